@@ -1,0 +1,39 @@
+package cli
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/spf13/cobra"
+)
+
+const (
+	exitFine    = 0
+	exitFailure = 1
+	exitUsage   = 2
+)
+
+// usageError is a mistake in the command line, as opposed to one in a file.
+type usageError struct{ error }
+
+func usagef(format string, args ...any) error {
+	return usageError{fmt.Errorf(format, args...)}
+}
+
+// errReported ends a command that has already said what went wrong.
+var errReported = errors.New("failure already reported")
+
+// exitCode prints err, if there is one, and returns the code that stands for it.
+func exitCode(cmd *cobra.Command, err error) int {
+	stderr := cmd.ErrOrStderr()
+	switch {
+	case err == nil:
+		return exitFine
+	case errors.As(err, new(usageError)):
+		fmt.Fprintf(stderr, "mqttguard: %v\nRun \"%s --help\" for usage.\n", err, cmd.CommandPath())
+		return exitUsage
+	case !errors.Is(err, errReported):
+		fmt.Fprintf(stderr, "mqttguard: %v\n", err)
+	}
+	return exitFailure
+}
