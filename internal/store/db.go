@@ -1,0 +1,79 @@
+package store
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"runtime/debug"
+	"time"
+
+	"go.etcd.io/bbolt"
+	bolterrors "go.etcd.io/bbolt/errors"
+)
+
+// lockWait covers a predecessor that is just exiting.
+const lockWait = 500 * time.Millisecond
+
+func openDB(path string) (*bbolt.DB, error) {
+	var db *bbolt.DB
+	err := checkDB(path)
+	if err == nil {
+		db, err = bbolt.Open(path, 0o600, &bbolt.Options{Timeout: lockWait, FreelistType: bbolt.FreelistMapType})
+	}
+	switch {
+	case errors.Is(err, bolterrors.ErrTimeout):
+		return nil, fmt.Errorf("%s is locked: another mqttguard is using this folder", path)
+	case err != nil:
+		return nil, fmt.Errorf("opening %s: %w", path, err)
+	}
+	return db, nil
+}
+
+// Damaged describes a file that cannot be trusted, and what to do about it.
+func Damaged(cause error) error {
+	return fmt.Errorf("the file is damaged (%w); restore it from a backup, or move it away to start without its contents", cause)
+}
+
+// checkDB reads an existing file through, without the right to write to it.
+func checkDB(path string) error {
+	info, err := os.Stat(path)
+	if err != nil || info.Size() == 0 {
+		return nil //nolint:nilerr // nothing to check; opening creates the file, or says why not
+	}
+	db, err := bbolt.Open(path, 0o600, &bbolt.Options{Timeout: lockWait, ReadOnly: true})
+	if errors.Is(err, bolterrors.ErrTimeout) || errors.Is(err, os.ErrPermission) {
+		return err
+	}
+	if err != nil {
+		return Damaged(err)
+	}
+	defer db.Close()
+	if err := db.View(func(tx *bbolt.Tx) error { return checkPages(tx, info.Size()) }); err != nil {
+		return Damaged(err)
+	}
+	return nil
+}
+
+func checkPages(tx *bbolt.Tx, fileSize int64) (err error) {
+	if tx.Size() > fileSize {
+		return errors.New("it is cut short")
+	}
+	// bbolt panics or faults on a bad page. Its messages quote keys, so they stay out of ours.
+	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
+	defer func() {
+		if recover() != nil {
+			err = errors.New("a page is unreadable")
+		}
+	}()
+	if err := tx.ForEach(func(_ []byte, b *bbolt.Bucket) error { return walk(b) }); err != nil {
+		return err
+	}
+	for range tx.Check() {
+		err = errors.New("its pages do not fit together")
+	}
+	return err
+}
+
+func walk(b *bbolt.Bucket) error {
+	return b.ForEachBucket(func(name []byte) error { return walk(b.Bucket(name)) })
+}

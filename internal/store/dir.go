@@ -1,0 +1,131 @@
+// Package store owns the data folder: its format version, its lock, the bbolt
+// files in it, and a journal that commits many changes with one sync.
+//
+// Nothing here repairs or replaces a file that it cannot read.
+package store
+
+import (
+	"crypto/rand"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"sync"
+
+	"go.etcd.io/bbolt"
+)
+
+// formatVersion covers every file in the folder. Raising it needs a migration.
+const formatVersion = 1
+
+const minSecretLength = 16
+
+// Dir is an open data folder. One process has it at a time.
+type Dir struct {
+	path string
+	mu   sync.Mutex
+	dbs  map[string]*bbolt.DB
+}
+
+// Open makes or opens the data folder at path, and locks it.
+func Open(path string) (*Dir, error) {
+	d := &Dir{path: path, dbs: map[string]*bbolt.DB{}}
+	if err := d.open(); err != nil {
+		return nil, errors.Join(fmt.Errorf("data folder %s: %w", path, err), d.Close())
+	}
+	return d, nil
+}
+
+func (d *Dir) open() error {
+	if err := os.MkdirAll(d.path, 0o700); err != nil {
+		return err
+	}
+	if err := d.checkFormat(); err != nil {
+		return err
+	}
+	// A mounted volume may belong to someone else; the files in it are private anyway.
+	if err := os.Chmod(d.path, 0o700); err != nil && !errors.Is(err, fs.ErrPermission) { //nolint:gosec // a folder needs its x bit
+		return err
+	}
+	_, err := d.DB("lock") // bbolt's file lock works on every system that we build for
+	return err
+}
+
+func (d *Dir) checkFormat() error {
+	path := filepath.Join(d.path, "format")
+	text, err := os.ReadFile(path)
+	if errors.Is(err, fs.ErrNotExist) {
+		if found, _ := fs.Glob(os.DirFS(d.path), "*.db"); len(found) > 0 {
+			return fmt.Errorf(`it holds %s but no file "format"; restore that file, or choose an empty folder`, found[0])
+		}
+		return WriteFile(path, fmt.Appendln(nil, formatVersion), 0o600)
+	}
+	if err != nil {
+		return err
+	}
+	version, err := strconv.Atoi(strings.TrimSpace(string(text)))
+	switch {
+	case err != nil || version < 1:
+		return errors.New(`the file "format" is damaged: it should hold a version number`)
+	case version > formatVersion:
+		return fmt.Errorf("it has format %d, from a newer mqttguard; this one reads up to format %d", version, formatVersion)
+	}
+	return nil
+}
+
+// DB opens the database name.db, after checking it for damage. Close closes it.
+func (d *Dir) DB(name string) (*bbolt.DB, error) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if db := d.dbs[name]; db != nil {
+		return db, nil
+	}
+	db, err := openDB(filepath.Join(d.path, name+".db"))
+	if err == nil {
+		d.dbs[name] = db
+	}
+	return db, err
+}
+
+// Secret returns the folder's key for pseudonyms and noise, making it on first use.
+func (d *Dir) Secret() ([]byte, error) {
+	path := filepath.Join(d.path, "secret")
+	if _, err := os.Lstat(path); errors.Is(err, fs.ErrNotExist) {
+		key := make([]byte, 32)
+		_, _ = rand.Read(key) // never fails
+		if err := WriteFile(path, []byte(hex.EncodeToString(key)+"\n"), 0o600); err != nil {
+			return nil, err
+		}
+	}
+	return ReadSecret(path)
+}
+
+// ReadSecret reads a key file. White space around the key does not count, so
+// that nodes agree however the file was copied.
+func ReadSecret(path string) ([]byte, error) {
+	text, err := os.ReadFile(path)
+	if err != nil {
+		return nil, fmt.Errorf("reading the secret: %w", err)
+	}
+	secret := strings.TrimSpace(strings.TrimPrefix(string(text), "\ufeff"))
+	if len(secret) < minSecretLength {
+		return nil, fmt.Errorf("%s: the secret needs at least %d random bytes; make one with: openssl rand -hex 32", path, minSecretLength)
+	}
+	return []byte(secret), nil
+}
+
+// Close closes the databases and releases the folder.
+func (d *Dir) Close() error {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	var errs []error
+	for _, db := range d.dbs {
+		errs = append(errs, db.Close())
+	}
+	clear(d.dbs)
+	return errors.Join(errs...)
+}
