@@ -1,0 +1,208 @@
+// Package policy is the domain model of mqttguard, and reads it from policy
+// files.
+//
+// An [Entity] is a set of topics with one owner. A [Policy] lets a
+// [Requester] read or write other people's entities while its [Condition]
+// holds, perhaps under constraints. A [Situation] is a named condition on
+// sensor readings that has a state over time.
+//
+// [Load] and [Parse] check everything that the files alone can show,
+// including the limits on owners' files. The parameters of constraints and the
+// names of context sources are checked by package eval, which also decides.
+//
+// A Model is not changed after loading, and must not be changed by its users.
+package policy
+
+import (
+	"net/netip"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/mqttguard/mqttguard/internal/diag"
+)
+
+// Pos is a place in a policy file.
+type Pos = diag.Pos
+
+// Model is the content of a set of policy files. Every list is in the order
+// written, with files ordered by path.
+type Model struct {
+	Requesters  []*Requester
+	Entities    []*Entity
+	Situations  []*Situation
+	Policies    []*Policy
+	Derivations []*Derivation
+	Tests       []*Test
+
+	lines map[string][]string // by file
+}
+
+// Problem returns an error at pos, with its source line.
+func (m *Model) Problem(pos Pos, message string) diag.Problem {
+	p := diag.Problem{Pos: pos, Message: message}
+	if lines := m.lines[pos.File]; pos.Line >= 1 && pos.Line <= len(lines) {
+		p.Source = lines[pos.Line-1]
+	}
+	return p
+}
+
+// WithoutOwners returns the part of the model that the operator wrote. It is
+// complete: nothing in it refers to an owner's file.
+func (m *Model) WithoutOwners() *Model {
+	operators := *m
+	operators.Entities = writtenBy("", m.Entities)
+	operators.Situations = writtenBy("", m.Situations)
+	operators.Policies = writtenBy("", m.Policies)
+	operators.Derivations = writtenBy("", m.Derivations)
+	return &operators
+}
+
+func writtenBy[T interface{ item() *Item }](owner string, all []T) []T {
+	var items []T
+	for _, x := range all {
+		if x.item().FileOwner == owner {
+			items = append(items, x)
+		}
+	}
+	return items
+}
+
+// Item is what all the things in a policy file have in common.
+type Item struct {
+	Name        string // unique among the items of one kind and FileOwner
+	Description string
+	Pos         Pos
+	FileOwner   string // whose file defines it; "" for the operator's
+}
+
+func (i *Item) item() *Item { return i }
+
+// Access is what a requester does with a topic.
+type Access uint8
+
+// The kinds of access.
+const (
+	Read Access = iota
+	Write
+)
+
+func (a Access) String() string {
+	if a == Write {
+		return "write"
+	}
+	return "read"
+}
+
+// Requester describes a name that clients log in with.
+type Requester struct {
+	Item
+	Kind       string // "user", "application" or "thing"
+	Admin      bool
+	Attributes map[string]Value
+	Purposes   []string // nested ones are spelled with "/"
+}
+
+// Entity is a set of topics, and says who owns each of them.
+type Entity struct {
+	Item
+	Topics     []Pattern
+	Owner      Template // empty for "owner: null"
+	Things     []Template
+	Data       string // the kind of data, or ""
+	Attributes map[string]Value
+	MaxAge     time.Duration // 0: readings do not go stale
+	History    bool
+	Format     string // "json", "cbor", "text", "binary", or "" to detect it
+
+	// Enclosing is set for an entity in an owner's file: it is the operator's
+	// entity that all its topics would otherwise belong to. Data, MaxAge,
+	// History and Format are filled in from there where the file leaves them out.
+	Enclosing *Entity
+}
+
+// Situation is a named condition on context, with one state for each value of its variables.
+type Situation struct {
+	Item
+	When      Condition
+	For, Hold time.Duration
+
+	// Variables are those of its sensor topics, and the unbound ones of the
+	// situations it reads, sorted. "owner" may be among them.
+	Variables []string
+}
+
+// Policy allows or denies access to entities.
+type Policy struct {
+	Item
+	Deny        bool
+	Priority    int
+	Data        []string
+	Entities    []*Entity
+	Topics      []Pattern // if any, the topic must match one; they may use {requester} and {client_id}
+	Access      []Access  // never empty
+	Purposes    []string  // empty: any purpose, or none
+	When        Condition // nil: always
+	Constraints []Constraint
+}
+
+// Selects reports whether the policy names the entity or the one enclosing it,
+// by name or by kind of data. A policy that has only Topics selects every
+// entity. An owner's policy must still be held to the topics that she owns.
+func (p *Policy) Selects(e *Entity) bool {
+	if p.FileOwner != "" && e.FileOwner != "" && p.FileOwner != e.FileOwner {
+		return false
+	}
+	return len(p.Data)+len(p.Entities) == 0 ||
+		slices.Contains(p.Data, e.Data) || slices.Contains(p.Entities, e) ||
+		e.Enclosing != nil && p.Selects(e.Enclosing)
+}
+
+// PurposeCovers reports whether purpose is broad, or is nested inside it.
+func PurposeCovers(broad, purpose string) bool {
+	rest, ok := strings.CutPrefix(purpose, broad)
+	return ok && (rest == "" || rest[0] == '/')
+}
+
+// Constraint is one step that filters or modifies a message.
+type Constraint struct {
+	Kind   string
+	Params []byte // compact JSON, with keys sorted and numbers as spelled
+	Pos    Pos
+	Keys   map[string]Pos // where each key of Params stands
+}
+
+// Derivation says that whoever reads all the kinds of data in From can work out Reveals.
+type Derivation struct {
+	Item    // has no name
+	From    []string
+	Reveals string
+}
+
+// Test is a request, its circumstances and the decision that it should get.
+type Test struct {
+	Item
+	Requester  string // "": anonymous
+	ClientID   string
+	IP         netip.Addr
+	TLS        bool
+	Topic      string
+	Access     Access
+	Purpose    string
+	At         time.Time // zero if not given
+	Payload    []byte    // text as written, anything else as JSON; nil if not given
+	QoS        byte
+	Retain     bool
+	Sensors    map[string][]byte // payloads by topic
+	Context    map[string][]byte // payloads by name of source
+	Situations map[string]bool
+	Expect     Expectation
+}
+
+// Expectation is the result that a Test asks for.
+type Expectation struct {
+	Pos      Pos
+	Decision string // "granted", "constrained" or "denied"
+	Policy   string // "": any
+	Payload  []byte // nil: any
+}
