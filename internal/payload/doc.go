@@ -1,0 +1,183 @@
+// Package payload decodes JSON, CBOR and bare values into one flat form that
+// conditions read and constraints edit.
+//
+// A [Doc] is a list of nodes in document order. Nodes point into the payload
+// rather than copy it, so a value that nobody edits is written back with the
+// bytes it came with. A [Draft] is an editable copy of that list.
+//
+// Decoding is strict, because a reader that understands a payload differently
+// could see what a constraint missed: duplicate keys, trailing data and broken
+// Unicode are errors. No error quotes the payload.
+package payload
+
+import (
+	"errors"
+	"fmt"
+	"unsafe"
+)
+
+// Limits on what is decoded.
+const (
+	MaxDepth  = 128     // lists and objects inside one another
+	MaxValues = 1 << 21 // values in one payload
+	maxSize   = 1 << 28 // MQTT's own limit, which keeps offsets within 32 bits
+)
+
+// A Doc lets go of memory beyond this, so that one large payload does not stay
+// with a connection for good.
+const (
+	keptNodes = 512
+	keptBytes = 16 << 10
+)
+
+var (
+	errEmpty     = errors.New("the payload is empty")
+	errBinary    = errors.New("the payload is binary")
+	errText      = errors.New("the payload is not text")
+	errJSON      = errors.New("the payload is not valid JSON")
+	errCBOR      = errors.New("the payload is not valid CBOR")
+	errTrailing  = errors.New("the payload has data after its end")
+	errDuplicate = errors.New("the payload has a duplicate key")
+	errDepth     = fmt.Errorf("the payload is nested more than %d deep", MaxDepth)
+	errTooLarge  = fmt.Errorf("the payload has more than %d values", MaxValues)
+)
+
+// A Doc is a payload, decoded when first read. The zero value is an empty
+// payload. Once Err has been called, a Doc is safe for concurrent readers.
+type Doc struct {
+	raw     []byte
+	extra   []byte // text that raw does not hold as such: unescaped strings, CBOR numbers
+	nodes   []node
+	err     error
+	stated  Format
+	format  Format
+	decoded bool
+}
+
+// A span is a range of raw or, from len(raw) on, of extra.
+type span struct{ start, end uint32 }
+
+// A token is a key or a scalar, as it is encoded and as it reads.
+type token struct{ raw, text span }
+
+type node struct {
+	key   token
+	value token  // of a list or object, only raw is set: its CBOR tags
+	next  uint32 // the index after this node and all that it holds
+	count uint32 // children of a list or object
+	kind  Kind
+	flags uint8
+}
+
+// Reset makes d stand for raw, which must not change while d is in use. Values
+// taken from d earlier become invalid.
+func (d *Doc) Reset(raw []byte, format Format) {
+	if cap(d.nodes) > keptNodes || cap(d.extra) > keptBytes {
+		d.nodes, d.extra = nil, nil
+	}
+	d.raw, d.extra, d.nodes = raw, d.extra[:0], d.nodes[:0]
+	d.stated, d.format, d.decoded, d.err = format, format, false, nil
+}
+
+// Bytes returns the payload as it was given.
+func (d *Doc) Bytes() []byte { return d.raw }
+
+// Stated returns the format that was given to Reset.
+func (d *Doc) Stated() Format { return d.stated }
+
+// Format returns the stated format, or the detected one in place of Auto.
+func (d *Doc) Format() Format {
+	_ = d.Err()
+	return d.format
+}
+
+// Err decodes the payload if that has not happened yet, and says why it failed.
+func (d *Doc) Err() error {
+	if !d.decoded {
+		d.decoded, d.err = true, d.decode()
+	}
+	return d.err
+}
+
+// Root returns the whole payload, or a missing value if it does not decode.
+func (d *Doc) Root() Value {
+	if d.Err() != nil {
+		return Value{}
+	}
+	return Value{doc: d}
+}
+
+// Get returns the value at path, which may be missing.
+func (d *Doc) Get(path Path) Value { return d.Root().Get(path) }
+
+func (d *Doc) decode() error {
+	if d.format == Auto {
+		d.format = detect(d.raw)
+	}
+	switch {
+	case len(d.raw) == 0:
+		return errEmpty
+	case len(d.raw) > maxSize:
+		return errTooLarge
+	}
+	switch d.format {
+	case JSON:
+		d.reserve()
+		return d.decodeJSON()
+	case CBOR:
+		d.reserve()
+		return d.decodeCBOR()
+	case Text:
+		return d.decodeText()
+	default:
+		return errBinary
+	}
+}
+
+// reserve makes room for a typical payload of this size in one allocation.
+func (d *Doc) reserve() {
+	if likely := len(d.raw)/12 + 2; cap(d.nodes) < likely {
+		d.nodes = make([]node, 0, min(likely, MaxValues))
+	}
+}
+
+// add appends a node without children and returns its index.
+func (d *Doc) add(key token) int {
+	at := len(d.nodes)
+	d.nodes = append(d.nodes, node{})
+	n := &d.nodes[at]
+	n.key, n.next = key, uint32(at+1)
+	return at
+}
+
+// finish completes the list or object at an index, whose children are the
+// nodes that have been added since.
+func (d *Doc) finish(at int, kind Kind, count int) error {
+	n := &d.nodes[at]
+	n.kind, n.count, n.next = kind, uint32(count), uint32(len(d.nodes))
+	if kind == Object && d.hasDuplicateKey(uint32(at)) {
+		return errDuplicate
+	}
+	return nil
+}
+
+func between(start, end int) span { return span{uint32(start), uint32(end)} }
+
+// since returns the span of what was appended to extra after it had a length.
+func (d *Doc) since(length int) span {
+	return between(len(d.raw)+length, len(d.raw)+len(d.extra))
+}
+
+func (d *Doc) bytes(s span) []byte {
+	if size := uint32(len(d.raw)); s.end > size {
+		return d.extra[s.start-size : s.end-size]
+	}
+	return d.raw[s.start:s.end]
+}
+
+// view returns a span as a string without copying it. That is sound until
+// Reset, because raw does not change and extra is only appended to.
+func (d *Doc) view(s span) string {
+	b := d.bytes(s)
+	return unsafe.String(unsafe.SliceData(b), len(b)) //nolint:gosec // see above
+}
