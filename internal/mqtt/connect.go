@@ -1,0 +1,187 @@
+package mqtt
+
+import (
+	"bytes"
+	"math"
+	"slices"
+	"strings"
+	"time"
+	"unicode/utf8"
+
+	"github.com/mochi-mqtt/server/v2/packets"
+
+	"github.com/mqttguard/mqttguard/internal/topic"
+)
+
+// Forever is the session expiry interval of a session that does not expire.
+const Forever = math.MaxUint32 * time.Second
+
+// bridgeBit in the protocol level is how Mosquitto says that it is a bridge.
+const bridgeBit = 0x80
+
+// Connect is a CONNECT, with MQTT 3's meanings put in MQTT 5's terms.
+type Connect struct {
+	Version        Version
+	Bridge         bool // wants No Local and Retain As Published on every subscription
+	ClientID       string
+	CleanStart     bool
+	SessionExpiry  time.Duration
+	KeepAlive      uint16
+	Username       string
+	Password       []byte
+	Purpose        string
+	ReceiveMaximum int
+	MaxPacketSize  int
+	Will           *Will
+}
+
+// Will is the message that a client leaves for when its connection breaks.
+type Will struct {
+	Message  Message
+	Delay    time.Duration
+	Lifetime time.Duration
+	Purpose  string
+}
+
+// Decode fills c from a client's first frame. After an error, Version says how
+// to refuse; it is 0 when the client gets no answer.
+func (c *Connect) Decode(f Frame) error {
+	name, rest, _ := cutString(f.Body)
+	if f.Type() != TypeConnect || len(rest) < 4 || string(name) != "MQTT" && string(name) != "MQIsdp" {
+		return Errorf(ProtocolError, "the first packet is not an MQTT CONNECT") // [MQTT-3.1.0-1]
+	}
+	level := Version(rest[0] &^ bridgeBit)
+	if level < V31 || level > V5 || (level == V31) != (string(name) == "MQIsdp") {
+		c.Version = V311
+		return Errorf(UnsupportedVersion, "protocol level %d is not MQTT 3.1, 3.1.1 or 5", level)
+	}
+	c.Version, c.Bridge = level, rest[0]&bridgeBit != 0
+
+	body := slices.Clone(f.Body) // mochi's strings point into it
+	body[len(body)-len(rest)] = byte(level)
+	present, willPresent, err := c.checkLayout(rest[1], rest[4:])
+	if err != nil {
+		return err
+	}
+	pk := packets.Packet{FixedHeader: packets.FixedHeader{Type: packets.Connect}}
+	if pk.ConnectDecode(body) != nil || !utf8.Valid(pk.Connect.Username) || slices.Contains(pk.Connect.Username, 0) {
+		return malformed("CONNECT")
+	}
+	if err := c.read(&pk, present); err != nil || !pk.Connect.WillFlag {
+		return err
+	}
+	return c.readWill(&pk.Connect, willPresent)
+}
+
+// checkLayout walks what follows the keep-alive. mochi's own validation refuses
+// legal packets, such as an empty will, and misses illegal ones.
+func (c *Connect) checkLayout(flags byte, data []byte) (present, willPresent propertySet, err error) {
+	const reserved, will, willQoS, willRetain, password, username = 0x01, 0x04, 0x18, 0x20, 0x40, 0x80
+	ok := flags&reserved == 0 && flags&willQoS != willQoS && // [MQTT-3.1.2-3] [MQTT-3.1.2-12]
+		(flags&will != 0 || flags&(willQoS|willRetain) == 0) // [MQTT-3.1.2-11] [MQTT-3.1.2-13]
+	properties := func() (set propertySet) {
+		if c.Version == V5 && ok && err == nil {
+			set, data, err = skipProperties(data)
+		}
+		return set
+	}
+	text := func(given bool) {
+		if given && ok {
+			_, data, ok = cutString(data)
+		}
+	}
+	present = properties()
+	text(true)
+	if flags&will != 0 {
+		willPresent = properties()
+		text(true)
+		text(true)
+	}
+	text(flags&username != 0)
+	text(flags&password != 0)
+	if err == nil && (!ok || len(data) > 0) {
+		err = malformed("CONNECT")
+	}
+	return present, willPresent, err
+}
+
+func (c *Connect) read(pk *packets.Packet, present propertySet) error {
+	p := &pk.Properties
+	// Copies, so that what a session keeps does not pin the password.
+	c.ClientID, c.Username = strings.Clone(pk.Connect.ClientIdentifier), string(pk.Connect.Username)
+	c.Purpose = strings.Clone(statedPurpose(p.User))
+	c.Password, c.CleanStart, c.KeepAlive = pk.Connect.Password, pk.Connect.Clean, pk.Connect.Keepalive
+	c.SessionExpiry, c.ReceiveMaximum, c.MaxPacketSize = seconds(p.SessionExpiryInterval), math.MaxUint16, math.MaxInt32
+	if c.Version < V5 && !c.CleanStart {
+		c.SessionExpiry = Forever
+	}
+	if present.has(packets.PropReceiveMaximum) {
+		c.ReceiveMaximum = int(p.ReceiveMaximum)
+	}
+	if present.has(packets.PropMaximumPacketSize) {
+		c.MaxPacketSize = int(min(p.MaximumPacketSize, math.MaxInt32))
+	}
+	switch {
+	case c.ReceiveMaximum == 0 || c.MaxPacketSize == 0:
+		return Errorf(ProtocolError, "Receive Maximum or Maximum Packet Size is 0")
+	case present.has(packets.PropAuthenticationMethod) || present.has(packets.PropAuthenticationData):
+		return Errorf(BadAuthMethod, "enhanced authentication is not supported; use a password or a certificate")
+	case c.Version < V5 && !c.CleanStart && c.ClientID == "":
+		return Errorf(ClientIDNotValid, "a persistent session needs a client id")
+	}
+	return nil
+}
+
+func (c *Connect) readWill(pk *packets.ConnectParams, present propertySet) error {
+	if err := topic.CheckName(pk.WillTopic); err != nil {
+		return Errorf(TopicNameInvalid, "will topic: %v", err)
+	}
+	p := &pk.WillProperties
+	c.Will = &Will{
+		Message: Message{Topic: pk.WillTopic, Payload: pk.WillPayload, QoS: pk.WillQos, Retain: pk.WillRetain},
+		Delay:   seconds(p.WillDelayInterval), Lifetime: seconds(p.MessageExpiryInterval), Purpose: statedPurpose(p.User),
+	}
+	var err error
+	if present != 0 {
+		c.Will.Message.Properties, err = messageProperties(p, present)
+	}
+	return err
+}
+
+// Connack is the answer to a CONNECT. MQTT 3 gets only the first two fields.
+type Connack struct {
+	Code           Code
+	SessionPresent bool
+	AssignedID     string
+	KeepAlive      uint16        // 0: as the client asked
+	SessionExpiry  time.Duration // 0: as the client asked
+	ReceiveMaximum int
+	MaxPacketSize  int
+	TopicAliases   uint16
+}
+
+// Encode returns the packet.
+//
+//nolint:gosec // the limits are checked with the configuration
+func (c *Connack) Encode(v Version) []byte {
+	pk := packets.Packet{
+		FixedHeader: packets.FixedHeader{Type: packets.Connack}, ProtocolVersion: byte(v),
+		ReasonCode: byte(c.Code), SessionPresent: c.SessionPresent && v != V31,
+		Properties: packets.Properties{
+			AssignedClientID: c.AssignedID, TopicAliasMaximum: c.TopicAliases,
+			ServerKeepAlive: c.KeepAlive, ServerKeepAliveFlag: c.KeepAlive > 0,
+			SessionExpiryInterval: uint32(c.SessionExpiry / time.Second), SessionExpiryIntervalFlag: c.SessionExpiry > 0,
+			ReceiveMaximum: uint16(c.ReceiveMaximum), MaximumPacketSize: uint32(c.MaxPacketSize),
+		},
+	}
+	if v < V5 {
+		pk.ReasonCode = c.Code.connackV3()
+	}
+	return encode(pk.ConnackEncode)
+}
+
+func encode(encoder func(*bytes.Buffer) error) []byte {
+	var buf bytes.Buffer
+	_ = encoder(&buf) // the encoders used here always return nil
+	return buf.Bytes()
+}
