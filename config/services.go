@@ -1,0 +1,149 @@
+package config
+
+import (
+	"cmp"
+	"maps"
+	"net"
+	"net/url"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/mqttguard/mqttguard/internal/topic"
+)
+
+const (
+	defaultQoS  = 1
+	defaultPoll = 30 * time.Second
+)
+
+var (
+	// schemeAliases are the spellings that other MQTT software uses.
+	schemeAliases = map[string]string{"mqtt": "tcp", "mqtts": "tls", "ssl": "tls"}
+	defaultPorts  = map[string]string{"tcp": "1883", "tls": "8883", "ws": "80", "wss": "443"}
+)
+
+func (u *Upstream) complete(at place) {
+	at.require("url")
+	if len(u.URL) == 0 {
+		at.key("url").errorf("is empty; name at least one broker")
+	}
+	for i := range u.URL {
+		u.completeURL(at.key("url").item(i), &u.URL[i])
+	}
+	at.key("protocol").choose(&u.Protocol, "5", "3.1.1")
+	if u.Protocol == "3.1.1" && u.Password != "" && u.Username == "" {
+		at.key("password").errorf(`needs "username" under MQTT 3.1.1`)
+	}
+	if u.TLS != nil {
+		u.TLS.complete(at.key("tls"))
+	}
+	if !at.key("topics").given() {
+		u.Topics = []UpstreamTopic{{Filter: "#", Direction: "both", QoS: defaultQoS}}
+		return
+	}
+	if len(u.Topics) == 0 {
+		at.key("topics").errorf("is empty; add a filter, or remove the key to bridge all topics")
+	}
+	for i := range u.Topics {
+		u.Topics[i].complete(at.key("topics").item(i))
+	}
+}
+
+func (u *Upstream) completeURL(at place, text *string) {
+	address := parseURL(at, *text, "tcp://127.0.0.1:1884")
+	if address == nil {
+		return
+	}
+	address.Scheme = cmp.Or(schemeAliases[address.Scheme], address.Scheme)
+	port, known := defaultPorts[address.Scheme]
+	switch {
+	case !known:
+		at.errorf("must start with tcp://, tls://, ws:// or wss://")
+	case u.TLS != nil && (address.Scheme == "tcp" || address.Scheme == "ws"):
+		at.errorf(`is not encrypted, though "tls" is set; use tls:// or wss://`)
+	}
+	address.Host = net.JoinHostPort(address.Hostname(), cmp.Or(address.Port(), port))
+	*text = address.String()
+}
+
+// parseURL refuses credentials, because addresses appear in logs and on the status page.
+func parseURL(at place, text, example string) *url.URL {
+	address, err := url.Parse(text)
+	if err != nil || address.Hostname() == "" {
+		at.errorf("must be an address such as %s", example)
+		return nil
+	}
+	if address.User != nil {
+		at.errorf(`must not hold a login; use the keys "username" and "password"`)
+	}
+	if port, err := strconv.ParseUint(cmp.Or(address.Port(), "1"), 10, 16); err != nil || port == 0 {
+		at.errorf("must have a port from 1 to 65535")
+	}
+	return address
+}
+
+func (t *UpstreamTLS) complete(at place) {
+	if t.Cert != "" || t.Key != "" {
+		at.require("cert", "key")
+	}
+	at.key("ca").resolve(&t.CA)
+	at.key("cert").resolve(&t.Cert)
+	at.key("key").resolve(&t.Key)
+}
+
+func (t *UpstreamTopic) complete(at place) {
+	at.require("filter")
+	if err := topic.CheckFilter(t.Filter); err != nil {
+		at.key("filter").errorf("is not valid: %v", err)
+	}
+	at.key("direction").choose(&t.Direction, "both", "in", "out")
+	if !at.key("qos").given() {
+		t.QoS = defaultQoS
+	}
+	between(at.key("qos"), int(t.QoS), 0, 2)
+}
+
+func (db *InfluxDB) complete(at place) {
+	at.require("url")
+	address := parseURL(at.key("url"), db.URL, "http://127.0.0.1:8086")
+	if address != nil && address.Scheme != "http" && address.Scheme != "https" {
+		at.key("url").errorf("must start with http:// or https://")
+	}
+	db.URL = strings.TrimRight(db.URL, "/")
+	switch {
+	case at.key("bucket").given():
+		refuse(at, `is for InfluxDB 1, but "bucket" is for 2 and 3`, "database", "username", "password")
+	case at.key("database").given():
+		refuse(at, `is for InfluxDB 2 and 3, which take "bucket" in place of "database"`, "token", "org")
+	default:
+		at.errorf(`needs "bucket" (InfluxDB 2 and 3) or "database" (InfluxDB 1)`)
+	}
+	for name, source := range db.Sources {
+		sourceAt := at.key("sources").key(name)
+		sourceAt.require("query")
+		if !sourceAt.key("every").given() {
+			source.Every = defaultPoll
+		} else if source.Every <= 0 {
+			sourceAt.key("every").errorf("must be more than 0")
+		}
+		db.Sources[name] = source
+	}
+}
+
+func refuse(at place, why string, keys ...string) {
+	for _, key := range keys {
+		if at.key(key).given() {
+			at.key(key).errorf("%s", why)
+		}
+	}
+}
+
+// SourceNames lists, sorted, what conditions can read as context.NAME.
+func (c *Config) SourceNames() []string {
+	if c.InfluxDB == nil {
+		return nil
+	}
+	return slices.Sorted(maps.Keys(c.InfluxDB.Sources))
+}
