@@ -138,3 +138,6 @@ func (d *Draft) sweep(v Value) {
 	}
 	v.node().flags &^= marks
 }
+
+// Written returns how many bytes of new text the draft holds.
+func (d *Draft) Written() int { return len(d.doc.extra) }

@@ -1,0 +1,154 @@
+package constraint
+
+import (
+	"cmp"
+	"errors"
+	"hash/maphash"
+	"slices"
+	"strconv"
+	"time"
+
+	"github.com/mqttguard/mqttguard/internal/decimal"
+	"github.com/mqttguard/mqttguard/internal/payload"
+)
+
+const (
+	// windowSlots is how many sums a window is kept as, whatever the traffic.
+	windowSlots = 30
+
+	// A series outlives its window by this much, for readers who fetch its last
+	// message as a retained one.
+	seriesGrace = 24 * time.Hour
+
+	// meanDigits is what a float64 is sure of; more would only show its errors.
+	meanDigits = 15
+)
+
+var errFewSamples = errors.New("has too few readings in the window to be averaged")
+
+type average struct {
+	identity   string // of the steps up to this one, which shape what is averaged
+	fields     []field
+	window     time.Duration
+	minSamples int
+}
+
+func newAverage(p *params) action {
+	// The mean of one reading is that reading.
+	a := &average{identity: p.identity, fields: p.fields(), window: p.duration("window"), minSamples: 2}
+	if p.has("min_samples") {
+		a.minSamples = p.whole("min_samples", 1, 1e6)
+	}
+	p.chain.observed = p.index + 1
+	return a.apply
+}
+
+func (a *average) apply(w *work) error {
+	state, err := w.state()
+	if err != nil {
+		return err
+	}
+	root, err := w.edit()
+	if err != nil {
+		return err
+	}
+	// A fault does not end the loop: the other values still join their histories.
+	var fault error
+	message := maphash.Bytes(placeSeed, w.in.Doc.Bytes())
+	for i := range a.fields {
+		f := &a.fields[i]
+		matches, err := w.find(root, f)
+		fault = cmp.Or(fault, err)
+		for _, m := range matches {
+			key := w.hash(a.identity, w.access(), w.in.Topic, f.name, strconv.FormatUint(m.place, 16))
+			if err := a.replace(w, state, key, message, m.value); err != nil && fault == nil {
+				fault = f.fault(err)
+			}
+		}
+	}
+	return fault
+}
+
+func (a *average) replace(w *work, state *State, key digest, message uint64, v payload.Value) error {
+	if v.Kind() == payload.Null {
+		return nil
+	}
+	value, ok := v.Float()
+	if !ok {
+		return errNotNumber
+	}
+	if w.rehearsing() {
+		return nil
+	}
+	published := cmp.Or(w.in.Published, w.in.Now)
+	number := published.UnixNano() / int64(a.window/windowSlots)
+	feeds := w.observing || w.in.Write && !w.in.Preview // nothing observes a write before it is constrained
+	var total slot
+	err := state.averages.update(key, published, func(e entry[series]) (entry[series], bool) {
+		if feeds {
+			e.value.add(sample{published.UnixNano(), message}, number, value)
+			e.expires = published.Add(a.window + seriesGrace)
+		}
+		total = e.value.total(number)
+		return e, feeds
+	})
+	if err != nil {
+		return err
+	}
+	if total.count < a.minSamples {
+		return errFewSamples
+	}
+	mean, ok := decimal.Parse(strconv.FormatFloat(total.sum/float64(total.count), 'g', meanDigits, 64))
+	if !ok {
+		return errNotNumber // the sum overflowed
+	}
+	w.draft.SetNumber(v, mean)
+	return nil
+}
+
+// A series is the recent history of one value.
+type series struct {
+	slots []slot // by number
+	last  sample
+}
+
+// A slot sums the readings of one part of a window.
+type slot struct {
+	number int64
+	sum    float64
+	count  int
+}
+
+// A sample tells one message from the next.
+type sample struct {
+	published int64
+	payload   uint64
+}
+
+func (s *series) add(from sample, number int64, value float64) {
+	if from == s.last {
+		return // several policies share this series, and each observes the message
+	}
+	s.last = from
+	i, found := slices.BinarySearchFunc(s.slots, number, func(s slot, n int64) int { return cmp.Compare(s.number, n) })
+	if !found {
+		s.slots = slices.Insert(s.slots, i, slot{number: number})
+	}
+	s.slots[i].sum += value
+	s.slots[i].count++
+	// Slots far ahead go too: they are left over from a clock that was wrong.
+	s.slots = slices.DeleteFunc(s.slots, func(old slot) bool {
+		return old.number <= number-windowSlots || old.number > number+windowSlots
+	})
+}
+
+// total sums the window that ends with the slot of a number.
+func (s *series) total(number int64) (total slot) {
+	for _, part := range s.slots {
+		if number-windowSlots < part.number && part.number <= number {
+			total.sum += part.sum
+			total.count += part.count
+		}
+	}
+	return total
+}

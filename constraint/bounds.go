@@ -1,0 +1,82 @@
+package constraint
+
+import (
+	"errors"
+	"slices"
+
+	"github.com/mqttguard/mqttguard/internal/decimal"
+	"github.com/mqttguard/mqttguard/internal/payload"
+)
+
+var errOutOfRange = errors.New("is out of range")
+
+// bounds are inclusive; a nil one is open.
+type bounds struct{ min, max *decimal.Decimal }
+
+func (p *params) bounds() bounds {
+	var b bounds
+	faults := len(*p.faults)
+	if p.has("min") {
+		b.min = new(p.number("min"))
+	}
+	if p.has("max") {
+		b.max = new(p.number("max"))
+	}
+	switch {
+	case b.min == nil && b.max == nil:
+		p.failf("", `needs "min", "max" or both`)
+	case b.min != nil && b.max != nil && len(*p.faults) == faults && b.min.Cmp(*b.max) > 0:
+		p.failf("min", "min %s is above max %s", b.min, b.max)
+	}
+	return b
+}
+
+func (b bounds) contain(n decimal.Decimal) bool {
+	return (b.min == nil || n.Cmp(*b.min) >= 0) && (b.max == nil || n.Cmp(*b.max) <= 0)
+}
+
+func newRange(p *params) action {
+	fields, b := p.fields(), p.bounds()
+	open := (*work).read
+	if slices.ContainsFunc(fields, func(f field) bool { return slices.ContainsFunc(f.path, payload.Step.Wild) }) {
+		open = (*work).edit
+	}
+	return func(w *work) error {
+		root, err := open(w)
+		for i := 0; i < len(fields) && err == nil; i++ {
+			err = w.filter(root, &fields[i], b)
+		}
+		return err
+	}
+}
+
+func (w *work) filter(root payload.Value, f *field, b bounds) error {
+	matches, err := w.find(root, f)
+	for _, m := range matches {
+		switch number, ok := m.value.Decimal(); {
+		case m.value.Kind() == payload.Null, ok && b.contain(number):
+		case !ok:
+			return f.fault(errNotNumber)
+		case m.element.Kind() == payload.Missing:
+			return f.fault(errOutOfRange)
+		default:
+			w.draft.Remove(m.container, m.element)
+		}
+	}
+	return err
+}
+
+func newClamp(p *params) action {
+	fields, b := p.fields(), p.bounds()
+	return func(w *work) error {
+		return w.rewriteNumbers(fields, func(v payload.Value, number decimal.Decimal) {
+			// A value on a bound is rewritten too, or 100.0 and 100 would
+			// tell a true hundred from a clamped one.
+			if b.min != nil && number.Cmp(*b.min) <= 0 {
+				w.draft.SetNumber(v, *b.min)
+			} else if b.max != nil && number.Cmp(*b.max) >= 0 {
+				w.draft.SetNumber(v, *b.max)
+			}
+		})
+	}
+}

@@ -1,0 +1,100 @@
+// Package constraint filters and modifies payloads on their way to a reader.
+//
+// A policy's constraints compile to a [Chain], which applies them in order to
+// one decoded copy of the payload and encodes the result once, in the format
+// that it came in. A chain fails closed: whatever it cannot make sense of, it
+// withholds. docs/constraints.md describes the built-in kinds.
+//
+// A program that embeds the broker adds a constraint of its own with a [Kind],
+// and needs nothing else from this package.
+package constraint
+
+import (
+	"slices"
+	"time"
+
+	"github.com/mqttguard/mqttguard/internal/payload"
+)
+
+// A Chain is a compiled list of constraints. It is safe for concurrent use.
+type Chain struct {
+	id           string
+	steps        []step
+	observed     int // steps up to the last one that keeps a history
+	perRequester bool
+	variables    []string
+}
+
+type step struct {
+	kind  string
+	apply action
+}
+
+// An action is one constraint. Its error withholds the message.
+type action func(w *work) error
+
+// Input is one message on its way to or from one requester.
+type Input struct {
+	Topic     string
+	Variables Variables
+	Doc       *payload.Doc
+	Requester string
+	Write     bool // the requester publishes the message, rather than reads it
+	Published time.Time
+	Now       time.Time
+	State     *State
+
+	// Preview leaves State as it is and lets the message through any throttle.
+	// A preview without a State is a rehearsal on made-up data: it uses a
+	// well-known key, and takes a value for its own average.
+	Preview bool
+}
+
+// Variables tells which level of a topic, from 0, a pattern's variable names.
+type Variables interface {
+	Level(name string) (int, bool)
+}
+
+// Output is what the requester gets.
+type Output struct {
+	Topic         string
+	Payload       []byte // the input's bytes if only filters ran, else fresh memory
+	Pseudonymized bool   // a field or a topic level was replaced by a pseudonym
+	Levels        uint64 // bit i is set if topic level i was rewritten
+}
+
+// ID is equal for equal specs, also across restarts.
+func (c *Chain) ID() string { return c.id }
+
+// PerRequester reports whether the result depends on who asks.
+func (c *Chain) PerRequester() bool { return c.perRequester }
+
+// Variables returns the pattern variables that an Input has to supply.
+func (c *Chain) Variables() []string { return slices.Clone(c.variables) }
+
+// Apply runs the chain. An error means that the message is withheld; its text
+// gives the reason and holds nothing from the payload.
+func (c *Chain) Apply(in *Input) (Output, error) {
+	w := startWork(in)
+	defer w.finish()
+	if err := w.run(c.steps); err != nil {
+		return Output{}, err
+	}
+	w.out.Payload = w.payload()
+	return w.out, nil
+}
+
+// Observes reports whether the chain needs to Observe messages.
+func (c *Chain) Observes() bool { return c.observed > 0 }
+
+// Observe adds an accepted write to the history from which readers get their
+// averages. It comes before Apply, whether or not anyone reads the message.
+func (c *Chain) Observe(in *Input) {
+	if !c.Observes() || in.Preview {
+		return
+	}
+	w := startWork(in)
+	defer w.finish()
+	w.observing, w.in.Write, w.in.Requester = true, false, ""
+	_ = w.run(c.steps[:c.observed]) // what is withheld is no part of an average
+}

@@ -1,0 +1,118 @@
+package constraint
+
+import (
+	"crypto/sha256"
+	"encoding/hex"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/mqttguard/mqttguard/internal/diag"
+)
+
+// A Spec is one constraint as a policy states it.
+type Spec struct {
+	Kind   string
+	Params []byte // JSON
+}
+
+// An Error is a fault in one spec.
+type Error struct {
+	Index   int    // of the spec
+	Key     string // the parameter at fault, or "" for the spec as a whole
+	Message string
+}
+
+// Errors is the error that Compile returns.
+type Errors []Error
+
+func (e Errors) Error() string {
+	lines := make([]string, len(e))
+	for i, fault := range e {
+		lines[i] = fmt.Sprintf("constraint %d: %s", fault.Index+1, fault.Message)
+	}
+	return strings.Join(lines, "\n")
+}
+
+// A builder reads a kind's parameters. Its action is not used if it reports a fault.
+type builder func(p *params) action
+
+var builtIn = map[string]builder{
+	"keep":         newKeep,
+	"drop":         newDrop,
+	"range":        newRange,
+	"zone":         newZone,
+	"throttle":     newThrottle,
+	"round":        newRound,
+	"location":     newLocation,
+	"clamp":        newClamp,
+	"bucket":       newBucket,
+	"noise":        newNoise,
+	"time":         newTime,
+	"set":          newSet,
+	"pseudonymize": newPseudonymize,
+	"average":      newAverage,
+	"image":        newImage,
+}
+
+// Compile builds a chain from the built-in kinds and those in extra. It reports
+// every fault at once, as [Errors].
+func Compile(specs []Spec, extra []Kind) (*Chain, error) {
+	chain := new(Chain)
+	var faults Errors
+	id := sha256.New()
+	for i, spec := range specs {
+		_, _ = fmt.Fprintf(id, "%q%q", spec.Kind, spec.Params)
+		p := &params{spec: spec, chain: chain, identity: string(id.Sum(nil)), index: i, faults: &faults}
+		chain.steps = append(chain.steps, step{spec.Kind, build(p, extra)})
+	}
+	if len(faults) > 0 {
+		return nil, faults
+	}
+	chain.id = hex.EncodeToString(id.Sum(nil)[:16])
+	return chain, nil
+}
+
+func build(p *params, extra []Kind) action {
+	name := p.spec.Kind
+	build, known := builtIn[name]
+	custom := slices.IndexFunc(extra, func(k Kind) bool { return k.Name == name })
+	switch {
+	case known && custom >= 0:
+		p.failf("", "the program defines its own kind under this built-in name")
+	case custom >= 0:
+		return extra[custom].build(p)
+	case !known:
+		names := slices.Sorted(maps.Keys(builtIn))
+		for _, k := range extra {
+			names = append(names, k.Name)
+		}
+		p.report("", fmt.Sprintf("unknown constraint %q%s", name, hint(name, names)))
+	case p.decode():
+		apply := build(p)
+		p.refuseUnknownKeys()
+		if p.seesEmpty {
+			return apply
+		}
+		return exceptEmpty(apply)
+	}
+	return nil
+}
+
+// exceptEmpty lets an empty payload, which clears a retained message, pass.
+func exceptEmpty(apply action) action {
+	return func(w *work) error {
+		if len(w.current.Bytes()) == 0 {
+			return nil
+		}
+		return apply(w)
+	}
+}
+
+func hint(word string, known []string) string {
+	if near := diag.Suggest(word, known); near != "" {
+		return fmt.Sprintf("; did you mean %q?", near)
+	}
+	return "; use one of " + strings.Join(known, ", ")
+}

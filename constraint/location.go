@@ -1,0 +1,95 @@
+package constraint
+
+import (
+	"errors"
+	"math"
+
+	"github.com/mqttguard/mqttguard/internal/decimal"
+)
+
+const (
+	earthRadius = 6371008.8             // metres, the mean
+	poleToPole  = math.Pi * earthRadius // metres
+	radian      = math.Pi / 180         // of one degree
+)
+
+var errInZone = errors.New("the position is inside the zone")
+
+func newLocation(p *params) action {
+	fields, g := p.positions(), newGrid(p.float("meters", 1, 5e6))
+	return func(w *work) error {
+		root, err := w.edit()
+		if err != nil {
+			return err
+		}
+		return w.eachPosition(root, fields, func(lat, lon coordinate) error {
+			y, x := g.centre(lat.degrees, lon.degrees)
+			w.draft.SetNumber(lat.value, g.spell(y))
+			w.draft.SetNumber(lon.value, g.spell(x))
+			return nil
+		})
+	}
+}
+
+// A grid cuts the Earth into rows of equal height, and each row into as many
+// cells as make them about square. So cells keep their size towards the poles.
+//
+// Changing it moves every cell, and a reader who has seen one place on two
+// grids knows it better than on either.
+type grid struct {
+	rows   float64
+	height float64 // of a row, in degrees
+	places int     // decimal places that put a centre within 1% of a cell
+	scale  float64 // ten to the power of places
+}
+
+func newGrid(meters float64) *grid {
+	rows := math.Round(poleToPole / meters)
+	places := int(math.Ceil(math.Log10(rows/180))) + 2
+	return &grid{rows: rows, height: 180 / rows, places: places, scale: math.Pow10(places)}
+}
+
+func (g *grid) centre(lat, lon float64) (float64, float64) {
+	// One place has one cell: 180 is -180, and a pole has no longitude.
+	if lon == 180 || math.Abs(lat) == 90 {
+		lon = -180
+	}
+	lat = middle(lat+90, g.height, g.rows) - 90
+	columns := math.Round(2 * g.rows * math.Cos(lat*radian))
+	return lat, middle(lon+180, 360/columns, columns) - 180
+}
+
+// middle returns the middle of that one of count intervals which holds x. The
+// conversion forbids a fused multiply-add, so that all processors agree.
+func middle(x, width, count float64) float64 {
+	return float64((min(math.Floor(x/width), count-1) + 0.5) * width)
+}
+
+func (g *grid) spell(degrees float64) decimal.Decimal {
+	return decimal.New(int64(math.Round(degrees*g.scale)), -g.places)
+}
+
+func newZone(p *params) action {
+	fields := p.positions()
+	centreLat, centreLon := p.float("lat", -90, 90), p.float("lon", -180, 180)
+	meters := p.float("meters", 1, 2e7)
+	return func(w *work) error {
+		root, err := w.read()
+		if err != nil {
+			return err
+		}
+		return w.eachPosition(root, fields, func(lat, lon coordinate) error {
+			if distance(centreLat, centreLon, lat.degrees, lon.degrees) > meters {
+				return nil
+			}
+			return errInZone
+		})
+	}
+}
+
+// distance returns the metres along a great circle, by the haversine formula.
+func distance(lat1, lon1, lat2, lon2 float64) float64 {
+	north, east := math.Sin((lat2-lat1)*radian/2), math.Sin((lon2-lon1)*radian/2)
+	h := north*north + math.Cos(lat1*radian)*math.Cos(lat2*radian)*east*east
+	return 2 * earthRadius * math.Asin(math.Sqrt(min(h, 1)))
+}

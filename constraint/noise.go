@@ -1,0 +1,48 @@
+package constraint
+
+import (
+	"encoding/binary"
+	"math"
+	"strconv"
+
+	"github.com/mqttguard/mqttguard/internal/decimal"
+	"github.com/mqttguard/mqttguard/internal/payload"
+)
+
+// newNoise adds Laplace noise that is a keyed function of the message, so that
+// every reader, resend, restart and node gets the same draw.
+//
+// Value and noise are both multiples of a power of ten that depends on the scale
+// alone. Otherwise the last digits of the sum would be those of the value.
+func newNoise(p *params) action {
+	fields, scale := p.fields(), p.float("scale", 1e-12, 1e12)
+	exp := -13
+	for math.Pow10(exp+2) <= scale {
+		exp++
+	}
+	grain, scaleInGrains := decimal.New(1, exp), scale/math.Pow10(exp)
+	scaleText := strconv.FormatFloat(scale, 'g', -1, 64)
+	return func(w *work) error {
+		state, err := w.state()
+		if err != nil {
+			return err
+		}
+		seed := w.keyedHash(state, "noise", w.in.Topic, string(w.in.Doc.Bytes()))
+		return w.rewriteNumbers(fields, func(v payload.Value, number decimal.Decimal) {
+			// One draw under two scales, or on a value that another policy has
+			// clamped first, would give two equations that solve for the value.
+			draw := w.hash(string(seed[:]), scaleText, strconv.Itoa(v.Ordinal()), v.View())
+			grains := math.Round(scaleInGrains * laplace(binary.BigEndian.Uint64(draw[:])))
+			w.draft.SetNumber(v, number.Round(grain).Add(decimal.New(int64(grains), exp)))
+		})
+	}
+}
+
+// laplace turns random bits into a draw of scale 1.
+func laplace(random uint64) float64 {
+	uniform := float64(random>>11+1) / (1 << 53) // above 0, up to 1
+	if random&1 == 0 {
+		return math.Log(uniform)
+	}
+	return -math.Log(uniform)
+}

@@ -1,0 +1,69 @@
+package constraint
+
+import (
+	"bytes"
+	"crypto/hmac"
+	"crypto/sha256"
+	"encoding/binary"
+	"hash"
+	"sync"
+	"time"
+)
+
+// How many entries a State holds. Beyond that, messages that need a new entry
+// are withheld until old ones expire.
+const (
+	maxThrottles = 1_000_000 // one for each requester and topic
+	maxAverages  = 200_000   // one for each topic and value
+)
+
+// State is what constraints remember between messages: the key for pseudonyms
+// and noise, throttles and averages. It is meant to outlive the chains that use
+// it, and is safe for concurrent use.
+type State struct {
+	secret    []byte
+	macs      sync.Pool
+	throttles table[time.Time]
+	averages  table[series]
+}
+
+// NewState returns an empty State. States with the same secret give the same
+// pseudonyms and noise. The secret must not be empty.
+func NewState(secret []byte) *State {
+	s := &State{secret: bytes.Clone(secret)}
+	s.macs.New = func() any { return hmac.New(sha256.New, s.secret) }
+	s.throttles.limit, s.averages.limit = maxThrottles, maxAverages
+	return s
+}
+
+var rehearsalState = sync.OnceValue(func() *State { return NewState([]byte("rehearsal")) })
+
+type digest = [sha256.Size]byte
+
+// keyedHash returns the HMAC of the parts.
+func (w *work) keyedHash(s *State, parts ...string) digest {
+	mac, _ := s.macs.Get().(hash.Hash)
+	defer s.macs.Put(mac)
+	mac.Reset()
+	mac.Write(w.join(parts))
+	return digest(mac.Sum(w.scratch[:0]))
+}
+
+func (w *work) hash(parts ...string) digest { return sha256.Sum256(w.join(parts)) }
+
+// join puts a length before each part, so that no two lists give the same bytes.
+func (w *work) join(parts []string) []byte {
+	w.scratch = w.scratch[:0]
+	for _, part := range parts {
+		w.scratch = append(binary.AppendUvarint(w.scratch, uint64(len(part))), part...)
+	}
+	return w.scratch
+}
+
+// access keeps what a requester writes apart from what it reads.
+func (w *work) access() string {
+	if w.in.Write {
+		return "write"
+	}
+	return "read"
+}

@@ -1,0 +1,115 @@
+package constraint
+
+import (
+	"bytes"
+	"errors"
+	"sync"
+
+	"github.com/mqttguard/mqttguard/internal/payload"
+)
+
+// keptScratch is the length up to which scratch space goes back to the pool.
+const keptScratch = 16 << 10
+
+var errNoState = errors.New("there is no key or state to work with")
+
+// work is one message passing through one chain.
+type work struct {
+	in        Input
+	out       Output
+	observing bool
+
+	current  *payload.Doc // in.Doc, or replaced
+	replaced payload.Doc
+	draft    payload.Draft
+	opened   bool // draft is a copy of current
+	edited   bool // draft is to be encoded
+
+	matches []match
+	scratch []byte
+}
+
+var workPool = sync.Pool{New: func() any { return new(work) }}
+
+func startWork(in *Input) *work {
+	w, _ := workPool.Get().(*work)
+	w.in, w.out.Topic, w.current = *in, in.Topic, in.Doc
+	return w
+}
+
+func (w *work) finish() {
+	if w.current == &w.replaced {
+		w.replaced.Reset(nil, payload.Auto)
+	}
+	w.in, w.out, w.current = Input{}, Output{}, nil
+	w.observing, w.opened, w.edited = false, false, false
+	w.draft.Release()
+	if cap(w.scratch) > keptScratch || cap(w.matches) > keptScratch {
+		w.scratch, w.matches = nil, nil
+	}
+	workPool.Put(w)
+}
+
+func (w *work) run(steps []step) error {
+	for i := range steps {
+		if err := steps[i].apply(w); err != nil {
+			return &withheld{steps[i].kind, err}
+		}
+	}
+	return nil
+}
+
+// read returns the payload as the steps so far have left it.
+func (w *work) read() (payload.Value, error) {
+	if !w.opened {
+		if err := w.draft.Reset(w.current); err != nil {
+			return payload.Value{}, err
+		}
+		w.opened = true
+	}
+	return w.draft.Root(), nil
+}
+
+// edit is read for a step that may change the payload. The payload is encoded
+// anew even if the step then changes nothing, or its white space would tell.
+func (w *work) edit() (payload.Value, error) {
+	w.edited = true
+	return w.read()
+}
+
+// payload returns the bytes as the steps so far have left them.
+func (w *work) payload() []byte {
+	if !w.edited {
+		return w.current.Bytes()
+	}
+	w.scratch = w.draft.Append(w.scratch[:0])
+	return bytes.Clone(w.scratch)
+}
+
+// replace makes the following steps start from other bytes.
+func (w *work) replace(raw []byte) {
+	w.replaced.Reset(raw, w.in.Doc.Stated())
+	w.current, w.opened, w.edited = &w.replaced, false, false
+}
+
+func (w *work) rehearsing() bool { return w.in.Preview && w.in.State == nil }
+
+func (w *work) state() (*State, error) {
+	switch {
+	case w.rehearsing():
+		return rehearsalState(), nil
+	case w.in.State == nil || len(w.in.State.secret) == 0:
+		return nil, errNoState
+	default:
+		return w.in.State, nil
+	}
+}
+
+// withheld is the error of Chain.Apply.
+type withheld struct {
+	kind  string
+	cause error
+}
+
+func (e *withheld) Error() string { return e.kind + ": " + e.cause.Error() }
+func (e *withheld) Unwrap() error { return e.cause }
