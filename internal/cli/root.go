@@ -57,6 +57,7 @@ gets it, when, for what purpose and how precisely.`,
 	root.PersistentFlags().StringP("config", "c", "mqttguard.yaml", "the configuration `FILE`")
 	_ = root.MarkPersistentFlagFilename("config", "yaml", "yml") // fails only for an unknown flag
 	root.AddCommand(
+		newBenchCommand(),
 		newVersionCommand(),
 	)
 	return root

@@ -1,0 +1,112 @@
+package bench
+
+import (
+	"encoding/binary"
+	"fmt"
+	"strconv"
+	"sync/atomic"
+	"time"
+)
+
+// A publisher sends numbered messages on a topic of its own.
+type publisher struct {
+	run    *run
+	conn   *conn
+	number int
+	topic  string
+	window *window
+
+	head   []byte // what each of its packets starts with
+	out    []byte
+	seq    uint64         // of the next message
+	sentAt []atomic.Int64 // at a fixed rate: the times of the messages in the window
+}
+
+func (r *run) newPublisher(n int) (*publisher, error) {
+	c, err := r.target.dial(r.ctx, r.target.Publisher.numbered(n), "", 0, 4<<10)
+	if err != nil {
+		return nil, err
+	}
+	p := &publisher{run: r, conn: c, number: n, topic: r.topicPrefix() + strconv.Itoa(n), window: newWindow(r.Load)}
+	p.head = appendHeader(nil, publishPacket|byte(r.QoS<<1), 2+len(p.topic)+2*r.QoS+payloadSize)
+	p.head = appendString(p.head, p.topic)
+	if r.Rate > 0 {
+		p.sentAt = make([]atomic.Int64, r.Window)
+	}
+	return p, nil
+}
+
+// send writes the next messages in one go.
+func (p *publisher) send(count uint64) error {
+	out, readings := p.out[:0], sentTails()
+	for range count {
+		out = append(out, p.head...)
+		if p.run.QoS > 0 {
+			out = binary.BigEndian.AppendUint16(out, uint16(p.seq%maxWindow+1))
+		}
+		out = appendPayload(out, p.seq, readings[variant(p.number, p.seq)])
+		p.seq++
+	}
+	p.out = out
+	_, err := p.conn.Write(out)
+	return err
+}
+
+// flood sends as fast as the window lets it, and at least one batch.
+func (p *publisher) flood(end time.Duration) error {
+	for p.window.take(p.run.ctx) {
+		if err := p.send(p.window.batch); err != nil || p.run.now() >= end {
+			return err
+		}
+	}
+	return nil
+}
+
+// pace sends single messages at even intervals, from each publisher in turn.
+//
+// A message's clock starts just before it is written, so that this program's
+// own lateness is not put down to the broker. But once the broker has held the
+// publisher up, and until the schedule is met again, the clock starts when the
+// message was due: otherwise a stall would hide the messages that it delayed.
+func (r *run) pace(end time.Duration) error {
+	interval := time.Second / time.Duration(r.Rate)
+	heldUp := false
+	for i, due := 0, r.now(); i == 0 || r.now() < end; i, due = i+1, due+interval {
+		for wait := due - r.now(); wait > 0; wait = due - r.now() {
+			heldUp = false
+			sleep(wait)
+		}
+		p := r.publishers[i%len(r.publishers)]
+		heldUp = heldUp || len(p.window.free) == 0
+		if !p.window.take(r.ctx) {
+			return nil
+		}
+		start := due
+		if !heldUp {
+			start = r.now()
+		}
+		p.timeOf(p.seq).Store(int64(start))
+		if err := p.send(1); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (p *publisher) timeOf(seq uint64) *atomic.Int64 { return &p.sentAt[seq%uint64(len(p.sentAt))] }
+
+// readAcknowledgements runs until the connection ends. At QoS 0 that is all it notices.
+func (p *publisher) readAcknowledgements() error {
+	for acknowledged := uint64(0); ; {
+		if err := p.conn.fill(); err != nil {
+			return err
+		}
+		for kind, _, ok := p.conn.next(); ok; kind, _, ok = p.conn.next() {
+			if kind != pubackPacket || p.run.QoS == 0 {
+				return fmt.Errorf("unexpected packet 0x%02X", kind)
+			}
+			p.window.seen(acknowledged)
+			acknowledged++
+		}
+	}
+}
