@@ -1,0 +1,158 @@
+package eval
+
+import (
+	"slices"
+
+	"github.com/mqttguard/mqttguard/internal/payload"
+	"github.com/mqttguard/mqttguard/policy"
+)
+
+// shortList is the length up to which trying every policy beats looking them up.
+const shortList = 4
+
+// policyList holds policies in the order of their rank.
+type policyList struct {
+	all []*Policy
+
+	// A long list is also split up, by what the conditions require.
+	sieves   []*sieve
+	unsieved []*Policy
+}
+
+// sieve sorts out the policies that each require one operand to equal some
+// constant, as in requester.name == "bob" or topic.room in [1, 2]. It only
+// drops those that cannot decide; the rest are still tried in full.
+type sieve struct {
+	sieveKey
+	read       func(*env) value
+	byConstant map[constantKey][]*Policy
+	denies     []*Policy
+	all        []*Policy
+}
+
+type sieveKey struct {
+	operand string
+	numeric bool // the constants are numbers rather than strings
+}
+
+type constantKey struct {
+	text   string
+	number float64
+}
+
+func (s *sieve) candidates(e *env) []*Policy {
+	v := s.read(e)
+	if s.numeric {
+		if number, ok := v.float(); ok {
+			return s.byConstant[constantKey{number: number}]
+		}
+	} else if v.kind == payload.String {
+		return s.byConstant[constantKey{text: v.text}]
+	} else if v.kind == payload.Number {
+		return s.all // it equals every string that spells it
+	}
+	return s.denies // the comparison is unknown, which only a deny acts on
+}
+
+// requirement is a comparison that must not be false for a policy to decide.
+type requirement struct {
+	sieveKey
+	read      func(*env) value
+	constants []constantKey
+}
+
+// split files each policy of a long list under the rarest of its requirements.
+func (l *policyList) split() {
+	if len(l.all) <= shortList {
+		return
+	}
+	type demand struct {
+		sieveKey
+		constantKey
+	}
+	required, popularity := make([][]requirement, len(l.all)), map[demand]int{}
+	for i, p := range l.all {
+		required[i] = appendRequirements(nil, p.when)
+		for _, r := range required[i] {
+			popularity[demand{r.sieveKey, r.constants[0]}]++
+		}
+	}
+	sieves := map[sieveKey]*sieve{}
+	for i, p := range l.all {
+		if len(required[i]) == 0 {
+			l.unsieved = append(l.unsieved, p)
+			continue
+		}
+		r := slices.MinFunc(required[i], func(a, b requirement) int {
+			return popularity[demand{a.sieveKey, a.constants[0]}] - popularity[demand{b.sieveKey, b.constants[0]}]
+		})
+		if sieves[r.sieveKey] == nil {
+			sieves[r.sieveKey] = &sieve{sieveKey: r.sieveKey, read: r.read, byConstant: map[constantKey][]*Policy{}}
+			l.sieves = append(l.sieves, sieves[r.sieveKey])
+		}
+		sieves[r.sieveKey].add(p, r.constants)
+	}
+}
+
+func (s *sieve) add(p *Policy, constants []constantKey) {
+	s.all = append(s.all, p)
+	if p.deny {
+		s.denies = append(s.denies, p)
+	}
+	for _, key := range constants {
+		s.byConstant[key] = append(s.byConstant[key], p)
+	}
+}
+
+func appendRequirements(all []requirement, c *condition) []requirement {
+	if c == nil {
+		return all
+	}
+	switch source := c.source.(type) {
+	case *policy.Composite:
+		if source.Connective == policy.And {
+			for _, term := range c.terms {
+				all = appendRequirements(all, term)
+			}
+		}
+	case *policy.Comparison:
+		subject, other := c.operands[0], c.operands[1]
+		if _, reversed := subject.source.(*policy.Literal); reversed && source.Operator == policy.Equal {
+			subject, other = other, subject
+		}
+		if r, ok := requirementOf(subject, source.Operator, other.source); ok {
+			all = append(all, r)
+		}
+	}
+	return all
+}
+
+func requirementOf(subject operand, op policy.Operator, other policy.Operand) (requirement, bool) {
+	_, isField := subject.source.(*policy.Field)
+	literal, isLiteral := other.(*policy.Literal)
+	if !isField || !isLiteral {
+		return requirement{}, false
+	}
+	var constants []policy.Value
+	switch op {
+	case policy.Equal:
+		constants = []policy.Value{literal.Value}
+	case policy.In:
+		constants = literal.Value.List
+	}
+	if len(constants) == 0 {
+		return requirement{}, false
+	}
+	r := requirement{sieveKey: sieveKey{subject.source.String(), constants[0].Kind == policy.Number}, read: subject.read}
+	for _, c := range constants {
+		switch {
+		case c.Kind == policy.Number && r.numeric:
+			r.constants = append(r.constants, constantKey{number: c.Number})
+		case c.Kind == policy.String && !r.numeric:
+			r.constants = append(r.constants, constantKey{text: c.Text})
+		default:
+			return requirement{}, false
+		}
+	}
+	return r, true
+}
