@@ -1,0 +1,117 @@
+package policy
+
+import (
+	"maps"
+	"slices"
+	"strings"
+)
+
+// An owner sees whether her policy held, so whatever its condition can read,
+// she can learn. The rule is therefore proved when the file is loaded, and for
+// all values: each variable that says whose topic it is gets fixed to her
+// name, and what remains must be hers however the other variables are filled.
+
+// confine holds a condition in an owner's file to her own readings.
+func (l *loader) confine(owner string, c Condition) {
+	for o := range Operands(c) {
+		switch o := o.(type) {
+		case *Field:
+			if o.Root == RootContext {
+				l.errorf(o.Pos, "an owner's file cannot read %s; the operator can offer it as a situation", o)
+			}
+		case *Sensor:
+			l.confineSensor(owner, o)
+		}
+	}
+	for ref := range situationRefs(c) {
+		if ref.Situation != nil && ref.Situation.FileOwner == "" { // her own are confined already
+			l.confineSituation(owner, ref)
+		}
+	}
+	l.limitCondition(owner, c)
+}
+
+func (l *loader) confineSensor(owner string, s *Sensor) {
+	if slices.Contains(s.Topic.Variables(), requesterVariable) {
+		l.errorf(s.Topic.Pos, "an owner's file reads only the owner's sensors, and {requester} can be anyone")
+		return
+	}
+	topic, ok := s.Topic.bind(l.bindings(owner, s.Topic))
+	if !ok || !l.territory.owns(owner, topic) {
+		l.errorf(s.Topic.Pos, "an owner's file reads only the owner's sensors, and %q does not always belong to %q", s.Topic, owner)
+		return
+	}
+	s.Topic = topic
+}
+
+func (l *loader) confineSituation(owner string, ref *SituationRef) {
+	topics := sensorTopics(ref.Situation, map[*Situation]bool{})
+	bound := l.bindings(owner, topics...)
+	for _, t := range topics {
+		if topic, ok := t.bind(bound); !ok || !l.territory.owns(owner, topic) && !l.territory.isCommon(topic) {
+			// The topic goes unnamed: it may itself say something about its owner.
+			l.errorf(ref.Pos, "situation %q may rest on someone else's readings, so %q cannot use it", ref.Name, owner)
+			return
+		}
+	}
+	if len(bound) > 0 {
+		ref.Bound = bound
+	}
+}
+
+// bindings gives the owner's name to {owner}, and to each variable that says whose a topic is.
+func (l *loader) bindings(owner string, topics ...Pattern) map[string]string {
+	bound := map[string]string{}
+	for _, topic := range topics {
+		if slices.Contains(topic.Variables(), ownerVariable) {
+			bound[ownerVariable] = owner
+		} else if variable := l.territory.ownerVariableOf(topic); variable != "" {
+			bound[variable] = owner
+		}
+	}
+	return bound
+}
+
+// sensorTopics returns all that a situation reads, through other situations too.
+func sensorTopics(s *Situation, seen map[*Situation]bool) []Pattern {
+	if s == nil || seen[s] {
+		return nil
+	}
+	seen[s] = true
+	var topics []Pattern
+	for o := range Operands(s.When) {
+		if sensor, ok := o.(*Sensor); ok {
+			topics = append(topics, sensor.Topic)
+		}
+	}
+	for ref := range situationRefs(s.When) {
+		topics = append(topics, sensorTopics(ref.Situation, seen)...)
+	}
+	return topics
+}
+
+// bind fills in some variables. It fails if a value could not be part of a level.
+func (p Pattern) bind(values map[string]string) (Pattern, bool) {
+	for value := range maps.Values(values) {
+		if strings.ContainsAny(value, "/+#") {
+			return Pattern{}, false
+		}
+	}
+	text := p.join(func(level Level) string {
+		parts := slices.Clone(level.Template)
+		if level.Kind == LevelVariable {
+			parts = Template{{Variable: level.Text}}
+		} else if level.Kind != LevelMixed {
+			return level.String()
+		}
+		for i, part := range parts {
+			if value, ok := values[part.Variable]; ok {
+				parts[i] = Part{Text: value}
+			}
+		}
+		return parts.String()
+	})
+	bound, err := ParsePattern(text)
+	bound.Pos = p.Pos
+	return bound, err == nil
+}

@@ -1,0 +1,133 @@
+package policy
+
+import (
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/mqttguard/mqttguard/internal/overlap"
+)
+
+// territory says whose topics are whose. Only the operator's entities are in
+// it, so no owner's file can change an answer.
+type territory struct{ claims overlap.Index[claim] }
+
+// claim is one of an entity's patterns.
+type claim struct {
+	entity  *Entity
+	pattern Pattern
+}
+
+// survey returns the most specific claim that takes in all the topics of p,
+// if there is one, and the claims that win some of those topics from it.
+func (t *territory) survey(p Pattern) (enclosing *claim, rivals []claim) {
+	filter := p.Filter()
+	claims := t.claims.Sharing(filter)
+	for i, c := range claims {
+		if overlap.Covers(c.pattern.Filter(), filter) && (enclosing == nil || c.pattern.Compare(enclosing.pattern) < 0) {
+			enclosing = &claims[i]
+		}
+	}
+	for _, c := range claims {
+		if enclosing == nil || c.pattern.Compare(enclosing.pattern) < 0 {
+			rivals = append(rivals, c)
+		}
+	}
+	return enclosing, rivals
+}
+
+// gives reports whether the claim makes owner the owner of all topics that it shares with p.
+func (c *claim) gives(p Pattern, owner string) bool {
+	name, known := c.entity.Owner.Expand(func(variable string) (string, bool) {
+		i := c.pattern.Index(variable)
+		if i < 0 || i >= len(p.Levels) || p.Levels[i].Kind != LevelLiteral {
+			return "", false
+		}
+		return p.Levels[i].Text, p.Levels[i].Text != ""
+	})
+	return known && name == owner
+}
+
+// owns reports whether every topic of p belongs to owner, whatever values its variables take.
+func (t *territory) owns(owner string, p Pattern) bool {
+	enclosing, rivals := t.survey(p)
+	return enclosing != nil && enclosing.gives(p, owner) &&
+		!slices.ContainsFunc(rivals, func(c claim) bool { return !c.gives(p, owner) })
+}
+
+// isCommon reports whether p is one topic, and no one's.
+func (t *territory) isCommon(p Pattern) bool {
+	enclosing, _ := t.survey(p)
+	return len(p.Variables()) == 0 && (enclosing == nil || len(enclosing.entity.Owner) == 0)
+}
+
+// ownerVariableOf returns the variable of p that says whose topic it is, or "".
+func (t *territory) ownerVariableOf(p Pattern) string {
+	enclosing, _ := t.survey(p)
+	if enclosing == nil {
+		return ""
+	}
+	i := enclosing.pattern.Index(enclosing.entity.Owner.soleVariable())
+	if i < 0 || i >= len(p.Levels) || p.Levels[i].Kind != LevelVariable {
+		return ""
+	}
+	return p.Levels[i].Text
+}
+
+// MayBelongTo reports whether some topic of the entity can have this owner.
+func (e *Entity) MayBelongTo(owner string) bool {
+	last := len(e.Owner) - 1
+	switch {
+	case last < 0:
+		return false
+	case last == 0 && e.Owner[0].Variable == "":
+		return e.Owner[0].Text == owner
+	}
+	return strings.HasPrefix(owner, e.Owner[0].Text) && strings.HasSuffix(owner, e.Owner[last].Text)
+}
+
+// variables returns those of the entity's patterns, and of the enclosing entity's.
+func (e *Entity) variables() set {
+	variables := set{}
+	for ; e != nil; e = e.Enclosing {
+		for _, p := range e.Topics {
+			for _, name := range p.Variables() {
+				variables[name] = true
+			}
+		}
+	}
+	return variables
+}
+
+// placeEntities refuses equal patterns, and finds the entity around each one that an owner defines.
+func (l *loader) placeEntities() {
+	type place struct{ fileOwner, filter string }
+	taken := map[place]claim{}
+	for _, e := range l.model.Entities {
+		for _, p := range e.Topics {
+			at := place{e.FileOwner, p.Filter()}
+			if first, ok := taken[at]; ok {
+				l.errorf(p.Pos, "%q matches the same topics as %q of entity %q at %s; a topic belongs to one entity",
+					p, first.pattern, first.entity.Name, first.pattern.Pos)
+				continue
+			}
+			taken[at] = claim{e, p}
+			if e.FileOwner == "" && len(l.scopes) > 1 { // only owners' files ask
+				l.territory.claims.Add(at.filter, taken[at])
+			}
+		}
+	}
+	for _, e := range l.model.Entities {
+		if e.FileOwner != "" {
+			l.enclose(e)
+		}
+		s, variables := l.scopes[e.FileOwner], e.variables()
+		maps.Copy(s.variables, variables)
+		if e.Data != "" {
+			if s.kinds[e.Data] == nil {
+				s.kinds[e.Data] = set{}
+			}
+			maps.Copy(s.kinds[e.Data], variables)
+		}
+	}
+}
