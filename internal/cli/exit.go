@@ -3,8 +3,12 @@ package cli
 import (
 	"errors"
 	"fmt"
+	"io"
+	"strings"
 
 	"github.com/spf13/cobra"
+
+	"github.com/mqttguard/mqttguard/internal/diag"
 )
 
 const (
@@ -33,7 +37,25 @@ func exitCode(cmd *cobra.Command, err error) int {
 		fmt.Fprintf(stderr, "mqttguard: %v\nRun \"%s --help\" for usage.\n", err, cmd.CommandPath())
 		return exitUsage
 	case !errors.Is(err, errReported):
-		fmt.Fprintf(stderr, "mqttguard: %v\n", err)
+		printError(stderr, err)
 	}
 	return exitFailure
+}
+
+// printError starts each problem in a file with its position, where editors look for it.
+func printError(w io.Writer, err error) {
+	if !errors.As(err, new(diag.List)) {
+		fmt.Fprintf(w, "mqttguard: %v\n", err)
+		return
+	}
+	for line := range strings.SplitSeq(err.Error(), "\n") {
+		switch {
+		case strings.HasPrefix(line, " "): // an excerpt
+		case strings.Contains(line, "warning: "):
+			line = yellow.paint(w, line)
+		default:
+			line = red.paint(w, line)
+		}
+		fmt.Fprintln(w, line)
+	}
 }

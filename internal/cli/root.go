@@ -54,10 +54,13 @@ gets it, when, for what purpose and how precisely.`,
 		SilenceUsage:  true,
 	}
 	root.SetVersionTemplate("mqttguard {{.Version}}\n")
-	root.PersistentFlags().StringP("config", "c", "mqttguard.yaml", "the configuration `FILE`")
+	root.PersistentFlags().StringP("config", "c", configName, "the configuration `FILE`")
 	_ = root.MarkPersistentFlagFilename("config", "yaml", "yml") // fails only for an unknown flag
 	root.AddCommand(
 		newBenchCommand(),
+		newInitCommand(),
+		newPasswdCommand(),
+		newImportCommand(),
 		newVersionCommand(),
 	)
 	return root
