@@ -1,0 +1,113 @@
+package sensorstate
+
+import (
+	"hash/maphash"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/mqttguard/mqttguard/eval"
+	"github.com/mqttguard/mqttguard/internal/payload"
+)
+
+const shardCount = 256
+
+// shard holds the topics that hash to it. Its lock guards their entries.
+type shard struct {
+	sync.Mutex
+	entries   map[string]*entry
+	evictable queue
+	unsaved   map[string]note
+}
+
+// entry is what is known about one topic or source. It has no value while it
+// only holds the place for its watchers, or remembers that it was cleared.
+type entry struct {
+	topic string
+	shard *shard
+
+	payload []byte       // overwritten in place, unless doc refers to it
+	doc     *payload.Doc // decoded when first read; never changed, as decisions share it
+	time    int64        // of the last write; zero if there was none
+	owner   string       // at that time
+	size    int64        // its share of Store.used; zero if it does not count
+
+	set      *eval.Set // that format, read, history and windows come from
+	windows  []*series
+	watchers []*instance // that have read it; only appended to or replaced
+
+	older, newer *entry // in the shard's evictable queue
+
+	format    payload.Format
+	qos       byte
+	retain    bool
+	present   bool // there is a value
+	unclaimed bool // written when the topic had no entity, so by no owner's device
+	read      bool // a condition may read it
+	history   bool
+	fresh     bool // written since eviction last passed it over
+	queued    bool
+
+	stored             bool // the database has a record of it
+	noted, notedUrgent bool // what the shard's notes say, to spare a write the look-up
+}
+
+func (s *Store) shardOf(topic string) *shard {
+	return &s.shards[maphash.String(s.seed, topic)%shardCount]
+}
+
+func (s *Store) shardOfBytes(topic []byte) *shard {
+	return &s.shards[maphash.Bytes(s.seed, topic)%shardCount]
+}
+
+// entry finds or adds the entry of a topic.
+func (sh *shard) entry(topic string) *entry {
+	e := sh.entries[topic]
+	if e == nil {
+		e = &entry{topic: strings.Clone(topic), shard: sh}
+		sh.entries[e.topic] = e
+	}
+	return e
+}
+
+// dropIfUnused removes an entry that holds nothing, and that nothing waits on.
+func (sh *shard) dropIfUnused(e *entry) {
+	if e.time == 0 && len(e.watchers) == 0 && sh.entries[e.topic] == e {
+		delete(sh.entries, e.topic)
+	}
+}
+
+// eachEntry visits all entries, locking one shard at a time.
+func (s *Store) eachEntry(visit func(*entry)) {
+	for i := range s.shards {
+		sh := &s.shards[i]
+		sh.Lock()
+		for _, e := range sh.entries {
+			visit(e)
+		}
+		sh.Unlock()
+	}
+}
+
+// setPayload copies p, into the memory of the last payload where it can.
+func (e *entry) setPayload(p []byte) {
+	if wasteful := cap(e.payload) > 2*len(p)+64; wasteful || e.doc != nil || cap(e.payload) < len(p) {
+		e.payload = nil
+	}
+	e.payload = append(e.payload[:0], p...)
+	e.doc, e.present = nil, true
+}
+
+// reading returns the value. One that does not decode has nothing at any path,
+// but still has an age.
+func (e *entry) reading() (eval.Reading, bool) {
+	if e == nil || !e.present {
+		return eval.Reading{}, false
+	}
+	if e.doc == nil {
+		e.doc = new(payload.Doc)
+		e.doc.Reset(e.payload, e.format)
+		_ = e.doc.Err() // decodes it, before decisions share it
+	}
+	return eval.Reading{Doc: e.doc, Time: time.Unix(0, e.time)}, true
+}

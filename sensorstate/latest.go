@@ -1,0 +1,161 @@
+package sensorstate
+
+import (
+	"bytes"
+	"slices"
+	"time"
+
+	"github.com/mqttguard/mqttguard/eval"
+	"github.com/mqttguard/mqttguard/internal/history"
+)
+
+// Value is the latest accepted write on a topic.
+type Value struct {
+	Payload []byte
+	Time    time.Time
+	QoS     byte
+	Retain  bool
+}
+
+// clears reports whether v is the way MQTT deletes a retained message.
+func (v *Value) clears() bool { return v.Retain && len(v.Payload) == 0 }
+
+// Update takes in an accepted write and copies what it keeps. When it returns,
+// all situations that depend on the write have their new state. An empty
+// retained message makes the store forget the topic's value and windows.
+func (s *Store) Update(m *eval.Message) {
+	t := m.Topic
+	if s.archive != nil && t.History() {
+		s.archive.Record(history.Point{
+			Topic: t.Name(), Owner: t.Owner(), Entity: t.Entity(),
+			Payload: m.Payload, Format: t.Format(), Time: m.Time,
+		})
+	}
+	s.put(t, &Value{Payload: m.Payload, Time: m.Time, QoS: m.QoS, Retain: m.Retain}, true)
+}
+
+// put stores v, over an earlier write only if replace is set, and reports whether it tried.
+func (s *Store) put(t *eval.Topic, v *Value, replace bool) bool {
+	sh := s.shardOf(t.Name())
+	sh.Lock()
+	e := sh.entry(t.Name())
+	if e.time != 0 && !replace {
+		sh.Unlock()
+		return false
+	}
+	size := e.size
+	feeds := s.write(e, t, v)
+	grew := e.size > size
+	watchers, number := e.watchers, uint64(0)
+	if len(feeds)+len(watchers) > 0 {
+		number = s.passes.Add(1) // under the lock: whoever sees the value sees the number
+	}
+	sh.Unlock()
+
+	if number != 0 {
+		s.propagate(number, feeds, watchers)
+	}
+	if grew {
+		s.evict(e)
+	}
+	return true
+}
+
+// write changes a locked entry. It returns the instances that the topic feeds
+// if they may not exist yet.
+func (s *Store) write(e *entry, t *eval.Topic, v *Value) (feeds []eval.Instance) {
+	set := s.plan.Load().set
+	if set != nil && (e.set != set || !e.present) {
+		feeds = s.bind(e, set, t)
+	}
+	if set == nil || t.Owner() != e.owner {
+		// Accepted during a reload that gives the topic to someone else.
+		e.shard.dropIfUnused(e)
+		return feeds
+	}
+	if v.clears() {
+		s.clear(e, v.Time)
+		return nil
+	}
+	if !s.admit(e, len(v.Payload)) {
+		s.litter.Store(true)
+		s.forget(e)
+		return nil
+	}
+	e.setPayload(v.Payload)
+	e.time, e.qos, e.retain = v.Time.UnixNano(), v.QoS, v.Retain
+	e.unclaimed, e.fresh = t.Entity() == "", true
+	for _, w := range e.windows {
+		w.add(e)
+	}
+	s.account(e)
+	s.markUnsaved(e)
+	return feeds
+}
+
+// clear forgets a value. For a topic with history it notes the time, so that the
+// archive cannot bring the value back.
+func (s *Store) clear(e *entry, at time.Time) {
+	if e.read {
+		s.litter.Store(true)
+	}
+	if !e.history || !s.admit(e, 0) {
+		s.forget(e)
+		return
+	}
+	e.payload, e.doc, e.windows, e.present = nil, nil, nil, false
+	e.time = at.UnixNano()
+	s.account(e)
+	s.markUnsaved(e)
+}
+
+// forget empties an entry, and removes it unless it has watchers.
+func (s *Store) forget(e *entry) {
+	s.empty(e)
+	e.shard.dropIfUnused(e)
+}
+
+// empty takes all from an entry, in memory and on disk.
+func (s *Store) empty(e *entry) {
+	written := e.time != 0
+	e.payload, e.doc, e.windows, e.present, e.time = nil, nil, nil, false, 0
+	s.account(e)
+	if written {
+		s.markUnsaved(e)
+	}
+}
+
+// Latest returns a copy of a topic's value, whatever its age. It applies no policy.
+func (s *Store) Latest(topic string) (Value, bool) {
+	sh := s.shardOf(topic)
+	sh.Lock()
+	defer sh.Unlock()
+	e := sh.entries[topic]
+	if e == nil || !e.present || isSourceKey(topic) {
+		return Value{}, false
+	}
+	return Value{Payload: bytes.Clone(e.payload), Time: time.Unix(0, e.time), QoS: e.qos, Retain: e.retain}, true
+}
+
+// Topics returns the sorted names of an owner's topics that have a value.
+func (s *Store) Topics(owner string) []string {
+	if owner == "" {
+		return nil
+	}
+	var topics []string
+	s.eachEntry(func(e *entry) {
+		if e.present && e.owner == owner {
+			topics = append(topics, e.topic)
+		}
+	})
+	slices.Sort(topics)
+	return topics
+}
+
+// Sensor implements [eval.Context].
+func (s *Store) Sensor(topic []byte) (eval.Reading, bool) {
+	sh := s.shardOfBytes(topic)
+	sh.Lock()
+	defer sh.Unlock()
+	return sh.entries[string(topic)].reading()
+}

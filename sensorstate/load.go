@@ -1,0 +1,97 @@
+package sensorstate
+
+import (
+	"fmt"
+	"time"
+
+	"go.etcd.io/bbolt"
+)
+
+// restored is the stored state of situations, which waits for a policy set.
+type restored struct {
+	instances []savedInstance
+	lastWrite int64 // no stored value is newer
+}
+
+// load reads all that the database holds.
+func (s *Store) load() error {
+	if err := s.db.Update(prepare); err != nil {
+		return err
+	}
+	s.restored = &restored{}
+	return s.db.View(func(tx *bbolt.Tx) error {
+		err := tx.Bucket(valuesBucket).ForEach(func(_, record []byte) error {
+			e, err := decodeEntry(record)
+			if err == nil {
+				s.restoreEntry(e)
+			}
+			return err
+		})
+		if err != nil {
+			return err
+		}
+		return tx.Bucket(situationsBucket).ForEach(func(_, record []byte) error {
+			in, err := decodeInstance(record)
+			s.restored.instances = append(s.restored.instances, in)
+			return err
+		})
+	})
+}
+
+// prepare checks the format of a database, or sets up a new one.
+func prepare(tx *bbolt.Tx) error {
+	for _, name := range [][]byte{metaBucket, valuesBucket, situationsBucket} {
+		if _, err := tx.CreateBucketIfNotExists(name); err != nil {
+			return err
+		}
+	}
+	meta := tx.Bucket(metaBucket)
+	if version := meta.Get(versionKey); version != nil && string(version) != formatVersion {
+		return fmt.Errorf("it has format %q, and this version reads only %q; use a newer mqttguard", version, formatVersion)
+	}
+	return meta.Put(versionKey, []byte(formatVersion))
+}
+
+func (s *Store) restoreEntry(e *entry) {
+	e.shard, e.stored = s.shardOf(e.topic), true
+	e.shard.entries[e.topic] = e
+	s.restored.lastWrite = max(s.restored.lastWrite, e.time)
+	if !isSourceKey(e.topic) {
+		s.account(e)
+	} else if s.sources[e.topic[len(sourcePrefix):]] == nil {
+		s.forget(e)
+	}
+}
+
+// resume gives the stored state to the situations of the first plan, and plays
+// the time since through: a hold runs from when a reading went stale, not from
+// the restart.
+func (s *Store) resume(p *plan) {
+	if s.restored == nil {
+		return
+	}
+	byID := map[string][]savedInstance{}
+	for _, saved := range s.restored.instances {
+		if p.trackers[saved.id] == nil {
+			s.unsaved.put(savedInstance{id: saved.id, key: saved.key}, true)
+		}
+		byID[saved.id] = append(byID[saved.id], saved)
+	}
+	now := time.Now().UnixNano()
+	for _, t := range p.current {
+		situation := t.situation.Load()
+		for _, saved := range byID[situation.ID] {
+			from := max(saved.since, s.restored.lastWrite)
+			phase := advance(saved.phase, situation, saved.key, s, from, now)
+
+			in := t.lock(saved.key)
+			in.phase, in.owner, in.since, in.next = phase, saved.owner, saved.since, 0
+			in.state = saved.phase.at(saved.since)
+			in.log.seen, in.stored = in.state, true
+			s.markInstanceUnsaved(in)
+			in.Unlock()
+		}
+	}
+	s.restored = nil
+	s.litter.Store(true)
+}

@@ -1,0 +1,63 @@
+package sensorstate
+
+import (
+	"slices"
+	"sync"
+
+	"github.com/mqttguard/mqttguard/eval"
+)
+
+// disowned collects the instances that were fed by topics which a reload has
+// given to someone else. Their state tells of the previous owner.
+type disowned struct {
+	mu    sync.Mutex
+	feeds []eval.Instance
+}
+
+func (d *disowned) add(feeds []eval.Instance) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.feeds = append(d.feeds, feeds...)
+}
+
+// take returns the instances, and all that are built on them.
+func (d *disowned) take() map[eval.Instance]bool {
+	d.mu.Lock()
+	feeds := d.feeds
+	d.feeds = nil
+	d.mu.Unlock()
+
+	all := map[eval.Instance]bool{}
+	for i := 0; i < len(feeds); i++ { // it grows on the way
+		if feed := feeds[i]; !all[feed] {
+			all[feed] = true
+			feeds = append(feeds, feed.Situation.Dependants(feed.Key)...)
+		}
+	}
+	return all
+}
+
+// resetDisowned ends the for and hold of instances that have changed hands.
+func (s *Store) resetDisowned(p *plan) {
+	feeds := s.disowned.take()
+	partial := map[*eval.Situation][]eval.Instance{}
+	for feed := range feeds {
+		if feed.Partial() {
+			partial[feed.Situation] = append(partial[feed.Situation], feed)
+		}
+	}
+	for _, t := range p.current {
+		situation := t.situation.Load()
+		for _, in := range t.all() {
+			owner := situation.Owner(in.key)
+			fed := feeds[eval.Instance{Situation: situation, Key: in.key}] ||
+				slices.ContainsFunc(partial[situation], func(feed eval.Instance) bool { return feed.Covers(in.key) })
+			in.Lock()
+			if fed || owner != in.owner {
+				in.owner, in.phase, in.state = owner, phase{}, eval.Unknown
+				s.markInstanceUnsaved(in)
+			}
+			in.Unlock()
+		}
+	}
+}
