@@ -1,0 +1,128 @@
+package explain
+
+import (
+	"cmp"
+	"fmt"
+	"strings"
+	"time"
+	"unicode"
+)
+
+// Summary returns the decision and its reason in one line.
+func (r *Report) Summary() string {
+	line := r.Decision + ": " + r.Reason
+	if r.Policy != "" {
+		line += " (" + r.Policy + ")"
+	}
+	if r.Withheld != "" {
+		line += ": " + r.Withheld
+	}
+	return line
+}
+
+// Text returns the whole report for a terminal. Its first line is the Summary.
+func (r *Report) Text() string {
+	var p page
+	p.line(0, r.Summary())
+	p.gap()
+	p.field("requester", cmp.Or(r.Requester, "(anonymous)"))
+	p.field("access", r.Access)
+	p.field("topic", r.Topic)
+	p.field("purpose", r.Purpose)
+	p.field("time", r.Time.Format("Mon "+time.RFC3339))
+	p.field("entity", cmp.Or(r.Entity, "(none)"))
+	p.field("data", r.Data)
+	if r.Entity != "" {
+		p.field("owner", cmp.Or(r.Owner, "(nobody)"))
+	}
+	if len(r.Policies) > 0 {
+		p.gap()
+		p.line(0, "policies, in the order tried")
+		p.policies(r.Policies)
+	}
+	renamed := r.Delivered != nil && r.Delivered.Topic != r.Topic
+	if r.Payload != "" || renamed {
+		p.gap()
+	}
+	if r.Payload != "" {
+		p.field("payload", r.Payload)
+		if r.Delivered == nil {
+			p.field("delivered", "(nothing)")
+		} else {
+			p.field("delivered", r.Delivered.Payload)
+		}
+	}
+	if renamed {
+		p.field("on topic", r.Delivered.Topic)
+	}
+	return p.String()
+}
+
+// PolicyText returns only the part of Text that lists the policies.
+func (r *Report) PolicyText() string {
+	var p page
+	p.policies(r.Policies)
+	return p.String()
+}
+
+type page struct{ strings.Builder }
+
+// line keeps names and payloads from steering the terminal or forging lines.
+func (p *page) line(indent int, text string) {
+	p.WriteString(strings.Repeat(" ", indent))
+	p.WriteString(strings.Map(func(r rune) rune {
+		switch {
+		case unicode.IsSpace(r):
+			return ' '
+		case unicode.IsControl(r):
+			return unicode.ReplacementChar
+		}
+		return r
+	}, strings.TrimSpace(text)))
+	p.gap()
+}
+
+func (p *page) gap() { p.WriteByte('\n') }
+
+func (p *page) field(name, value string) {
+	if value != "" {
+		p.line(0, fmt.Sprintf("%-10s %s", name, value))
+	}
+}
+
+func (p *page) policies(policies []Policy) {
+	for i, policy := range policies {
+		about := fmt.Sprintf("%s, priority %d", policy.Effect, policy.Priority)
+		if policy.FileOwner != "" {
+			about += ", by " + policy.FileOwner
+		}
+		if policy.Position != "" {
+			about += ", " + policy.Position
+		}
+		p.line(2, fmt.Sprintf("%d. %s (%s) %s", i+1, policy.Name, about, policy.Result))
+		if policy.When != nil {
+			p.condition(5, *policy.When)
+		}
+		for _, c := range policy.Constraints {
+			p.line(5, "then "+c)
+		}
+	}
+}
+
+var connectives = map[string]string{"and": "all of", "or": "any of", "not": "not"}
+
+func (p *page) condition(indent int, c Condition) {
+	const valueWidth = len("unknown ")
+	p.line(indent, fmt.Sprintf("%-*s%s", valueWidth, c.Value, cmp.Or(connectives[c.Connective], c.Text)))
+	for _, term := range c.Terms {
+		p.condition(indent+2, term)
+	}
+	for _, o := range c.Operands {
+		if o.Text != c.Text || o.Value != c.Value {
+			p.line(indent+valueWidth+2, o.Text+" is "+o.Value)
+		}
+	}
+	if c.Why != "" {
+		p.line(indent+valueWidth+2, c.Why)
+	}
+}
