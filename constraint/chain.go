@@ -26,8 +26,9 @@ type Chain struct {
 }
 
 type step struct {
-	kind  string
-	apply action
+	kind      string
+	apply     action
+	seesEmpty bool // other steps pass an empty payload, which clears a retained message
 }
 
 // An action is one constraint. Its error withholds the message.

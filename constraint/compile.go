@@ -65,7 +65,8 @@ func Compile(specs []Spec, extra []Kind) (*Chain, error) {
 	for i, spec := range specs {
 		_, _ = fmt.Fprintf(id, "%q%q", spec.Kind, spec.Params)
 		p := &params{spec: spec, chain: chain, identity: string(id.Sum(nil)), index: i, faults: &faults}
-		chain.steps = append(chain.steps, step{spec.Kind, build(p, extra)})
+		apply := build(p, extra)
+		chain.steps = append(chain.steps, step{kind: spec.Kind, apply: apply, seesEmpty: p.seesEmpty})
 	}
 	if len(faults) > 0 {
 		return nil, faults
@@ -92,22 +93,9 @@ func build(p *params, extra []Kind) action {
 	case p.decode():
 		apply := build(p)
 		p.refuseUnknownKeys()
-		if p.seesEmpty {
-			return apply
-		}
-		return exceptEmpty(apply)
+		return apply
 	}
 	return nil
-}
-
-// exceptEmpty lets an empty payload, which clears a retained message, pass.
-func exceptEmpty(apply action) action {
-	return func(w *work) error {
-		if len(w.current.Bytes()) == 0 {
-			return nil
-		}
-		return apply(w)
-	}
 }
 
 func hint(word string, known []string) string {

@@ -48,7 +48,7 @@ func (k Kind) build(p *params) action {
 		p.failf("", "%v", err)
 	}
 	p.chain.perRequester = p.chain.perRequester || k.PerRequester
-	return exceptEmpty(func(w *work) error {
+	return func(w *work) error {
 		m := Message{Topic: w.in.Topic, Payload: bytes.Clone(w.payload()), Published: w.in.Published}
 		if k.PerRequester {
 			m.Requester = w.in.Requester
@@ -59,5 +59,5 @@ func (k Kind) build(p *params) action {
 		}
 		w.replace(result)
 		return nil
-	})
+	}
 }

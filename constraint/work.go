@@ -1,7 +1,6 @@
 package constraint
 
 import (
-	"bytes"
 	"errors"
 	"sync"
 
@@ -51,7 +50,11 @@ func (w *work) finish() {
 }
 
 func (w *work) run(steps []step) error {
+	empty := len(w.in.Doc.Bytes()) == 0
 	for i := range steps {
+		if empty && !steps[i].seesEmpty {
+			continue
+		}
 		if err := steps[i].apply(w); err != nil {
 			return &withheld{steps[i].kind, err}
 		}
@@ -83,7 +86,10 @@ func (w *work) payload() []byte {
 		return w.current.Bytes()
 	}
 	w.scratch = w.draft.Append(w.scratch[:0])
-	return bytes.Clone(w.scratch)
+	encoded := w.scratch
+	fresh := make([]byte, len(encoded)) // quicker than bytes.Clone
+	copy(fresh, encoded)
+	return fresh
 }
 
 // replace makes the following steps start from other bytes.

@@ -44,18 +44,16 @@ func Parse(s string) (Decimal, bool) {
 	if len(s) > 0 && (s[0] == '-' || s[0] == '+') {
 		i++
 	}
+	start := i
 	var d Decimal
-	digits, point := 0, -1
-	for ; i < len(s); i++ {
-		if c := s[i] - '0'; c <= 9 {
-			d.word = d.word*10 + int64(c)
-			digits++
-		} else if s[i] == '.' && point < 0 {
-			point = digits
-		} else {
-			break
-		}
+	d.word, i = scanDigits(s, i, 0)
+	digits, places := i-start, 0
+	if i < len(s) && s[i] == '.' {
+		start = i + 1
+		d.word, i = scanDigits(s, start, d.word)
+		places = i - start
 	}
+	digits += places
 	if digits == 0 || digits > MaxDigits {
 		return Decimal{}, false
 	}
@@ -65,9 +63,7 @@ func Parse(s string) (Decimal, bool) {
 			return Decimal{}, false
 		}
 	}
-	if point >= 0 {
-		d.exp -= digits - point
-	}
+	d.exp -= places
 	if digits > wordDigits {
 		d.word = 0
 		d.wide, _ = new(big.Int).SetString(strings.Replace(s[:i], ".", "", 1), 10)
@@ -75,6 +71,14 @@ func Parse(s string) (Decimal, bool) {
 		d.word = -d.word
 	}
 	return d, true
+}
+
+// scanDigits adds the digits from offset i to those of n, which may overflow.
+func scanDigits(s string, i int, n int64) (int64, int) {
+	for ; uint(i) < uint(len(s)) && s[i]-'0' <= 9; i++ {
+		n = n*10 + int64(s[i]-'0')
+	}
+	return n, i
 }
 
 func parseExponent(s string) (int, bool) {
@@ -107,16 +111,13 @@ func (d Decimal) Float() (float64, bool) {
 // Append appends the one spelling that the value has here: no exponent, no
 // trailing zeros and no negative zero, whatever it was computed from.
 func (d Decimal) Append(dst []byte) []byte {
+	if d.wide == nil && -wordDigits <= d.exp && d.exp <= 0 {
+		return appendWord(dst, d.word, -d.exp)
+	}
 	if d.Sign() == 0 {
 		return append(dst, '0')
 	}
-	var buf [wordDigits + 2]byte
-	var digits []byte
-	if d.wide != nil {
-		digits = d.wide.Append(nil, 10)
-	} else {
-		digits = strconv.AppendInt(buf[:0], d.word, 10)
-	}
+	digits := d.scaledTo(d.exp).Append(nil, 10)
 	if digits[0] == '-' {
 		dst, digits = append(dst, '-'), digits[1:]
 	}
@@ -132,6 +133,33 @@ func (d Decimal) Append(dst []byte) []byte {
 	default:
 		return append(appendZeros(append(dst, '0', '.'), -point), digits...)
 	}
+}
+
+// appendWord is Append for the usual number. It writes from the last digit back.
+func appendWord(dst []byte, word int64, places int) []byte {
+	n := uint64(max(word, -word))
+	for ; places > 0 && n%10 == 0; places-- {
+		n /= 10
+	}
+	var buf [len("-0.") + wordDigits]byte
+	i := len(buf)
+	if places > 0 {
+		for ; places > 0; places-- {
+			i--
+			buf[i], n = '0'+byte(n%10), n/10
+		}
+		i--
+		buf[i] = '.'
+	}
+	for more := true; more; more = n > 0 {
+		i--
+		buf[i], n = '0'+byte(n%10), n/10
+	}
+	if word < 0 {
+		i--
+		buf[i] = '-'
+	}
+	return append(dst, buf[i:]...)
 }
 
 func (d Decimal) String() string { return string(d.Append(nil)) }

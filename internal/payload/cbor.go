@@ -80,7 +80,9 @@ func (s *cborScanner) item(key token, depth int) error {
 	if len(s.nodes) == MaxValues {
 		return errTooLarge
 	}
-	at, start := s.add(key), s.offset
+	at, start := len(s.nodes), s.offset
+	n := s.add()
+	n.key = key
 	tag, tagsEnd := uint64(math.MaxUint64), start
 	h, err := s.head()
 	for ; err == nil && h.major() == cborTag; h, err = s.head() {
@@ -91,7 +93,6 @@ func (s *cborScanner) item(key token, depth int) error {
 	if err != nil {
 		return err
 	}
-	n := &s.nodes[at]
 	if h.major() == cborList || h.major() == cborMap {
 		n.value.raw = between(start, tagsEnd)
 		return s.children(at, h, depth+1)

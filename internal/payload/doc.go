@@ -61,12 +61,13 @@ type span struct{ start, end uint32 }
 type token struct{ raw, text span }
 
 type node struct {
-	key   token
-	value token  // of a list or object, only raw is set: its CBOR tags
-	next  uint32 // the index after this node and all that it holds
-	count uint32 // children of a list or object
-	kind  Kind
-	flags uint8
+	key         token
+	value       token  // of a list or object, only raw is set: its CBOR tags
+	next        uint32 // the index after this node and all that it holds
+	count       uint32 // children of a list or object
+	kind        Kind
+	flags       uint8
+	fingerprint uint16 // of the key
 }
 
 // Reset makes d stand for raw, which must not change while d is in use. Values
@@ -141,13 +142,12 @@ func (d *Doc) reserve() {
 	}
 }
 
-// add appends a node without children and returns its index.
-func (d *Doc) add(key token) int {
-	at := len(d.nodes)
+// add appends a node without children. The pointer is good until the next add.
+func (d *Doc) add() *node {
 	d.nodes = append(d.nodes, node{})
-	n := &d.nodes[at]
-	n.key, n.next = key, uint32(at+1)
-	return at
+	n := &d.nodes[len(d.nodes)-1]
+	n.next = uint32(len(d.nodes))
+	return n
 }
 
 // finish completes the list or object at an index, whose children are the
@@ -155,7 +155,7 @@ func (d *Doc) add(key token) int {
 func (d *Doc) finish(at int, kind Kind, count int) error {
 	n := &d.nodes[at]
 	n.kind, n.count, n.next = kind, uint32(count), uint32(len(d.nodes))
-	if kind == Object && d.hasDuplicateKey(uint32(at)) {
+	if kind == Object && !d.indexKeys(uint32(at)) {
 		return errDuplicate
 	}
 	return nil

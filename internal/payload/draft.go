@@ -124,19 +124,20 @@ func mark(v Value, path Path) (found bool) {
 // sweep removes the children that are not marked, and takes the marks away.
 func (d *Draft) sweep(v Value) {
 	const marks = keptWhole | keptInPart
-	for child := range v.Children() {
-		switch flags := child.node().flags; {
-		case flags&keptWhole != 0:
-			for i := child.at; i < child.node().next; i++ {
-				d.doc.nodes[i].flags &^= marks
+	nodes, parent := d.doc.nodes, v.node()
+	for i := v.at + 1; i < parent.next; i = nodes[i].next {
+		switch n := &nodes[i]; {
+		case n.flags&keptWhole != 0:
+			for inner := i; inner < n.next; inner++ {
+				nodes[inner].flags &^= marks
 			}
-		case flags&keptInPart != 0:
-			d.sweep(child)
+		case n.flags&keptInPart != 0:
+			d.sweep(Value{v.doc, i})
 		default:
-			d.Remove(v, child)
+			d.Remove(v, Value{v.doc, i})
 		}
 	}
-	v.node().flags &^= marks
+	parent.flags &^= marks
 }
 
 // Written returns how many bytes of new text the draft holds.

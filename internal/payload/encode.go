@@ -36,9 +36,9 @@ func (d *Doc) appendJSON(dst []byte, at uint32) []byte {
 		opener, closer = '{', '}'
 	}
 	dst = append(dst, opener)
-	start := len(dst)
-	for i := at + 1; i < n.next; i = d.nodes[i].next {
-		child := &d.nodes[i]
+	nodes, start := d.nodes, len(dst)
+	for i := at + 1; i < n.next; i = nodes[i].next {
+		child := &nodes[i]
 		if child.kind == Missing {
 			continue
 		}
@@ -46,7 +46,12 @@ func (d *Doc) appendJSON(dst []byte, at uint32) []byte {
 			dst = append(dst, ',')
 		}
 		if n.kind == Object {
-			dst = append(append(dst, d.bytes(child.key.raw)...), ':')
+			key, value := child.key.raw, child.value.raw
+			if child.flags == 0 && key.end+1 == value.start {
+				dst = append(dst, d.raw[key.start:value.end]...) // an untouched scalar, written tightly
+				continue
+			}
+			dst = append(append(dst, d.raw[key.start:key.end]...), ':')
 		}
 		dst = d.appendJSON(dst, i)
 	}

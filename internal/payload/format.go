@@ -62,10 +62,12 @@ func isText(raw []byte) bool {
 	return utf8.Valid(raw)
 }
 
-func isSpace(c byte) bool { return c <= ' ' && (c == ' ' || c == '\n' || c == '\r' || c == '\t') }
+var spaces = [256]bool{' ': true, '\n': true, '\r': true, '\t': true}
+
+func isSpace(c byte) bool { return spaces[c] }
 
 func skipSpace(raw []byte, i int) int {
-	for i < len(raw) && isSpace(raw[i]) {
+	for uint(i) < uint(len(raw)) && isSpace(raw[i]) {
 		i++
 	}
 	return i
@@ -91,10 +93,10 @@ func (d *Doc) decodeText() error {
 		end--
 	}
 	kind, stop := scanLiteral(d.raw, start)
-	if kind == Missing || stop != end {
+	if stop != end {
 		kind = String
 	}
-	at := d.add(token{})
-	d.nodes[at].kind, d.nodes[at].value = kind, token{between(start, end), between(start, end)}
+	n := d.add()
+	n.kind, n.value = kind, token{between(start, end), between(start, end)}
 	return nil
 }

@@ -5,60 +5,59 @@ import "github.com/go-json-experiment/json/jsontext"
 // This scanner stands in for jsontext.Decoder, which takes several times as
 // long (see BenchmarkDecode). FuzzJSON holds the two to the same verdicts.
 
+// broken is the offset that a scanning function returns for a syntax error.
+// It lies past any end, so whatever is expected next is not found there.
+const broken = maxSize + 1
+
 func (d *Doc) decodeJSON() error {
-	end, err := d.scanJSON(skipPreamble(d.raw), token{}, 0)
-	if err == nil && skipSpace(d.raw, end) != len(d.raw) {
+	end, err := d.scanJSON(d.add(), skipPreamble(d.raw), 0)
+	switch {
+	case err != nil:
+		return err
+	case end == broken:
+		return errJSON
+	case skipSpace(d.raw, end) != len(d.raw):
 		return errTrailing
+	default:
+		return nil
 	}
-	return err
 }
 
-// scanJSON adds the value that starts at offset i and returns where it ends.
-func (d *Doc) scanJSON(i int, key token, depth int) (int, error) {
-	if len(d.nodes) == MaxValues {
-		return 0, errTooLarge
-	}
-	at := d.add(key)
-	n := &d.nodes[at]
+// scanJSON fills in n, the last node, from the value at offset i, and returns
+// where that ends.
+func (d *Doc) scanJSON(n *node, i, depth int) (end int, err error) {
 	switch peek(d.raw, i) {
 	case '{':
-		return d.scanChildren(at, Object, '}', i+1, depth+1)
+		return d.scanChildren(Object, '}', i+1, depth+1)
 	case '[':
-		return d.scanChildren(at, List, ']', i+1, depth+1)
+		return d.scanChildren(List, ']', i+1, depth+1)
 	case '"':
-		var ok bool
-		if n.value, ok = d.scanString(i); ok {
-			n.kind = String
-		}
+		n.kind = String
+		return d.scanString(&n.value, i), nil
 	default:
-		kind, end := scanLiteral(d.raw, i)
-		n.kind, n.value = kind, token{between(i, end), between(i, end)}
+		n.kind, end = scanLiteral(d.raw, i)
+		n.value = token{between(i, end), between(i, end)}
+		return end, nil
 	}
-	if n.kind == Missing {
-		return 0, errJSON
-	}
-	return int(n.value.raw.end), nil
 }
 
-func (d *Doc) scanChildren(at int, kind Kind, closer byte, i, depth int) (int, error) {
+func (d *Doc) scanChildren(kind Kind, closer byte, i, depth int) (int, error) {
 	if depth > MaxDepth {
 		return 0, errDepth
 	}
-	raw := d.raw
+	raw, at := d.raw, len(d.nodes)-1
 	if i = skipSpace(raw, i); peek(raw, i) == closer {
 		return i + 1, d.finish(at, kind, 0)
 	}
-	for count := 1; ; count++ {
-		var key token
+	for count := 1; len(d.nodes) < MaxValues; count++ {
+		n := d.add()
 		if kind == Object {
-			var ok bool
-			key, ok = d.scanString(i)
-			if i = skipSpace(raw, int(key.raw.end)); !ok || peek(raw, i) != ':' {
+			if i = skipSpace(raw, d.scanString(&n.key, i)); peek(raw, i) != ':' {
 				return 0, errJSON
 			}
 			i = skipSpace(raw, i+1)
 		}
-		end, err := d.scanJSON(i, key, depth)
+		end, err := d.scanJSON(n, i, depth)
 		if err != nil {
 			return 0, err
 		}
@@ -71,6 +70,7 @@ func (d *Doc) scanChildren(at int, kind Kind, closer byte, i, depth int) (int, e
 			return 0, errJSON
 		}
 	}
+	return 0, errTooLarge
 }
 
 // plain holds the bytes that stand for themselves in a string.
@@ -81,35 +81,40 @@ var plain = func() (table [256]bool) {
 	return table
 }()
 
-func (d *Doc) scanString(start int) (token, bool) {
+func (d *Doc) scanString(t *token, start int) int {
 	raw := d.raw
 	if peek(raw, start) != '"' {
-		return token{}, false
+		return broken
 	}
 	i := start + 1
 	for uint(i) < uint(len(raw)) && plain[raw[i]] {
 		i++
 	}
 	if peek(raw, i) != '"' {
-		return d.unquote(start, i)
+		return d.unquote(t, start, i)
 	}
-	return token{raw: between(start, i+1), text: between(start+1, i)}, true
+	t.raw, t.text = between(start, i+1), between(start+1, i)
+	return i + 1
 }
 
 // unquote finishes a string that has an escape or a byte beyond ASCII at i.
-func (d *Doc) unquote(start, i int) (token, bool) {
+func (d *Doc) unquote(t *token, start, i int) int {
 	for ; i < len(d.raw) && d.raw[i] != '"'; i++ {
 		if d.raw[i] == '\\' {
 			i++
 		}
 	}
 	if i >= len(d.raw) {
-		return token{}, false
+		return broken
+	}
+	extra, err := jsontext.AppendUnquote(d.extra, d.raw[start:i+1])
+	if err != nil {
+		return broken
 	}
 	length := len(d.extra)
-	var err error
-	d.extra, err = jsontext.AppendUnquote(d.extra, d.raw[start:i+1])
-	return token{raw: between(start, i+1), text: d.since(length)}, err == nil
+	d.extra = extra
+	t.raw, t.text = between(start, i+1), d.since(length)
+	return i + 1
 }
 
 // scanLiteral finds the end of a number, true, false or null.
@@ -127,7 +132,7 @@ func scanLiteral(raw []byte, i int) (Kind, int) {
 	if end := i + len(word); end <= len(raw) && string(raw[i:end]) == word {
 		return kind, end
 	}
-	return Missing, i
+	return Missing, broken
 }
 
 func scanNumber(raw []byte, i int) (Kind, int) {
@@ -136,12 +141,12 @@ func scanNumber(raw []byte, i int) (Kind, int) {
 	}
 	end := skipDigits(raw, i)
 	if end == i || raw[i] == '0' && end > i+1 {
-		return Missing, i
+		return Missing, broken
 	}
 	if peek(raw, end) == '.' {
 		i = end + 1
 		if end = skipDigits(raw, i); end == i {
-			return Missing, i
+			return Missing, broken
 		}
 	}
 	if c := peek(raw, end); c == 'e' || c == 'E' {
@@ -150,7 +155,7 @@ func scanNumber(raw []byte, i int) (Kind, int) {
 			i++
 		}
 		if end = skipDigits(raw, i); end == i {
-			return Missing, i
+			return Missing, broken
 		}
 	}
 	return Number, end

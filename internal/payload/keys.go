@@ -11,27 +11,45 @@ const smallObject = 32
 // keySeed is random, so that a publisher cannot choose keys that collide.
 var keySeed = maphash.MakeSeed()
 
-// hasDuplicateKey checks one object in time linear in its size.
-func (d *Doc) hasDuplicateKey(object uint32) bool {
-	if d.nodes[object].count > smallObject {
-		return d.hashKeys(object)
+// fingerprint tells most keys apart by their length and ends, which saves
+// nearly all comparisons.
+func fingerprint(key string) uint16 {
+	if key == "" {
+		return 0
 	}
-	// Most keys differ in their length or at an end, and need no comparison.
+	return uint16(len(key)) + 37*uint16(key[0]) + 1291*uint16(key[len(key)-1])
+}
+
+// indexKeys fingerprints an object's keys and reports whether all differ, in
+// time linear in their size.
+func (d *Doc) indexKeys(object uint32) bool {
+	nodes := d.nodes
+	small := nodes[object].count <= smallObject
 	var seen uint64
-	for i, end := object+1, d.nodes[object].next; i < end; i = d.nodes[i].next {
-		key, bit := d.view(d.nodes[i].key.text), uint64(1)
-		if key != "" {
-			bit <<= (uint(len(key)) + 5*uint(key[0]) + 11*uint(key[len(key)-1])) % 64
-		}
-		if seen&bit != 0 && (Value{d, object}).member(key).at != i {
-			return true
+	for i, end := object+1, nodes[object].next; i < end; i = nodes[i].next {
+		n := &nodes[i]
+		key := d.view(n.key.text)
+		n.fingerprint = fingerprint(key)
+		bit := uint64(1) << (n.fingerprint % 64)
+		if seen&bit != 0 && small && d.member(object, key, n.fingerprint).at != i {
+			return false
 		}
 		seen |= bit
 	}
-	return false
+	return small || d.hashKeys(object)
 }
 
-// hashKeys enters each member into an open-addressed table of node indexes.
+func (d *Doc) member(object uint32, key string, wanted uint16) Value {
+	nodes := d.nodes
+	for i, end := object+1, nodes[object].next; i < end; i = nodes[i].next {
+		if n := &nodes[i]; n.fingerprint == wanted && n.kind != Missing && d.view(n.key.text) == key {
+			return Value{d, i}
+		}
+	}
+	return Value{}
+}
+
+// hashKeys reports whether all keys differ, using an open-addressed table.
 func (d *Doc) hashKeys(object uint32) bool {
 	table := make([]uint32, 2<<bits.Len32(d.nodes[object].count))
 	mask := uint64(len(table) - 1)
@@ -40,10 +58,10 @@ func (d *Doc) hashKeys(object uint32) bool {
 		slot := maphash.String(keySeed, key) & mask
 		for ; table[slot] != 0; slot = (slot + 1) & mask {
 			if d.view(d.nodes[table[slot]].key.text) == key {
-				return true
+				return false
 			}
 		}
 		table[slot] = i
 	}
-	return false
+	return true
 }

@@ -11,9 +11,10 @@ type Path []Step
 
 // A Step is a key, an index or a wildcard. Steps can be compared with ==.
 type Step struct {
-	key     string
-	index   int
-	matches uint8
+	key         string
+	index       int
+	fingerprint uint16
+	matches     uint8
 }
 
 const (
@@ -23,7 +24,7 @@ const (
 )
 
 // Key returns the step to a member of an object.
-func Key(name string) Step { return Step{key: name, matches: matchKey} }
+func Key(name string) Step { return Step{key: name, fingerprint: fingerprint(name), matches: matchKey} }
 
 // Index returns the step to an element of a list.
 func Index(i int) Step { return Step{index: i, matches: matchIndex} }
@@ -78,7 +79,7 @@ func parseStep(spelled, key string) (Step, error) {
 		return Step{}, errors.New(`an element is written a.0; write \[ for a bracket inside a name`)
 	}
 	if i, err := strconv.Atoi(key); err == nil && i >= 0 && strconv.Itoa(i) == key {
-		return Step{key: key, index: i, matches: matchKey | matchIndex}, nil
+		return Step{key: key, fingerprint: fingerprint(key), index: i, matches: matchKey | matchIndex}, nil
 	}
 	return Key(key), nil
 }

@@ -145,21 +145,10 @@ func (v Value) Get(path Path) Value {
 func (v Value) Child(step Step) Value {
 	switch kind := v.Kind(); {
 	case kind == Object && step.matches&matchKey != 0:
-		return v.member(step.key)
+		return v.doc.member(v.at, step.key, step.fingerprint)
 	case kind == List && step.matches&matchIndex != 0:
 		return v.Index(step.index)
 	default:
 		return Value{}
 	}
-}
-
-func (v Value) member(key string) Value {
-	nodes := v.doc.nodes
-	for i, end := v.at+1, nodes[v.at].next; i < end; i = nodes[i].next {
-		n := &nodes[i]
-		if int(n.key.text.end-n.key.text.start) == len(key) && n.kind != Missing && v.doc.view(n.key.text) == key {
-			return Value{v.doc, i}
-		}
-	}
-	return Value{}
 }
