@@ -5,8 +5,6 @@ import (
 	"maps"
 	"slices"
 	"strings"
-
-	"github.com/mqttguard/mqttguard/internal/diag"
 )
 
 const maxSituationDepth = 32
@@ -18,51 +16,16 @@ const maxSituationDepth = 32
 // the meaning of another file.
 func (l *loader) link() {
 	l.placeEntities()
+	l.linkDerivations()
 	l.linkSituations()
 	for _, p := range l.model.Policies {
 		l.linkPolicy(p)
 	}
 	l.checkKindsOfOwners()
-	l.linkDerivations()
 	for _, t := range l.model.Tests {
 		l.linkTest(t)
 	}
 }
-
-// visible returns the scopes that an owner's items look into, in order.
-func (l *loader) visible(owner string) []*scope {
-	if owner == "" {
-		return []*scope{l.scopes[""]}
-	}
-	return []*scope{l.scopes[owner], l.scopes[""]}
-}
-
-// lookUp finds a name in the scopes, or reports it. Suggestions are drawn from the same names.
-func lookUp[T any](l *loader, what string, name textAt, scopes []*scope, names func(*scope) map[string]T) (found T, ok bool) {
-	if !name.Given() {
-		return found, false
-	}
-	for _, s := range scopes {
-		if found, ok = names(s)[name.Value]; ok {
-			return found, true
-		}
-	}
-	l.unknown(what, name, func(yield func(string) bool) {
-		for _, s := range scopes {
-			for known := range names(s) {
-				if !yield(known) {
-					return
-				}
-			}
-		}
-	})
-	return found, false
-}
-
-func entitiesOf(s *scope) map[string]*Entity      { return s.entities }
-func situationsOf(s *scope) map[string]*Situation { return s.situations }
-func policiesOf(s *scope) map[string]*Policy      { return s.policies }
-func kindsOf(s *scope) map[string]set             { return s.kinds }
 
 // situationRefs yields the references in c to situations.
 func situationRefs(c Condition) iter.Seq[*SituationRef] {
@@ -78,7 +41,7 @@ func situationRefs(c Condition) iter.Seq[*SituationRef] {
 // linkCondition resolves the situations in c, and holds an owner's condition to her own data.
 func (l *loader) linkCondition(item *Item, c Condition) {
 	for ref := range situationRefs(c) {
-		ref.Situation, _ = lookUp(l, "situation", textAt{Value: ref.Name, Pos: ref.Pos}, l.visible(item.FileOwner), situationsOf)
+		ref.Situation, _ = lookUp(l, "situation", textAt{Value: ref.Name, Pos: ref.Pos}, l.visible(item.FileOwner), situationNames)
 	}
 	if item.FileOwner != "" {
 		l.confine(item.FileOwner, c)
@@ -132,47 +95,14 @@ func (l *loader) gatherVariables(s *Situation, readers []*Situation, heights map
 	return height
 }
 
-// variableUse is a place where a condition needs the value of a variable.
-type variableUse struct {
-	name string
-	pos  Pos
-	by   interface{ String() string }
-}
-
-// contextVariables yields the variables by which c picks sensors and situations.
-func contextVariables(c Condition) iter.Seq[variableUse] {
-	var uses []variableUse
-	for o := range Operands(c) {
-		if s, ok := o.(*Sensor); ok {
-			for _, name := range s.Topic.Variables() {
-				uses = append(uses, variableUse{name, s.Topic.Pos, s})
-			}
-		}
-	}
-	for ref := range situationRefs(c) {
-		if ref.Situation == nil {
-			continue
-		}
-		for _, name := range ref.Situation.Variables {
-			if _, bound := ref.Bound[name]; !bound {
-				uses = append(uses, variableUse{name, ref.Pos, ref})
-			}
-		}
-	}
-	return slices.Values(uses)
-}
-
 func (l *loader) linkPolicy(p *Policy) {
 	scopes, names, before := l.visible(p.FileOwner), l.references[&p.Item], len(l.problems)
 	for _, name := range names.kinds {
-		lookUp(l, "kind of data", name, scopes, kindsOf)
+		lookUp(l, "kind of data", name, scopes, kindNames)
 	}
 	for _, name := range names.entities {
-		if e, ok := lookUp(l, "entity", name, scopes, entitiesOf); ok {
+		if e, ok := lookUp(l, "entity", name, scopes, entityNames(p.FileOwner)); ok {
 			p.Entities = append(p.Entities, e)
-			if p.FileOwner != "" && !e.MayBelongTo(p.FileOwner) {
-				l.errorf(name.Pos, "no topic of entity %q belongs to %q", e.Name, p.FileOwner)
-			}
 		}
 	}
 	l.linkCondition(&p.Item, p.When)
@@ -184,53 +114,8 @@ func (l *loader) linkPolicy(p *Policy) {
 	}
 }
 
-// checkVariables refuses a variable that none of the policy's entities has.
-func (l *loader) checkVariables(p *Policy) {
-	var uses []variableUse
-	for use := range contextVariables(p.When) {
-		if use.name != ownerVariable && use.name != requesterVariable {
-			uses = append(uses, use)
-		}
-	}
-	for o := range Operands(p.When) {
-		if f, ok := o.(*Field); ok && f.Root == RootTopic {
-			uses = append(uses, variableUse{f.Name, f.Pos, f})
-		}
-	}
-	if len(uses) == 0 {
-		return
-	}
-	offered := l.offeredVariables(p)
-	for _, use := range uses {
-		if slices.ContainsFunc(offered, func(variables set) bool { return variables[use.name] }) {
-			continue
-		}
-		var known []string
-		for _, variables := range offered {
-			known = slices.AppendSeq(known, maps.Keys(variables))
-		}
-		l.errorf(use.pos, "%s needs {%s}, and no topic that this policy covers has that variable%s", use.by, use.name, diag.DidYouMean(use.name, known))
-	}
-}
-
-func (l *loader) offeredVariables(p *Policy) []set {
-	var offered []set
-	for _, s := range l.visible(p.FileOwner) {
-		if len(p.Data)+len(p.Entities) == 0 {
-			offered = append(offered, s.variables)
-		}
-		for _, kind := range p.Data {
-			offered = append(offered, s.kinds[kind])
-		}
-	}
-	for _, e := range p.Entities {
-		offered = append(offered, e.variables())
-	}
-	return offered
-}
-
 func (l *loader) linkDerivations() {
-	// What one derivation reveals, the next may start from.
+	// What one derivation reveals, the next may start from, and a policy may grant.
 	for _, d := range l.model.Derivations {
 		if kinds := l.scopes[d.FileOwner].kinds; kinds[d.Reveals] == nil {
 			kinds[d.Reveals] = set{}
@@ -238,7 +123,7 @@ func (l *loader) linkDerivations() {
 	}
 	for _, d := range l.model.Derivations {
 		for _, name := range l.references[&d.Item].kinds {
-			lookUp(l, "kind of data", name, l.visible(d.FileOwner), kindsOf)
+			lookUp(l, "kind of data", name, l.visible(d.FileOwner), kindNames)
 		}
 	}
 }
@@ -246,9 +131,9 @@ func (l *loader) linkDerivations() {
 func (l *loader) linkTest(t *Test) {
 	names := l.references[&t.Item]
 	for _, name := range names.policies {
-		lookUp(l, "policy", name, l.visible(""), policiesOf)
+		lookUp(l, "policy", name, l.visible(""), policyNames)
 	}
 	for _, name := range names.situations {
-		lookUp(l, "situation", name, l.visible(""), situationsOf)
+		lookUp(l, "situation", name, l.visible(""), situationNames)
 	}
 }

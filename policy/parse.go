@@ -3,16 +3,12 @@ package policy
 import (
 	"errors"
 	"fmt"
-	"iter"
 	"slices"
 	"strings"
 
 	"github.com/mqttguard/mqttguard/internal/diag"
 	"github.com/mqttguard/mqttguard/internal/yamlfile"
 )
-
-// maxHints bounds the search for likely fixes, which compares each unknown name with all known ones.
-const maxHints = 100
 
 // Parse checks a set of policy files and returns their model. The error lists
 // every problem, each with its place and source line.
@@ -45,27 +41,6 @@ type loader struct {
 	territory  territory
 }
 
-// scope holds the names of the operator, or of one owner.
-type scope struct {
-	requesters map[string]*Requester
-	entities   map[string]*Entity
-	situations map[string]*Situation
-	policies   map[string]*Policy
-	tests      map[string]*Test
-	kinds      map[string]set // each kind of data, and the variables in its entities' patterns
-	variables  set            // in any entity's pattern
-	used       usage
-}
-
-type set = map[string]bool
-
-func newScope() *scope {
-	return &scope{
-		requesters: map[string]*Requester{}, entities: map[string]*Entity{}, situations: map[string]*Situation{},
-		policies: map[string]*Policy{}, tests: map[string]*Test{}, kinds: map[string]set{}, variables: set{},
-	}
-}
-
 // references are the names that an item uses, kept with their places until all files are read.
 type references struct {
 	entities, kinds, situations, policies []textAt
@@ -73,14 +48,6 @@ type references struct {
 
 func (l *loader) errorf(pos Pos, format string, args ...any) {
 	l.problems = append(l.problems, l.model.Problem(pos, fmt.Sprintf(format, args...)))
-}
-
-func (l *loader) unknown(what string, name textAt, known iter.Seq[string]) {
-	hint := ""
-	if len(l.problems) < maxHints {
-		hint = diag.DidYouMean(name.Value, slices.Collect(known))
-	}
-	l.errorf(name.Pos, "unknown %s %q%s", what, name.Value, hint)
 }
 
 // file reads one file, and reports whether its items are now known.
@@ -163,15 +130,4 @@ func (f *fileLoader) listed(n *node, read func(Item, *node)) {
 	for _, element := range n.List() {
 		read(Item{Pos: element.Pos, FileOwner: f.owner}, element)
 	}
-}
-
-// define enters an item's name, and reports whether it is new.
-func define[T interface{ item() *Item }](l *loader, what string, names map[string]T, x T) bool {
-	item := x.item()
-	if first, taken := names[item.Name]; taken {
-		l.errorf(item.Pos, "%s %q is defined twice; the first is at %s", what, item.Name, first.item().Pos)
-		return false
-	}
-	names[item.Name] = x
-	return true
 }

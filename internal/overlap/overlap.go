@@ -25,6 +25,26 @@ func Covers(outer, inner string) bool {
 	return len(wide) == len(narrow)
 }
 
+// Share reports whether some topic matches both filters.
+func Share(a, b string) bool {
+	short, long := strings.Split(a, "/"), strings.Split(b, "/")
+	if len(short) > len(long) {
+		short, long = long, short
+	}
+	if isWildcard(short[0]) && isReserved(long[0]) || isWildcard(long[0]) && isReserved(short[0]) {
+		return false
+	}
+	for i, level := range short {
+		switch {
+		case level == "#" || long[i] == "#":
+			return true
+		case level != long[i] && level != "+" && long[i] != "+":
+			return false
+		}
+	}
+	return len(short) == len(long) || long[len(short)] == "#"
+}
+
 // Index holds values under filters. The zero value is empty.
 type Index[T any] struct {
 	values   []T
