@@ -144,7 +144,7 @@ func (p *parser) noteRoot(filter, pattern string) {
 	case !strings.HasPrefix(root, "$"):
 		return
 	case root == "$SYS":
-		p.warn(filter, "clients never write $SYS, and mqttguard's own statistics are at /metrics")
+		p.warn(filter, "mqttguard publishes fewer $SYS topics than Mosquitto, and clients never write them")
 	case root == "$CONTROL":
 		p.warn(filter, "$CONTROL is an ordinary topic tree here; Mosquitto's plugins are not carried over")
 	case root == "$share" || root == "$purpose":

@@ -9,6 +9,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/mqttguard/mqttguard/config"
+	"github.com/mqttguard/mqttguard/eval"
+	"github.com/mqttguard/mqttguard/internal/ruleset"
 )
 
 const (
@@ -37,4 +39,9 @@ func loadConfig(cmd *cobra.Command) (*config.Config, error) {
 func exists(path string) bool {
 	_, err := os.Lstat(path)
 	return err == nil
+}
+
+// loadRules is ruleset.Load with the options that the broker would use.
+func loadRules(cfg *config.Config) (*ruleset.Rules, error) {
+	return ruleset.Load(cfg.Policies, eval.Options{Location: cfg.Location(), Sources: cfg.SourceNames()})
 }

@@ -60,6 +60,7 @@ gets it, when, for what purpose and how precisely.`,
 		newBenchCommand(),
 		newInitCommand(),
 		newPasswdCommand(),
+		newExplainCommand(),
 		newImportCommand(),
 		newVersionCommand(),
 	)
