@@ -32,9 +32,10 @@ type entry struct {
 	owner   string       // at that time
 	size    int64        // its share of Store.used; zero if it does not count
 
-	set      *eval.Set // that format, read, history and windows come from
-	windows  []*series
-	watchers []*instance // that have read it; only appended to or replaced
+	set          *eval.Set // that format, read, history and windows come from
+	windows      []*series
+	watchers     []*instance  // that have read it; only appended to or replaced
+	firstWatcher [1]*instance // room for the usual case, without another cache miss
 
 	older, newer *entry // in the shard's evictable queue
 
@@ -104,10 +105,14 @@ func (e *entry) reading() (eval.Reading, bool) {
 	if e == nil || !e.present {
 		return eval.Reading{}, false
 	}
+	return eval.Reading{Doc: e.sharedDoc(), Time: time.Unix(0, e.time)}, true
+}
+
+func (e *entry) sharedDoc() *payload.Doc {
 	if e.doc == nil {
 		e.doc = new(payload.Doc)
 		e.doc.Reset(e.payload, e.format)
 		_ = e.doc.Err() // decodes it, before decisions share it
 	}
-	return eval.Reading{Doc: e.doc, Time: time.Unix(0, e.time)}, true
+	return e.doc
 }

@@ -17,9 +17,6 @@ type Value struct {
 	Retain  bool
 }
 
-// clears reports whether v is the way MQTT deletes a retained message.
-func (v *Value) clears() bool { return v.Retain && len(v.Payload) == 0 }
-
 // Update takes in an accepted write and copies what it keeps. When it returns,
 // all situations that depend on the write have their new state. An empty
 // retained message makes the store forget the topic's value and windows.
@@ -31,11 +28,12 @@ func (s *Store) Update(m *eval.Message) {
 			Payload: m.Payload, Format: t.Format(), Time: m.Time,
 		})
 	}
-	s.put(t, &Value{Payload: m.Payload, Time: m.Time, QoS: m.QoS, Retain: m.Retain}, true)
+	s.put(m, true)
 }
 
-// put stores v, over an earlier write only if replace is set, and reports whether it tried.
-func (s *Store) put(t *eval.Topic, v *Value, replace bool) bool {
+// put stores m, over an earlier write only if replace is set, and reports whether it tried.
+func (s *Store) put(m *eval.Message, replace bool) bool {
+	t := m.Topic
 	sh := s.shardOf(t.Name())
 	sh.Lock()
 	e := sh.entry(t.Name())
@@ -44,7 +42,7 @@ func (s *Store) put(t *eval.Topic, v *Value, replace bool) bool {
 		return false
 	}
 	size := e.size
-	feeds := s.write(e, t, v)
+	feeds := s.write(e, m)
 	grew := e.size > size
 	watchers, number := e.watchers, uint64(0)
 	if len(feeds)+len(watchers) > 0 {
@@ -53,7 +51,7 @@ func (s *Store) put(t *eval.Topic, v *Value, replace bool) bool {
 	sh.Unlock()
 
 	if number != 0 {
-		s.propagate(number, feeds, watchers)
+		s.propagate(number, feeds, watchers, m.Doc())
 	}
 	if grew {
 		s.evict(e)
@@ -63,30 +61,30 @@ func (s *Store) put(t *eval.Topic, v *Value, replace bool) bool {
 
 // write changes a locked entry. It returns the instances that the topic feeds
 // if they may not exist yet.
-func (s *Store) write(e *entry, t *eval.Topic, v *Value) (feeds []eval.Instance) {
-	set := s.plan.Load().set
+func (s *Store) write(e *entry, m *eval.Message) (feeds []eval.Instance) {
+	t, set := m.Topic, s.plan.Load().set
 	if set != nil && (e.set != set || !e.present) {
-		feeds = s.bind(e, set, t)
+		feeds = s.bind(e, set)
 	}
 	if set == nil || t.Owner() != e.owner {
 		// Accepted during a reload that gives the topic to someone else.
 		e.shard.dropIfUnused(e)
 		return feeds
 	}
-	if v.clears() {
-		s.clear(e, v.Time)
+	if m.Retain && len(m.Payload) == 0 {
+		s.clear(e, m.Time)
 		return nil
 	}
-	if !s.admit(e, len(v.Payload)) {
+	if !s.admit(e, len(m.Payload)) {
 		s.litter.Store(true)
 		s.forget(e)
 		return nil
 	}
-	e.setPayload(v.Payload)
-	e.time, e.qos, e.retain = v.Time.UnixNano(), v.QoS, v.Retain
+	e.setPayload(m.Payload)
+	e.time, e.qos, e.retain = m.Time.UnixNano(), m.QoS, m.Retain
 	e.unclaimed, e.fresh = t.Entity() == "", true
 	for _, w := range e.windows {
-		w.add(e)
+		w.add(e, m.Doc())
 	}
 	s.account(e)
 	s.markUnsaved(e)

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/mqttguard/mqttguard/eval"
+	"github.com/mqttguard/mqttguard/internal/payload"
 )
 
 // pass carries one change through the situations that depend on it. It is the
@@ -19,20 +20,27 @@ type pass struct {
 	store  *Store
 	number uint64
 
-	reader *instance // whose condition is being evaluated; locked
-	next   int64     // when an inner situation or source that it read can change
+	evaluation
+	scratch scratch
 
 	pending  []*instance
 	notified map[*instance]bool // whose dependants have been put in pending
 }
 
+// evaluation is what a pass notes while it evaluates one condition.
+type evaluation struct {
+	reader   *instance // whose condition it is; locked
+	next     int64     // when an inner situation or source that it read can change
+	informed bool      // it found a value
+}
+
 var passPool = sync.Pool{New: func() any { return new(pass) }}
 
 // propagate settles the instances that a change feeds, which it adds if need
-// be, and those that watch it.
-func (s *Store) propagate(number uint64, feeds []eval.Instance, watchers []*instance) {
-	p := passPool.Get().(*pass) //nolint:errcheck // the pool holds nothing else
-	p.store, p.number = s, number
+// be, and those that watch it. The message is that of the change, or nil.
+func (s *Store) propagate(number uint64, feeds []eval.Instance, watchers []*instance, message *payload.Doc) {
+	p := passPool.Get().(*pass)
+	p.store, p.number, p.scratch.message = s, number, message
 	for _, feed := range feeds {
 		p.spawn(feed)
 	}
@@ -43,7 +51,7 @@ func (s *Store) propagate(number uint64, feeds []eval.Instance, watchers []*inst
 		p.visit(p.pending[i])
 	}
 	clear(p.pending)
-	*p = pass{pending: p.pending[:0]}
+	p.store, p.scratch.message, p.pending, p.notified = nil, nil, p.pending[:0], nil
 	passPool.Put(p)
 }
 
@@ -94,11 +102,14 @@ func (p *pass) evaluate(in *instance) {
 	situation, clock := in.tracker.situation.Load(), time.Now()
 	now := clock.UnixNano()
 
-	outerReader, outerNext := p.reader, p.next
-	p.reader, p.next = in, never
+	outer := p.evaluation
+	p.evaluation = evaluation{reader: in, next: never}
 	condition, until := situation.Evaluate(in.key, p, clock)
 	next := min(nanos(until), p.next)
-	p.reader, p.next = outerReader, outerNext
+	in.informed = p.informed || next != never
+	if p.evaluation = outer; outer.reader == nil {
+		p.scratch.release()
+	}
 
 	phase := in.phase
 	if condition != eval.True && in.next != 0 && in.next < now {
@@ -129,6 +140,9 @@ func (p *pass) watch(topic []byte) *entry {
 	sh := p.store.shardOfBytes(topic)
 	sh.Lock()
 	e := sh.entry(string(topic))
+	if e.watchers == nil {
+		e.watchers = e.firstWatcher[:0]
+	}
 	e.watchers = append(e.watchers, in)
 	in.inputs = append(in.inputs, e)
 	return e
@@ -137,12 +151,17 @@ func (p *pass) watch(topic []byte) *entry {
 func (p *pass) Sensor(topic []byte) (eval.Reading, bool) {
 	e := p.watch(topic)
 	defer e.shard.Unlock()
-	return e.reading()
+	if !e.present {
+		return eval.Reading{}, false
+	}
+	p.informed = true
+	return eval.Reading{Doc: p.scratch.doc(e), Time: time.Unix(0, e.time)}, true
 }
 
 func (p *pass) Window(w *eval.Window, topic []byte, now time.Time) (eval.Stats, bool) {
 	e := p.watch(topic)
 	defer e.shard.Unlock()
+	p.informed = p.informed || e.present
 	return e.stats(w, now)
 }
 
@@ -155,6 +174,7 @@ func (p *pass) Source(name string, now time.Time) (eval.Reading, bool) {
 	defer e.shard.Unlock()
 	reading, ok := src.reading(e, now)
 	if ok {
+		p.informed = true
 		p.next = min(p.next, src.expires(e))
 	}
 	return reading, ok
@@ -169,6 +189,7 @@ func (p *pass) Situation(s *eval.Situation, key []byte, _ time.Time) eval.Truth 
 	defer inner.Unlock()
 	p.settle(inner)
 	p.next = min(p.next, inner.next, inner.phase.changes())
+	p.informed = p.informed || inner.informed
 	return inner.state
 }
 

@@ -2,7 +2,6 @@ package sensorstate
 
 import (
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/mqttguard/mqttguard/eval"
@@ -67,7 +66,7 @@ func (s *Store) Use(set *eval.Set) {
 
 	s.eachEntry(func(e *entry) {
 		if e.set != set && e.time != 0 && !isSourceKey(e.topic) {
-			s.bind(e, set, nil)
+			s.bind(e, set)
 		}
 	})
 	s.resume(p)
@@ -77,18 +76,15 @@ func (s *Store) Use(set *eval.Set) {
 	// to the entity.
 	number := s.spawnAll(p)
 	for _, t := range p.current {
-		s.propagate(number, nil, t.all())
+		s.propagate(number, nil, t.all(), nil)
 	}
 	s.evict(nil)
 	signal(s.warm)
 }
 
-// bind fits a locked entry to a policy set, and returns the instances that it
-// feeds. The topic may be nil, or of another set.
-func (s *Store) bind(e *entry, set *eval.Set, t *eval.Topic) []eval.Instance {
-	if t == nil || t.Set() != set {
-		t = set.Topic(e.topic)
-	}
+// bind fits a locked entry to a policy set, and returns the instances that it feeds.
+func (s *Store) bind(e *entry, set *eval.Set) []eval.Instance {
+	t := set.Topic(e.topic) // its owner and keys share the memory of the name
 	uses := t.Uses()
 	if e.time != 0 && t.Owner() != e.owner && !e.unclaimed {
 		s.disowned.add(uses.Situations)
@@ -98,13 +94,10 @@ func (s *Store) bind(e *entry, set *eval.Set, t *eval.Topic) []eval.Instance {
 		e.unclaimed = false
 		s.markUnsaved(e)
 	}
-	if e.owner != t.Owner() {
-		e.owner = strings.Clone(t.Owner())
-	}
 	if e.format != t.Format() && e.doc != nil { // decisions may still read the old doc
 		e.payload, e.doc = slices.Clone(e.payload), nil
 	}
-	e.format, e.read, e.history = t.Format(), uses.Read, t.History()
+	e.owner, e.format, e.read, e.history = t.Owner(), t.Format(), uses.Read, t.History()
 	e.useWindows(uses.Windows)
 	e.set = set
 	s.account(e)
@@ -132,6 +125,6 @@ func (s *Store) spawnAll(p *plan) (number uint64) {
 	for _, topic := range topics {
 		feeds = append(feeds, p.set.Topic(topic).Uses().Situations...)
 	}
-	s.propagate(number, feeds, nil)
+	s.propagate(number, feeds, nil, nil)
 	return number
 }

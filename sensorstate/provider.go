@@ -142,5 +142,5 @@ func (s *Store) putSource(src *source, value []byte) {
 	}
 	watchers, number := e.watchers, s.passes.Add(1)
 	sh.Unlock()
-	s.propagate(number, nil, watchers)
+	s.propagate(number, nil, watchers, nil)
 }

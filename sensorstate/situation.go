@@ -39,15 +39,17 @@ type instance struct {
 	named   uint64 // the number of the last pass in which a reading named it
 	owner   string
 
-	inputs     []*entry    // that it has read; it is among their watchers
+	inputs     []*entry // that it has read; it is among their watchers
+	firstInput [1]*entry
 	inner      []*instance // likewise; it is among their dependants
 	dependants []*instance // only appended to or replaced
 
-	log    changeLog
-	state  eval.Truth  // as of the last evaluation
-	asked  bool        // counts towards maxAsked
-	stored bool        // the database has a record of it, or soon will
-	dead   atomic.Bool // removed from its tracker
+	log      changeLog
+	state    eval.Truth  // as of the last evaluation
+	informed bool        // the last evaluation found a value or looked at the clock
+	asked    bool        // counts towards maxAsked
+	stored   bool        // the database has a record of it, or soon will
+	dead     atomic.Bool // removed from its tracker
 
 	due  atomic.Int64 // of its timer
 	slot int          // in the timers' heap, under their lock
@@ -67,6 +69,7 @@ func (t *tracker) lock(key string) *instance {
 		in := t.instances[key]
 		if in == nil {
 			in = &instance{tracker: t, key: key, owner: t.situation.Load().Owner(key)}
+			in.inputs = in.firstInput[:0]
 			in.due.Store(never)
 			t.instances[key] = in
 		}
@@ -123,7 +126,7 @@ func (s *Store) Situation(situation *eval.Situation, key []byte, now time.Time) 
 		p, next := in.snapshot()
 		if at >= next && time.Now().UnixNano() >= next {
 			// The instance is new, or its timer is about to fire.
-			s.propagate(s.passes.Add(1), nil, []*instance{in})
+			s.propagate(s.passes.Add(1), nil, []*instance{in}, nil)
 			p, next = in.snapshot()
 		}
 		if at < next {

@@ -43,7 +43,7 @@ func (s *Store) sweep(p *plan) {
 			case in.named >= number || len(in.dependants) > 0:
 			case !in.phase.idle() || in.log.untold > 0:
 				s.litter.Store(true) // for a later sweep
-			case in.asked && s.asked.Load() < maxAsked/2 && in.hasInput():
+			case in.asked && s.asked.Load() < maxAsked/2 && in.informed: // something may yet start it
 			default:
 				s.remove(in)
 			}
@@ -51,15 +51,6 @@ func (s *Store) sweep(p *plan) {
 		}
 	}
 	s.dropDeadWatchers()
-}
-
-// hasInput reports whether a locked instance reads anything that may start it.
-func (in *instance) hasInput() bool {
-	return len(in.inner) > 0 || in.next != never || slices.ContainsFunc(in.inputs, func(e *entry) bool {
-		e.shard.Lock()
-		defer e.shard.Unlock()
-		return e.present
-	})
 }
 
 // drop removes all instances of situations that no policy set has any more.

@@ -67,7 +67,7 @@ func (s *Store) runTimers(ctx context.Context) {
 	for ctx.Err() == nil {
 		due, wait := s.timers.takeDue(time.Now().UnixNano())
 		if len(due) > 0 {
-			s.propagate(s.passes.Add(1), nil, due)
+			s.propagate(s.passes.Add(1), nil, due, nil)
 			continue
 		}
 		timer.Reset(wait)
@@ -92,7 +92,7 @@ func (h *byDue) Swap(i, j int) {
 }
 
 func (h *byDue) Push(x any) {
-	in := x.(*instance) //nolint:errcheck // only wakeBy pushes
+	in := x.(*instance)
 	in.slot = len(*h)
 	*h = append(*h, in)
 }

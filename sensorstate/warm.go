@@ -5,7 +5,9 @@ import (
 	"slices"
 	"time"
 
+	"github.com/mqttguard/mqttguard/eval"
 	"github.com/mqttguard/mqttguard/internal/history"
+	"github.com/mqttguard/mqttguard/internal/topic"
 	"github.com/mqttguard/mqttguard/internal/window"
 )
 
@@ -41,9 +43,13 @@ func retry(ctx context.Context, try func() error) {
 }
 
 func (s *Store) loadValues(ctx context.Context, loaded *int) error {
+	var m eval.Message
 	return s.archive.Latest(ctx, func(p history.Point) {
 		t := s.plan.Load().set.Topic(p.Topic)
-		if len(p.Payload) > 0 && t.History() && t.Owner() == p.Owner && s.put(t, &Value{Payload: p.Payload, Time: p.Time}, false) {
+		if len(p.Payload) == 0 || !t.History() || t.Owner() != p.Owner || topic.CheckName(p.Topic) != nil {
+			return
+		}
+		if m.Reset(t, p.Payload, 0, false, p.Time); s.put(&m, false) {
 			*loaded++
 		}
 	})
@@ -72,7 +78,7 @@ func (s *Store) loadWindows(ctx context.Context, loaded *int) error {
 		}
 		watchers, number := e.watchers, s.passes.Add(1)
 		e.shard.Unlock()
-		s.propagate(number, nil, watchers)
+		s.propagate(number, nil, watchers, nil)
 		*loaded++
 	}
 	return nil

@@ -23,13 +23,16 @@ type series struct {
 
 const complete = -1
 
-// add takes in the value of e.
-func (w *series) add(e *entry) {
+// add takes in the value of e. It saves decoding if doc stands for that value.
+func (w *series) add(e *entry, doc *payload.Doc) {
 	if w.since == 0 {
 		w.since = e.time
 	}
-	reading, _ := e.reading()
-	value := reading.Doc.Get(w.path)
+	if !e.holds(doc) {
+		doc = new(payload.Doc)
+		doc.Reset(e.payload, e.format)
+	}
+	value := doc.Get(w.path)
 	if number, ok := value.Float(); ok {
 		w.Add(window.Number(e.time, number))
 	} else if value.Kind() != payload.Missing || len(w.path) == 0 {
@@ -56,7 +59,7 @@ func (e *entry) useWindows(wanted []*eval.Window) {
 			w = &series{id: want.ID, path: want.Path, Window: window.New(want.Length)}
 			e.windows = append(e.windows, w)
 			if e.present {
-				w.add(e)
+				w.add(e, nil)
 			}
 		}
 		w.path, w.retired = want.Path, false

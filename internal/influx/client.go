@@ -53,7 +53,7 @@ var _ history.Archive = (*Client)(nil)
 
 // New starts a client. It succeeds while the server is down.
 func New(cfg *config.InfluxDB, log *slog.Logger) (*Client, error) {
-	return newClient(cfg, log, http.DefaultTransport.(*http.Transport).Clone()) //nolint:errcheck // documented type
+	return newClient(cfg, log, http.DefaultTransport.(*http.Transport).Clone())
 }
 
 func newClient(cfg *config.InfluxDB, log *slog.Logger, transport http.RoundTripper) (*Client, error) {
