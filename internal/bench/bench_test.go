@@ -141,8 +141,8 @@ func TestPayloadsAreDistinctJSONOf100Bytes(t *testing.T) {
 func TestPercentilesAreWithinOnePercent(t *testing.T) {
 	for _, unit := range []time.Duration{1, time.Microsecond, time.Second} {
 		var h histogram
-		for i := range time.Duration(1000) {
-			h.add((i + 1) * unit)
+		for i := range 1000 {
+			h.add(time.Duration(i+1) * unit)
 		}
 		for _, percent := range []int64{1, 50, 99} {
 			if got, want := h.percentile(percent), time.Duration(10*percent)*unit; (got - want).Abs() > want/100 {

@@ -3,6 +3,7 @@
 package main
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -159,7 +160,7 @@ func (b *broker) watchProcessors() func() string {
 func processorTime(pid int) time.Duration {
 	const userField, tick = 11, 10 * time.Millisecond // fields count from after the program's name
 	stat, _ := os.ReadFile(fmt.Sprintf("/proc/%d/stat", pid))
-	fields := strings.Fields(string(stat[strings.LastIndexByte(string(stat), ')')+1:]))
+	fields := strings.Fields(string(stat[bytes.LastIndexByte(stat, ')')+1:]))
 	var user, system int64
 	if len(fields) > userField+1 {
 		_, _ = fmt.Sscan(fields[userField]+" "+fields[userField+1], &user, &system)
