@@ -77,19 +77,26 @@ func (r relation) admits(sign int) bool {
 // sensor that reports "unavailable" is neither equal nor unequal to 20.
 func equal(a, b *value) Truth {
 	switch {
-	case a.kind == payload.Number || b.kind == payload.Number:
-		if sign, ok := orderNumbers(a, b); ok {
-			return truthOf(sign == 0)
-		}
-	case a.kind != b.kind:
-	case a.kind == payload.String:
-		return truthOf(a.text == b.text)
-	case a.kind == payload.Bool:
-		return truthOf(a.number == b.number)
-	case a.kind == payload.List && a.written != nil:
+	case a.kind != payload.List || b.kind != payload.List:
+		return equalScalars(a, b)
+	case a.written != nil:
 		return equalLists(a.written.list, b)
-	case a.kind == payload.List && b.written != nil:
+	case b.written != nil:
 		return equalLists(b.written.list, a)
+	default:
+		return Unknown
+	}
+}
+
+func equalScalars(a, b *value) Truth {
+	switch {
+	case a.kind == payload.String && b.kind == payload.String:
+		return truthOf(a.text == b.text)
+	case a.kind == payload.Bool && b.kind == payload.Bool:
+		return truthOf(a.number == b.number)
+	}
+	if sign, ok := orderNumbers(a, b); ok {
+		return truthOf(sign == 0)
 	}
 	return Unknown
 }
@@ -101,7 +108,7 @@ func equalLists(want []value, other *value) Truth {
 		if i == len(want) {
 			return False
 		}
-		switch equal(&want[i], &element) {
+		switch equalScalars(&want[i], &element) {
 		case False:
 			return False
 		case Unknown:
