@@ -81,3 +81,11 @@ func (m *Message) Size() int64 {
 	}
 	return int64(size)
 }
+
+// Purpose returns the value of the user property purpose. p may be nil.
+func (p *Properties) Purpose() string {
+	if p == nil {
+		return ""
+	}
+	return statedPurpose(p.User)
+}

@@ -4,7 +4,10 @@ package ratelog
 
 import (
 	"context"
+	"fmt"
 	"log/slog"
+	"runtime"
+	"runtime/debug"
 	"sync"
 	"time"
 )
@@ -71,4 +74,18 @@ func (l *Logger) admit(key, msg string) (suppressed int, ok bool) {
 	k.seen[key] = true
 	suppressed, k.suppressed = k.suppressed, 0
 	return suppressed, true
+}
+
+// Panic logs what recover returned, and reports whether there was a panic. Only
+// the runtime's own messages are shown, as any other value might quote a payload.
+func (l *Logger) Panic(recovered any) bool {
+	if recovered == nil {
+		return false
+	}
+	cause := fmt.Sprintf("a value of type %T", recovered)
+	if err, ok := recovered.(runtime.Error); ok {
+		cause = err.Error()
+	}
+	l.Error(cause, "recovered from a panic; please report this", "cause", cause, "stack", string(debug.Stack()))
+	return true
 }

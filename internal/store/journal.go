@@ -43,9 +43,8 @@ type Journal struct {
 }
 
 type batch struct {
-	number uint64
-	done   chan struct{}
-	err    error
+	done chan struct{}
+	err  error
 }
 
 // A Ticket stands for a change and all changes before it. The zero Ticket
@@ -65,12 +64,24 @@ func (t Ticket) Wait(ctx context.Context) error {
 	}
 }
 
-// Join returns the ticket that covers both t and other.
-func (t Ticket) Join(other Ticket) Ticket {
-	if t.batch == nil || other.batch != nil && other.batch.number > t.batch.number {
-		return other
+// Refused returns a ticket for changes that were never made, because of err.
+func Refused(err error) Ticket {
+	b := &batch{done: make(chan struct{}), err: err}
+	close(b.done)
+	return Ticket{b}
+}
+
+// Saved reports whether Wait would return nil at once.
+func (t Ticket) Saved() bool {
+	if t.batch == nil {
+		return true
 	}
-	return t
+	select {
+	case <-t.batch.done:
+		return t.batch.err == nil
+	default:
+		return false
+	}
 }
 
 // OpenJournal hands each stored record to load, in key order, and starts
@@ -108,19 +119,18 @@ func checksum(key, value []byte) uint32 {
 }
 
 // Put stores value, which the journal then owns, under key.
-func (j *Journal) Put(key string, value []byte) Ticket {
-	return j.change(key, binary.BigEndian.AppendUint32(value, checksum([]byte(key), value)))
+func (j *Journal) Put(key string, value []byte) {
+	j.change(key, binary.BigEndian.AppendUint32(value, checksum([]byte(key), value)))
 }
 
 // Delete removes key.
-func (j *Journal) Delete(key string) Ticket { return j.change(key, nil) }
+func (j *Journal) Delete(key string) { j.change(key, nil) }
 
-func (j *Journal) change(key string, stored []byte) Ticket {
+func (j *Journal) change(key string, stored []byte) {
 	j.mu.Lock()
 	defer j.mu.Unlock()
 	j.changes[key] = stored
 	j.schedule()
-	return j.tail
 }
 
 func (j *Journal) schedule() {
@@ -184,7 +194,7 @@ func (j *Journal) commit() error {
 	j.cut.Lock()
 	j.mu.Lock()
 	changes, b := j.changes, j.open
-	j.changes, j.open = map[string][]byte{}, &batch{number: b.number + 1, done: make(chan struct{})}
+	j.changes, j.open = map[string][]byte{}, &batch{done: make(chan struct{})}
 	j.mu.Unlock()
 	j.cut.Unlock()
 
