@@ -109,7 +109,7 @@ func (c *Connect) read(pk *packets.Packet, present propertySet) error {
 	p := &pk.Properties
 	// Copies, so that what a session keeps does not pin the password.
 	c.ClientID, c.Username = strings.Clone(pk.Connect.ClientIdentifier), string(pk.Connect.Username)
-	c.Purpose = strings.Clone(statedPurpose(p.User))
+	c.Purpose = statedPurpose(p.User)
 	c.Password, c.CleanStart, c.KeepAlive = pk.Connect.Password, pk.Connect.Clean, pk.Connect.Keepalive
 	c.SessionExpiry, c.ReceiveMaximum, c.MaxPacketSize = seconds(p.SessionExpiryInterval), math.MaxUint16, math.MaxInt32
 	if c.Version < V5 && !c.CleanStart {

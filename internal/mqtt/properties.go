@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/binary"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/mochi-mqtt/server/v2/packets"
@@ -106,7 +107,7 @@ func messageProperties(p *packets.Properties, present propertySet) (*Properties,
 func statedPurpose(user []UserProperty) string {
 	for _, u := range user {
 		if u.Key == "purpose" {
-			return u.Val
+			return strings.Clone(u.Val) // or it would pin all the properties
 		}
 	}
 	return ""
