@@ -1,0 +1,159 @@
+package delivery
+
+import (
+	"context"
+	"errors"
+	"net"
+	"time"
+
+	"github.com/mqttguard/mqttguard/hooks"
+	"github.com/mqttguard/mqttguard/internal/mqtt"
+)
+
+// farewellTime is how long an ending connection has for its last packets.
+const farewellTime = time.Second
+
+var errTakenOver = mqtt.Errorf(mqtt.SessionTakenOver, "another connection took over the session")
+
+// Attach gives a client that has logged in its session, and sends it connack
+// with the session's details filled in. The caller must Detach.
+func (h *Hub) Attach(socket net.Conn, client *hooks.Client, hello *mqtt.Connect, connack mqtt.Connack) (*Conn, error) {
+	c := &Conn{
+		publisher: publisher{hub: h, client: client},
+		version:   hello.Version, bridge: hello.Bridge, purpose: hello.Purpose,
+		receiveMaximum: min(hello.ReceiveMaximum, h.limits.MaxInflight), maxPacketSize: hello.MaxPacketSize,
+		since: time.Now(), detached: make(chan struct{}),
+	}
+	c.wire = wire{socket: socket, open: true, idle: make(chan struct{}, 1)}
+	c.lifetime, c.abandon = context.WithCancel(context.Background())
+	for {
+		rival, will, err := h.claim(c, hello, connack)
+		will.execute()
+		if err != nil {
+			c.abandon()
+			return nil, err
+		}
+		if rival == nil {
+			return c, nil
+		}
+		// Waiting until the rival has handled its last packet keeps the order.
+		rival.Interrupt(errTakenOver) // [MQTT-3.1.4-3]
+		<-rival.detached
+	}
+}
+
+// claim attaches c, or returns the connection that is in its way. It also returns
+// the will of a session that had to make room.
+func (h *Hub) claim(c *Conn, hello *mqtt.Connect, connack mqtt.Connack) (rival *Conn, will testament, err error) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	key := sessionKey{c.client.Name, c.client.ClientID}
+	s := h.sessions[key]
+	if s != nil {
+		if rival, will = s.makeWay(hello.CleanStart); rival != nil {
+			return rival, will, nil
+		}
+	}
+	replaced := s != nil && h.sessions[key] == nil
+	connack.SessionPresent = s != nil && !replaced
+	switch {
+	case connack.SessionPresent:
+	case hello.SessionExpiry == 0:
+		s = h.newSession(key, 0)
+	case h.durable >= h.limits.MaxSessions:
+		return nil, will, mqtt.Errorf(mqtt.QuotaExceeded, "there are %d persistent sessions already (limits.max_sessions)", h.durable)
+	default:
+		s = h.newSession(key, h.lastNumber+1)
+	}
+
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.join(c, hello)
+	if s.expiry != hello.SessionExpiry {
+		connack.SessionExpiry = max(s.expiry, time.Second)
+	}
+	// A session that goes on needs nothing new on disk, so it can drain a full one.
+	c.reply(connack.Encode(c.version), replaced || s.durable() && !connack.SessionPresent)
+	return nil, will, nil
+}
+
+// makeWay readies the session for a new connection, or returns the present one.
+func (s *session) makeWay(cleanStart bool) (rival *Conn, will testament) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	switch {
+	case s.conn != nil:
+		rival = s.conn
+	case cleanStart || time.Since(s.left) >= s.expiry: // [MQTT-3.1.2-4]
+		will = s.end()
+	case s.will != nil && time.Since(s.left) >= s.will.Delay:
+		will = s.takeWill()
+	}
+	return rival, will
+}
+
+func (s *session) join(c *Conn, hello *mqtt.Connect) {
+	s.stopClocks() // a delayed will is off [MQTT-3.1.3-9]
+	c.session = s
+	s.conn, s.left, s.will, s.expiry = c, time.Time{}, hello.Will, s.hub.capExpiry(hello.SessionExpiry)
+	s.client.Store(c.client)
+	s.listening.Store(true)
+	if len(s.subscriptions) > 0 {
+		s.hub.subscriptions.generation.Add(1) // routes hold the client's old address
+	}
+	s.hub.counters.connections.Add(1)
+	s.save()
+}
+
+// Disconnect takes note of the client's DISCONNECT. Detach follows.
+func (c *Conn) Disconnect(d *mqtt.Disconnect) error {
+	s := c.session
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if d.SessionExpiry != nil {
+		if s.expiry == 0 && *d.SessionExpiry > 0 {
+			return mqtt.Errorf(mqtt.ProtocolError, "DISCONNECT cannot give a session an expiry that CONNECT did not")
+		}
+		s.expiry = c.hub.capExpiry(*d.SessionExpiry)
+	}
+	if !d.KeepWill {
+		s.will = nil
+	}
+	return nil
+}
+
+// Detach ends the connection's hold on its session, and sends what is owed to
+// the socket. If cause is an *mqtt.Error, the client is told.
+func (c *Conn) Detach(cause error) {
+	defer c.drain()
+	defer close(c.detached)
+	c.flush()
+	c.leave(cause).execute()
+}
+
+func (c *Conn) leave(cause error) testament {
+	h, s := c.hub, c.session
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if reason, ok := errors.AsType[*mqtt.Error](cause); ok {
+		c.reply(mqtt.AppendDisconnect(nil, c.version, reason.Code), false)
+	}
+	c.open = false
+	c.startWriter()
+	h.counters.connections.Add(-1)
+	s.conn, s.left = nil, time.Now()
+	s.listening.Store(false)
+	if s.expiry == 0 || !s.durable() {
+		return s.end()
+	}
+	var will testament
+	if s.will != nil && s.will.Delay == 0 {
+		will = s.takeWill()
+	}
+	s.rewind()
+	s.save()
+	s.startClocks()
+	return will
+}

@@ -1,0 +1,126 @@
+// Package delivery keeps MQTT sessions, subscriptions and retained messages, and
+// carries each message to the subscribers that the guard lets have it.
+//
+// A publisher's own goroutine decides and fans out. Each session has one ordered,
+// bounded outbox; a message that has to wait there is decided again when its turn
+// comes. All state lives in memory, and a journal mirrors the part that must
+// survive a crash. Acknowledgements wait for that journal.
+//
+// Locks are taken in this order: a route, the hub, a session, and last any one of
+// the subscriptions, the retained messages and the journal.
+// Clause numbers are those of MQTT 5.
+package delivery
+
+import (
+	"log/slog"
+	"sync"
+	"time"
+
+	"go.etcd.io/bbolt"
+
+	"github.com/mqttguard/mqttguard/config"
+	"github.com/mqttguard/mqttguard/hooks"
+	"github.com/mqttguard/mqttguard/internal/ratelog"
+	"github.com/mqttguard/mqttguard/internal/store"
+)
+
+const tidyInterval = 30 * time.Second
+
+// Options are what a Hub needs.
+type Options struct {
+	Guard  *hooks.Guard
+	DB     *bbolt.DB
+	Limits config.Limits
+	Log    *slog.Logger
+	// NoCache resolves every message from scratch. Tests use it to show that
+	// caching changes no answer.
+	NoCache bool
+}
+
+// Hub is the meeting point of all publishers and subscribers.
+type Hub struct {
+	guard   *hooks.Guard
+	limits  config.Limits
+	log     *ratelog.Logger
+	journal *store.Journal
+
+	subscriptions subscriptions
+	routes        routes
+	retained      retainedMessages
+	counters      counters
+
+	mu         sync.Mutex
+	sessions   map[sessionKey]*session
+	durable    int    // sessions that are on disk
+	lastNumber uint64 // of a durable session
+
+	// running is held for reading by timers, so that Close can wait for them.
+	running sync.RWMutex
+	closed  bool
+}
+
+// Open loads what the database holds. Nothing expires or fires before Resume.
+func Open(o Options) (*Hub, error) {
+	h := &Hub{guard: o.Guard, limits: o.Limits, log: ratelog.New(o.Log), sessions: map[sessionKey]*session{}}
+	h.routes.byTopic, h.routes.disabled = map[string]*route{}, o.NoCache
+	h.retained.expiring = map[string]*retainedMessage{}
+	var err error
+	if h.journal, err = store.OpenJournal(o.DB, o.Log, (&loader{hub: h}).load); err != nil {
+		return nil, err
+	}
+	return h, nil
+}
+
+// Resume starts the clocks: stored sessions can expire, and their wills fire.
+func (h *Hub) Resume() {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	for _, s := range h.sessions {
+		s.resumeClocks()
+	}
+	h.every(tidyInterval, h.tidy)
+	h.every(reportInterval, h.reporter())
+}
+
+func (h *Hub) tidy() {
+	h.routes.evictUnused()
+	h.expireRetained(time.Now())
+}
+
+// after runs f in d, unless the hub has closed by then.
+func (h *Hub) after(d time.Duration, f func()) *time.Timer {
+	return time.AfterFunc(d, func() {
+		h.running.RLock()
+		defer h.running.RUnlock()
+		defer func() { h.log.Panic(recover()) }()
+		if !h.closed {
+			f()
+		}
+	})
+}
+
+func (h *Hub) every(d time.Duration, f func()) {
+	h.after(d, func() {
+		h.every(d, f)
+		f()
+	})
+}
+
+// Fault returns why the hub cannot save right now, or nil.
+func (h *Hub) Fault() error { return h.journal.Fault() }
+
+// Close saves what is left. Connections and the Link must have ended.
+func (h *Hub) Close() error {
+	h.running.Lock()
+	h.closed = true
+	h.running.Unlock()
+
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	for _, s := range h.sessions {
+		s.mu.Lock()
+		s.stopClocks()
+		s.mu.Unlock()
+	}
+	return h.journal.Close()
+}

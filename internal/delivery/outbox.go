@@ -1,0 +1,146 @@
+package delivery
+
+import (
+	"math"
+	"sort"
+
+	"github.com/mqttguard/mqttguard/hooks"
+	"github.com/mqttguard/mqttguard/internal/mqtt"
+)
+
+// packetIDs is how many packet ids there are. An id follows from a message's
+// place in its outbox, so sending a message needs no write to disk.
+const packetIDs = math.MaxUint16
+
+func packetID(seq uint64) uint16 { return uint16(seq%packetIDs) + 1 } //nolint:gosec // below packetIDs
+
+// smallQueue is the size up to which a queue may grow when memory runs short.
+const smallQueue = 1 << 20
+
+// outbox holds what a session is owed, in order. The session's lock guards it.
+type outbox struct {
+	waiting  ring[*item]
+	flights  ring[flight] // sent; finished ones stay until all before them are too
+	inFlight int
+	nextSeq  uint64
+	items    int
+	bytes    int64
+	// retainedOwed counts the items that set or clear each retained topic. Only
+	// the upstream's session keeps it.
+	retainedOwed map[string]int
+}
+
+// item is a message that waits, or that may have to be sent again.
+type item struct {
+	hooks.Owed
+	mqtt.Envelope
+	seq      uint64
+	size     int64
+	stored   bool
+	released bool // the client has it; only the PUBREL is owed
+}
+
+// flight is a message that awaits its acknowledgement.
+type flight struct {
+	seq            uint64
+	qos            byte
+	released, done bool
+	item           *item // nil in a session that ends with its connection
+}
+
+// hasRoomFor reports whether the limits allow one more item.
+func (s *session) hasRoomFor(size int64) bool {
+	limits, total := &s.hub.limits, s.hub.counters.queuedBytes.Load()+size
+	// The last quarter is kept for small queues, so that a few stalled clients cannot starve the rest.
+	crowded := total > limits.MaxTotalQueuedBytes/4*3 && s.bytes > smallQueue
+	return s.items < limits.MaxQueuedMessages && s.bytes+size <= limits.MaxQueuedBytes &&
+		total <= limits.MaxTotalQueuedBytes && !crowded
+}
+
+// account adds an item to the totals, or with -1 removes it.
+func (s *session) account(it *item, sign int) {
+	s.items += sign
+	s.bytes += int64(sign) * it.size
+	s.hub.counters.queued.Add(int64(sign))
+	s.hub.counters.queuedBytes.Add(int64(sign) * it.size)
+	if it.Retain && s.retainedOwed != nil {
+		name := it.Original.Topic
+		if s.retainedOwed[name] += sign; s.retainedOwed[name] == 0 {
+			delete(s.retainedOwed, name)
+		}
+	}
+}
+
+func (s *session) discard(it *item) {
+	s.account(it, -1)
+	if it.stored {
+		s.hub.journal.Delete(s.itemKey(it.seq))
+	}
+}
+
+// admits reports whether the message at seq may be sent: the client's Receive
+// Maximum allows it [MQTT-3.3.4-9], and its packet id is free.
+func (o *outbox) admits(seq uint64, receiveMaximum int) bool {
+	return o.inFlight < receiveMaximum && (o.flights.len() == 0 || seq-o.flights.at(0).seq < packetIDs)
+}
+
+func (o *outbox) launch(seq uint64, qos byte, it *item) *flight {
+	o.flights.push(flight{seq: seq, qos: qos, item: it})
+	o.inFlight++
+	return o.flights.at(o.flights.len() - 1)
+}
+
+func (o *outbox) flightWithID(id uint16) *flight {
+	if o.flights.len() == 0 {
+		return nil
+	}
+	first := o.flights.at(0).seq
+	return o.flightAt(first + (uint64(id)+packetIDs-uint64(packetID(first)))%packetIDs)
+}
+
+func (o *outbox) flightAt(seq uint64) *flight {
+	i := 0
+	if o.flights.len() > 0 && o.flights.at(0).seq != seq {
+		i = sort.Search(o.flights.len(), func(i int) bool { return o.flights.at(i).seq >= seq })
+	}
+	if i == o.flights.len() || o.flights.at(i).seq != seq || o.flights.at(i).done {
+		return nil
+	}
+	return o.flights.at(i)
+}
+
+// land finishes a flight.
+func (s *session) land(f *flight) {
+	if f.item != nil {
+		s.discard(f.item)
+	}
+	f.done, f.item = true, nil
+	s.inFlight--
+	for s.flights.len() > 0 && s.flights.at(0).done {
+		s.flights.pop()
+	}
+}
+
+// rewind puts unfinished flights back in front, to be sent again in order [MQTT-4.6.0-1].
+func (o *outbox) rewind() {
+	for i := o.flights.len() - 1; i >= 0; i-- {
+		if it := o.flights.at(i).item; it != nil {
+			it.Dup = true
+			o.waiting.pushFront(it)
+		}
+	}
+	o.flights, o.inFlight = ring[flight]{}, 0
+}
+
+// resending reports whether messages of an earlier connection still wait.
+func (o *outbox) resending() bool { return o.waiting.len() > 0 && (*o.waiting.at(0)).Dup }
+
+// firstUnsent is the place of the first message that no connection has seen.
+func (o *outbox) firstUnsent() uint64 {
+	for i := range o.waiting.len() {
+		if it := *o.waiting.at(i); it.QoS > 0 && !it.Dup {
+			return it.seq
+		}
+	}
+	return o.nextSeq
+}

@@ -1,0 +1,163 @@
+package delivery
+
+import (
+	"time"
+
+	"github.com/mqttguard/mqttguard/eval"
+	"github.com/mqttguard/mqttguard/hooks"
+	"github.com/mqttguard/mqttguard/internal/mqtt"
+	"github.com/mqttguard/mqttguard/internal/topic"
+)
+
+// promise is what the sender of a message is told about it.
+type promise uint8
+
+const (
+	unacknowledged promise = iota
+	refusable              // it waits for an answer, and can be told no
+	retainOnly             // the message is not news; it only sets the retained one
+)
+
+// publisher carries messages of one client to their subscribers, one at a time.
+type publisher struct {
+	hub     *Hub
+	session *session // nil for the broker itself
+	client  *hooks.Client
+
+	trial       hooks.Trial
+	now         time.Time
+	replaying   *retainedMessage
+	lastRoute   *route
+	toFlush     []*Conn
+	received    uint64
+	touchedDisk bool
+}
+
+// publish is the path of every message: from a client, a will or the upstream.
+func (p *publisher) publish(m *mqtt.Message, purpose string, promised promise) mqtt.Code {
+	p.received++
+	p.now = m.Time
+	r := p.lockRoute(m.Topic)
+	defer func() { p.hub.routes.unlock(r) }()
+
+	p.trial.Open(p.hub.guard, &r.topic, m, p.now)
+	if m = p.trial.Write(r.writerClaim(p.client, purpose)); m == nil {
+		return mqtt.NotAuthorized
+	}
+	if m.Topic != r.topic.Name { // a constraint has rewritten it
+		p.hub.routes.unlock(r)
+		r = p.lockRoute(m.Topic)
+		p.trial.Open(p.hub.guard, &r.topic, m, p.now)
+	}
+	if promised == refusable && p.cannotSave(m, r) {
+		return mqtt.ServerUnavailable
+	}
+	if m.Retain && !p.retain(m, promised) {
+		return mqtt.QuotaExceeded
+	}
+	if promised == retainOnly {
+		return mqtt.Success
+	}
+	p.trial.UpdateContext() // first, so that the reading that starts a situation is delivered under it
+
+	p.hub.refresh(r) // after retain: a new subscriber gets the message one way or the other
+	for i := range r.targets {
+		p.deliver(&r.targets[i])
+	}
+	for i := range r.groups {
+		p.deliverToOne(&r.groups[i])
+	}
+	return mqtt.Success
+}
+
+// cannotSave reports whether the message needs a disk that is failing.
+func (p *publisher) cannotSave(m *mqtt.Message, r *route) bool {
+	p.hub.refresh(r)
+	return (m.Retain || r.durable || p.touchedDisk) && p.hub.journal.Fault() != nil
+}
+
+// deliver gives a session one copy, under the best grant among its subscriptions.
+func (p *publisher) deliver(t *target) bool {
+	m := p.trial.Message()
+	if m.QoS == 0 && !t.session.listening.Load() {
+		return false
+	}
+	var best *choice
+	for i := range t.choices {
+		c := &t.choices[i]
+		if c.NoLocal && t.session == p.session && p.replaying == nil { // [MQTT-3.8.3-3]
+			c.decision = eval.Decision{}
+			continue
+		}
+		c.decision = p.trial.Decide(&c.claim)
+		if best == nil || hooks.Outranks(c.decision, best.decision) {
+			best = c
+		}
+	}
+	if best == nil {
+		return false
+	}
+	grant := p.trial.Constrain(&best.claim, best.decision)
+	if grant == nil {
+		return false
+	}
+	e := mqtt.Envelope{Retain: p.replaying != nil}
+	for i := range t.choices {
+		if c := &t.choices[i]; c.decision.Verdict != eval.Denied && (c == best || topic.WildAt(c.filter, grant.Pseudonyms)) {
+			c.address(&e, m)
+		}
+	}
+	return t.session.offer(p, &best.claim, grant, &e)
+}
+
+// address adds a subscription's wishes to an envelope [MQTT-3.3.4-2] [MQTT-3.3.4-4].
+func (s *subscription) address(e *mqtt.Envelope, m *mqtt.Message) {
+	e.QoS = max(e.QoS, min(s.QoS, m.QoS))
+	e.Retain = e.Retain || m.Retain && s.RetainAsPublished
+	if s.Identifier != 0 {
+		e.SubscriptionIDs = append(e.SubscriptionIDs, s.Identifier)
+	}
+}
+
+// deliverToOne gives the message to the next member of a shared subscription
+// that may have it, and to an absent one only if no connected one takes it.
+func (p *publisher) deliverToOne(g *groupTarget) {
+	var absent []int
+	first := int(g.turn.Load())
+	try := func(i int) bool {
+		taken := p.deliver(&g.members[i])
+		if taken {
+			g.turn.Store(int64(i + 1))
+		}
+		return taken
+	}
+	for n := range g.members {
+		if i := (first + n) % len(g.members); !g.members[i].session.listening.Load() {
+			absent = append(absent, i)
+		} else if try(i) {
+			return
+		}
+	}
+	for _, i := range absent {
+		if try(i) {
+			return
+		}
+	}
+}
+
+// flush starts the writers of the connections that were given messages. Leaving
+// that until the publisher pauses turns many messages into one write.
+func (p *publisher) flush() {
+	for _, c := range p.toFlush {
+		c.session.mu.Lock()
+		c.flusher = nil
+		c.startWriter()
+		c.session.mu.Unlock()
+	}
+	clear(p.toFlush)
+	p.toFlush = p.toFlush[:0]
+	if p.received > 0 {
+		p.hub.counters.received.Add(p.received)
+		p.received = 0
+	}
+}

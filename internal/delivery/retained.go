@@ -1,0 +1,126 @@
+package delivery
+
+import (
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/mqttguard/mqttguard/hooks"
+	"github.com/mqttguard/mqttguard/internal/mqtt"
+	"github.com/mqttguard/mqttguard/internal/topic"
+)
+
+// levelSize is about what one level of a topic can cost in the tree, in bytes.
+const levelSize = 128
+
+type retainedMessage struct {
+	*mqtt.Message
+	origin uint64 // the session that published it
+	// replaced stops a replay that a newer, live message has overtaken.
+	replaced atomic.Bool
+}
+
+func (r *retainedMessage) size() int64 {
+	if r == nil {
+		return 0
+	}
+	return r.Size() + levelSize*int64(topic.Levels(r.Topic))
+}
+
+type retainedMessages struct {
+	mu       sync.RWMutex
+	byTopic  topic.Tree[*retainedMessage]
+	expiring map[string]*retainedMessage
+	count    int64
+	bytes    int64
+}
+
+// put sets or, with nil, clears a topic's message in memory. The lock is held.
+func (rs *retainedMessages) put(name string, next *retainedMessage) {
+	if old, ok := rs.byTopic.Get(name); ok {
+		old.replaced.Store(true)
+		rs.count, rs.bytes = rs.count-1, rs.bytes-old.size()
+		delete(rs.expiring, name)
+	}
+	if next == nil {
+		rs.byTopic.Delete(name)
+		return
+	}
+	rs.byTopic.Set(name, next)
+	rs.count, rs.bytes = rs.count+1, rs.bytes+next.size()
+	if !next.Expires.IsZero() {
+		rs.expiring[name] = next
+	}
+}
+
+// within returns the live messages that filter matches, in no order.
+func (rs *retainedMessages) within(filter string) (found []*retainedMessage) {
+	now := time.Now()
+	rs.mu.RLock()
+	defer rs.mu.RUnlock()
+	rs.byTopic.Within(filter, func(r *retainedMessage) {
+		if !r.Expired(now) {
+			found = append(found, r)
+		}
+	})
+	return found
+}
+
+// retain stores or clears the topic's retained message. When the store is full, a
+// sender that can be told no is refused; anyone else's message goes out live only.
+func (p *publisher) retain(m *mqtt.Message, promised promise) (accepted bool) {
+	var next *retainedMessage
+	var record []byte
+	if len(m.Payload) > 0 { // [MQTT-3.3.1-6]
+		next = &retainedMessage{Message: p.trial.Keep()}
+		if p.session != nil {
+			next.origin = p.session.key.origin()
+		}
+		record = encodeRetained(next)
+	}
+	h, rs, key := p.hub, &p.hub.retained, retainedKey(m.Topic)
+	rs.mu.Lock()
+	defer rs.mu.Unlock()
+	old, _ := rs.byTopic.Get(m.Topic)
+	if growth := next.size() - old.size(); growth > 0 && rs.bytes+growth > h.limits.MaxRetainedBytes {
+		h.dropped(RetainedFull, p.client)
+		if promised == refusable && p.session.link == nil {
+			return false
+		}
+		next = nil // the old one is out of date all the same
+	}
+	rs.put(m.Topic, next)
+	if next != nil {
+		h.journal.Put(key, record)
+	} else if old != nil {
+		h.journal.Delete(key)
+	}
+	p.touchedDisk = true // even without a change, as an earlier clearing may be unsaved
+	return true
+}
+
+// replay offers a retained message to a session that has just subscribed.
+func (p *publisher) replay(r *retainedMessage, subs ...*subscription) {
+	t := target{session: p.session}
+	for _, sub := range subs {
+		if !sub.NoLocal || r.origin != p.session.key.origin() { // [MQTT-3.8.3-3]
+			t.choices = append(t.choices, newChoice(sub))
+		}
+	}
+	p.now, p.replaying = time.Now(), r
+	defer func() { p.replaying = nil }()
+	p.trial.OpenKept(p.hub.guard, &hooks.Topic{Name: r.Topic}, r.Message, p.now)
+	p.deliver(&t)
+}
+
+func (h *Hub) expireRetained(now time.Time) {
+	rs := &h.retained
+	rs.mu.Lock()
+	defer rs.mu.Unlock()
+	for name, r := range rs.expiring {
+		if r.Expired(now) {
+			rs.put(name, nil)
+			h.journal.Delete(retainedKey(name))
+		}
+	}
+}

@@ -1,0 +1,181 @@
+package delivery
+
+import (
+	"sync"
+	"time"
+
+	"github.com/mqttguard/mqttguard/hooks"
+	"github.com/mqttguard/mqttguard/internal/mqtt"
+)
+
+// turnLength is how many waiting messages are handled under one hold of the
+// session's lock, which publishers may be waiting for.
+const turnLength = 128
+
+var reviews = sync.Pool{New: func() any { return new(hooks.Review) }}
+
+// offer hands a granted message to the session: straight to its connection if
+// nothing is in the way, else to its outbox. It reports whether it was taken.
+func (s *session) offer(p *publisher, claim *hooks.Claim, grant *hooks.Grant, e *mqtt.Envelope) bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.ended || p.replaying != nil && p.replaying.replaced.Load() || e.QoS == 0 && !s.listening.Load() {
+		return false
+	}
+	c := s.conn
+	direct := c != nil && c.client == claim.Client && s.waiting.len() == 0 && c.canSend(e.QoS, s.nextSeq)
+
+	var it *item
+	if !direct || e.QoS > 0 && s.durable() {
+		if it = s.keep(p, claim, grant, e); it == nil {
+			return false
+		}
+	}
+	seq := s.nextSeq
+	if e.QoS > 0 || s.link != nil {
+		s.nextSeq++
+	}
+	switch {
+	case !direct:
+		s.waiting.push(it)
+	case c.send(grant.Message, e, seq, it, p.now):
+		p.trial.Record(claim, grant)
+	default:
+		return false
+	}
+	s.wake(p)
+	return true
+}
+
+// keep makes an item, on disk if it is owed across a restart. It returns nil
+// when the outbox is full.
+func (s *session) keep(p *publisher, claim *hooks.Claim, grant *hooks.Grant, e *mqtt.Envelope) *item {
+	it := &item{Owed: p.trial.Owe(claim, grant), Envelope: *e, seq: s.nextSeq}
+	it.size = it.Size()
+	it.stored = s.durable() && (e.QoS > 0 || s.link != nil && e.Retain)
+	// During an outage, what may be lost must not crowd out what may not.
+	yields := s.link != nil && !it.stored && (s.items >= s.hub.limits.MaxQueuedMessages/2 || s.bytes >= s.hub.limits.MaxQueuedBytes/2)
+	if yields || !s.hasRoomFor(it.size) {
+		s.dropped(QueueFull)
+		return nil
+	}
+	s.account(it, +1)
+	if it.stored {
+		s.saveItem(it)
+		p.touchedDisk = true
+	}
+	return it
+}
+
+// wake sees to it that the session's consumer will notice a new message.
+func (s *session) wake(p *publisher) {
+	switch c := s.conn; {
+	case s.link != nil:
+		s.link.signal()
+	case c == nil:
+	case c.backlog() >= writeAt:
+		c.startWriter()
+	case c.flusher != p:
+		c.flusher = p
+		p.toFlush = append(p.toFlush, c)
+	}
+}
+
+func (c *Conn) canSend(qos byte, seq uint64) bool {
+	return c.open && c.backlog() < highWater && (qos == 0 || c.session.admits(seq, c.receiveMaximum))
+}
+
+func (c *Conn) canSendWaiting() bool {
+	if !c.open || c.session.waiting.len() == 0 {
+		return false
+	}
+	next := *c.session.waiting.at(0)
+	return c.canSend(next.QoS, next.seq)
+}
+
+// send puts a message on the wire and reports whether it fitted. It takes over it,
+// which may be nil.
+func (c *Conn) send(m *mqtt.Message, e *mqtt.Envelope, seq uint64, it *item, now time.Time) bool {
+	s, buf := c.session, c.buffer()
+	e.ID = packetID(seq)
+	grown := mqtt.AppendPublish(*buf, c.version, m, e, now)
+	if len(grown)-len(*buf) > c.maxPacketSize { // [MQTT-3.1.2-25]
+		s.dropped(TooLarge)
+		if it != nil {
+			c.withdraw(it)
+		}
+		return false
+	}
+	*buf = grown
+	c.sent++
+	if it != nil && !it.stored {
+		s.discard(it)
+		it = nil
+	}
+	if e.QoS > 0 {
+		s.launch(seq, e.QoS, it)
+	}
+	if e.QoS == 2 && s.durable() { // the client must not learn an id that a crash could make us forget
+		c.hold = c.hub.journal.Tail()
+	}
+	return true
+}
+
+// sendWaiting sends from the outbox what the rules of this moment still allow.
+func (c *Conn) sendWaiting() {
+	if !c.canSendWaiting() {
+		return
+	}
+	review, _ := reviews.Get().(*hooks.Review)
+	s, now := c.session, time.Now()
+	for n := 0; n < turnLength && c.canSendWaiting(); n++ {
+		it := s.waiting.pop()
+		if !s.stillOwes(it, review, now) {
+			c.withdraw(it)
+		} else if c.send(it.Allowed, &it.Envelope, it.seq, it, now) {
+			review.Record()
+		}
+	}
+	reviews.Put(review)
+}
+
+// stillOwes decides a waiting message again.
+func (s *session) stillOwes(it *item, review *hooks.Review, now time.Time) bool {
+	if it.released {
+		return false
+	}
+	if !it.Dup && it.Original.Expired(now) { // only before delivery has begun [MQTT-3.3.2-5]
+		s.dropped(Expired)
+		return false
+	}
+	topic := it.Allowed.Topic
+	if !s.hub.guard.Review(review, s.client.Load(), &it.Owed, now) {
+		s.dropped(Revoked)
+		return false
+	}
+	if it.Allowed.Topic != topic {
+		it.SubscriptionIDs = nil // one of them might stand for a filter with the real name
+	}
+	return true
+}
+
+// withdraw gives up on an item's PUBLISH. A client that may have seen it at
+// QoS 2 gets the PUBREL, or it would take the id's next message for a repeat.
+func (c *Conn) withdraw(it *item) {
+	if it.QoS == 2 && it.Dup {
+		c.sendRelease(c.session.launch(it.seq, it.QoS, it))
+	} else {
+		c.session.discard(it)
+	}
+}
+
+// sendRelease sends a PUBREL, once it is certain that the PUBLISH will never be
+// sent again [MQTT-4.3.3-6].
+func (c *Conn) sendRelease(f *flight) {
+	f.released = true
+	if it := f.item; it != nil && !it.released {
+		it.released = true
+		c.session.saveItem(it)
+	}
+	c.reply(mqtt.AppendAck(nil, c.version, mqtt.TypePubrel, packetID(f.seq), mqtt.Success), c.session.durable())
+}

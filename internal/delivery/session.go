@@ -1,0 +1,172 @@
+package delivery
+
+import (
+	"hash/fnv"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/mqttguard/mqttguard/hooks"
+	"github.com/mqttguard/mqttguard/internal/mqtt"
+)
+
+// sessionKey scopes a client id to its requester, so that no one can reach
+// another's session. The zero key is the upstream's: clients always have an id.
+type sessionKey struct{ requester, clientID string }
+
+// origin names a session in the retained messages that it publishes.
+func (k sessionKey) origin() uint64 {
+	hash := fnv.New64a()
+	_, _ = hash.Write([]byte(k.requester + "\x00" + k.clientID))
+	return hash.Sum64()
+}
+
+// session is an MQTT session, connected or not.
+type session struct {
+	hub    *Hub
+	key    sessionKey
+	number uint64 // its name on disk; 0 if it ends with its connection
+
+	client    atomic.Pointer[hooks.Client] // as it last connected
+	listening atomic.Bool                  // it has a connection or a Link
+
+	mu            sync.Mutex
+	conn          *Conn
+	link          *Link
+	subscriptions map[string]*subscription // by the filter as the client wrote it
+	filterBytes   int
+	formerFilters []string        // the upstream's, from disk; they route nothing until there is a Link
+	received      map[uint16]bool // QoS 2 packet ids that await their PUBREL
+	outbox
+	expiry time.Duration
+	left   time.Time // when the last connection ended; zero while there is one
+	will   *mqtt.Will
+	clocks []*time.Timer
+	ended  bool
+}
+
+func (s *session) durable() bool { return s.number != 0 }
+
+// newSession makes and registers a session. The hub is locked.
+func (h *Hub) newSession(key sessionKey, number uint64) *session {
+	s := &session{hub: h, key: key, number: number}
+	h.sessions[key] = s
+	if s.durable() {
+		h.durable++
+		h.lastNumber = max(h.lastNumber, number)
+	}
+	return s
+}
+
+// end forgets the session, and returns its will if that has not fired yet.
+// The hub and the session are locked.
+func (s *session) end() testament {
+	h := s.hub
+	s.ended = true
+	s.stopClocks()
+	for filter := range s.subscriptions {
+		s.unsubscribe(filter)
+	}
+	for id := range s.received {
+		s.release(id)
+	}
+	s.rewind()
+	for s.waiting.len() > 0 {
+		s.discard(s.waiting.pop())
+	}
+	s.outbox = outbox{}
+	delete(h.sessions, s.key)
+	if s.durable() {
+		h.durable--
+		h.journal.Delete(s.recordKey())
+	}
+	return s.takeWill()
+}
+
+// startClocks sets the timers of a session that has no connection. It is locked.
+func (s *session) startClocks() {
+	left := s.left
+	at := func(d time.Duration, due func() testament) {
+		s.clocks = append(s.clocks, s.hub.after(time.Until(left.Add(d)), func() {
+			s.whileAwaySince(left, due).execute()
+		}))
+	}
+	if s.will != nil && s.will.Delay < s.expiry {
+		at(s.will.Delay, func() testament {
+			defer s.save()
+			return s.takeWill()
+		})
+	}
+	if s.expiry != mqtt.Forever {
+		at(s.expiry, s.end)
+	}
+}
+
+// whileAwaySince runs f under both locks, unless the client has come back.
+func (s *session) whileAwaySince(left time.Time, f func() testament) testament {
+	s.hub.mu.Lock()
+	defer s.hub.mu.Unlock()
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.ended || !s.left.Equal(left) {
+		return testament{}
+	}
+	return f()
+}
+
+// resumeClocks starts the timers of a session that was loaded from disk.
+func (s *session) resumeClocks() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.key == (sessionKey{}) || s.conn != nil {
+		return
+	}
+	if s.left.IsZero() { // the broker died under its connection
+		s.left = time.Now()
+		s.save()
+	}
+	s.expiry = s.hub.capExpiry(s.expiry)
+	s.startClocks()
+}
+
+func (s *session) stopClocks() {
+	for _, clock := range s.clocks {
+		clock.Stop()
+	}
+	s.clocks = nil
+}
+
+func (h *Hub) capExpiry(asked time.Duration) time.Duration {
+	if limit := h.limits.MaxSessionExpiry; limit > 0 {
+		return min(asked, limit)
+	}
+	return asked
+}
+
+// testament is a will that is due. The zero value has none.
+type testament struct {
+	session *session
+	client  *hooks.Client
+	will    *mqtt.Will
+}
+
+func (s *session) takeWill() testament {
+	t := testament{session: s, client: s.client.Load(), will: s.will}
+	s.will = nil
+	return t
+}
+
+// execute publishes the will under the rules and logins of this moment. No lock is held.
+func (t testament) execute() {
+	if t.will == nil || !t.session.hub.guard.StillAdmits(t.client) {
+		return
+	}
+	m := t.will.Message
+	m.Time = time.Now()
+	if t.will.Lifetime > 0 {
+		m.Expires = m.Time.Add(t.will.Lifetime)
+	}
+	p := publisher{hub: t.session.hub, session: t.session, client: t.client}
+	defer p.flush()
+	p.publish(&m, t.will.Purpose, unacknowledged)
+}

@@ -1,0 +1,190 @@
+package delivery
+
+import (
+	"context"
+	"net"
+	"sync"
+	"time"
+
+	"github.com/mqttguard/mqttguard/internal/mqtt"
+	"github.com/mqttguard/mqttguard/internal/store"
+)
+
+const (
+	// highWater is how much may wait for the socket. A message beyond it stays in
+	// the outbox, where a change of policy still reaches it.
+	highWater = 256 << 10
+	// writeAt is the batch that is worth a write before the publisher pauses.
+	writeAt = 32 << 10
+	// stallTime is how long a client that keeps sending may leave highWater of replies unread.
+	stallTime = 30 * time.Second
+)
+
+// buffers are shared, so that an idle connection holds none.
+var buffers = sync.Pool{New: func() any { return new([]byte) }}
+
+// wire batches a connection's packets into few writes. Its writer goroutine runs
+// only while there is something to write. The session's lock guards it.
+type wire struct {
+	socket  net.Conn
+	pending *[]byte
+	hold    store.Ticket // pending leaves only after this is on disk
+	replies int          // bytes of pending that are not messages
+	sent    uint64       // messages in pending
+	open    bool         // messages may be added
+	broken  bool         // nothing more can be written
+	writing bool
+	flusher *publisher // the last one to promise that it will start the writer
+
+	idle     chan struct{} // signalled when the writer has made progress
+	lifetime context.Context
+	abandon  context.CancelFunc
+}
+
+func (w *wire) backlog() int {
+	if w.pending == nil {
+		return 0
+	}
+	return len(*w.pending)
+}
+
+func (w *wire) buffer() *[]byte {
+	if w.pending == nil {
+		w.pending, _ = buffers.Get().(*[]byte)
+	}
+	return w.pending
+}
+
+func (w *wire) signalIdle() {
+	select {
+	case w.idle <- struct{}{}:
+	default:
+	}
+}
+
+// reply adds a control packet. With onceSaved it waits for every change so far.
+func (c *Conn) reply(packet []byte, onceSaved bool) {
+	if c.broken {
+		return
+	}
+	buf := c.buffer()
+	*buf = append(*buf, packet...)
+	c.replies += len(packet)
+	if onceSaved {
+		c.hold = c.hub.journal.Tail()
+	}
+}
+
+// Flush sends what handling packets has produced, for this client and for all
+// others. It is called before each read that may block.
+func (c *Conn) Flush() error {
+	c.flush()
+	if !c.swamped() {
+		return nil
+	}
+	stalled := time.NewTimer(stallTime)
+	defer stalled.Stop()
+	for c.swamped() && c.Interrupted() == nil {
+		select {
+		case <-c.idle:
+		case <-stalled.C:
+			return mqtt.Errorf(mqtt.QuotaExceeded, "the client does not read its acknowledgements")
+		}
+	}
+	return nil
+}
+
+// swamped starts the writer, and reports whether replies pile up in front of it.
+func (c *Conn) swamped() bool {
+	c.session.mu.Lock()
+	defer c.session.mu.Unlock()
+	c.startWriter()
+	return c.replies > highWater
+}
+
+func (c *Conn) startWriter() {
+	if !c.writing && (c.backlog() > 0 || c.canSendWaiting()) {
+		c.writing = true
+		go c.write()
+	}
+}
+
+func (c *Conn) write() {
+	defer c.signalIdle()
+	defer func() {
+		if c.hub.log.Panic(recover()) {
+			c.Interrupt(mqtt.Errorf(mqtt.UnspecifiedError, "internal error"))
+			c.breakOff()
+		}
+	}()
+	for {
+		batch, hold, more := c.nextBatch()
+		if !more {
+			return
+		}
+		if batch == nil {
+			continue
+		}
+		c.signalIdle()
+		if err := hold.Wait(c.lifetime); err != nil {
+			c.Interrupt(err)
+			c.breakOff()
+			return
+		}
+		// After a failed write the reader goes on: packets that have arrived still count.
+		if _, err := c.socket.Write(*batch); err != nil {
+			c.breakOff()
+			return
+		}
+		recycle(batch)
+	}
+}
+
+func recycle(batch *[]byte) {
+	if *batch = (*batch)[:0]; cap(*batch) <= 2*highWater {
+		buffers.Put(batch)
+	}
+}
+
+func (c *Conn) nextBatch() (batch *[]byte, hold store.Ticket, more bool) {
+	c.session.mu.Lock()
+	defer c.session.mu.Unlock()
+	c.sendWaiting()
+	c.writing = c.backlog() > 0 || c.canSendWaiting()
+	if c.backlog() > 0 {
+		batch, hold = c.take()
+	}
+	return batch, hold, c.writing
+}
+
+func (c *Conn) take() (*[]byte, store.Ticket) {
+	batch, hold := c.pending, c.hold
+	c.hub.counters.sent.Add(c.sent)
+	c.pending, c.hold, c.replies, c.sent = nil, store.Ticket{}, 0, 0
+	return batch, hold
+}
+
+func (c *Conn) breakOff() {
+	c.session.mu.Lock()
+	defer c.session.mu.Unlock()
+	c.open, c.broken, c.writing, c.pending, c.replies = false, true, false, nil, 0
+}
+
+// drain waits until the writer has ended, and gives it farewellTime to do so.
+func (c *Conn) drain() {
+	defer c.abandon()
+	giveUp := time.AfterFunc(farewellTime, func() {
+		c.abandon()
+		_ = c.socket.SetWriteDeadline(time.Unix(1, 0))
+	})
+	defer giveUp.Stop()
+	for c.isWriting() {
+		<-c.idle
+	}
+}
+
+func (c *Conn) isWriting() bool {
+	c.session.mu.Lock()
+	defer c.session.mu.Unlock()
+	return c.writing
+}
