@@ -1,0 +1,174 @@
+// Package server accepts MQTT connections over TCP, TLS and WebSocket, logs
+// their clients in, and passes their packets to the hub.
+//
+// Each connection has one goroutine. Whatever goes wrong on it, a panic
+// included, ends that connection alone. Clause numbers are those of MQTT 5.
+package server
+
+import (
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"log/slog"
+	"maps"
+	"net"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/mqttguard/mqttguard/config"
+	"github.com/mqttguard/mqttguard/hooks"
+	"github.com/mqttguard/mqttguard/internal/certs"
+	"github.com/mqttguard/mqttguard/internal/delivery"
+	"github.com/mqttguard/mqttguard/internal/mqtt"
+	"github.com/mqttguard/mqttguard/internal/ratelog"
+)
+
+const acceptPause = 100 * time.Millisecond
+
+var errShuttingDown = mqtt.Errorf(mqtt.ServerShuttingDown, "the broker is shutting down")
+
+// Server runs the listeners and their connections.
+type Server struct {
+	guard  *hooks.Guard
+	hub    *delivery.Hub
+	limits config.Limits
+	log    *ratelog.Logger
+
+	sockets atomic.Int64
+	work    sync.WaitGroup
+
+	mu          sync.Mutex
+	closed      bool
+	listeners   []func() error // to close them
+	connections map[*connection]bool
+}
+
+// New returns a Server with no listeners.
+func New(guard *hooks.Guard, hub *delivery.Hub, limits config.Limits, log *slog.Logger) *Server {
+	return &Server{guard: guard, hub: hub, limits: limits, log: ratelog.New(log), connections: map[*connection]bool{}}
+}
+
+// Listen starts to serve at an address, with TLS unless certificates is nil.
+func (s *Server) Listen(address string, webSocket bool, certificates *certs.Holder) (net.Addr, error) {
+	plain, err := net.Listen("tcp", address) //nolint:noctx // binding does not wait
+	if err != nil {
+		return nil, fmt.Errorf("cannot listen on %s: %w", address, err)
+	}
+	var listener net.Listener = &limitedListener{Listener: plain, server: s}
+	if certificates != nil {
+		listener = tls.NewListener(listener, certificates.Config())
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if webSocket {
+		web := s.webSocketServer(certificates)
+		s.listeners = append(s.listeners, web.Close)
+		s.work.Go(func() { _ = web.Serve(listener) }) // it fails only when closed
+	} else {
+		s.listeners = append(s.listeners, listener.Close)
+		s.work.Go(func() { s.accept(listener, certificates) })
+	}
+	return plain.Addr(), nil
+}
+
+func (s *Server) accept(listener net.Listener, certificates *certs.Holder) {
+	for {
+		socket, err := listener.Accept()
+		if err != nil {
+			return
+		}
+		secure, _ := socket.(*tls.Conn)
+		s.start(&connection{socket: socket, secure: secure, certificates: certificates})
+	}
+}
+
+func (s *Server) start(c *connection) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.closed {
+		_ = c.socket.Close()
+		return
+	}
+	c.server = s
+	s.connections[c] = true
+	s.work.Go(func() {
+		c.serve()
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		delete(s.connections, c)
+	})
+}
+
+func (s *Server) openConnections() []*connection {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return slices.Collect(maps.Keys(s.connections))
+}
+
+// Recheck disconnects the clients whose password or certificate no longer holds.
+// When it returns, they get no further message.
+func (s *Server) Recheck() {
+	for _, c := range s.openConnections() {
+		c.recheck()
+	}
+}
+
+// Close stops listening, and waits for the connections to end.
+func (s *Server) Close() error {
+	s.mu.Lock()
+	s.closed = true
+	listeners := s.listeners
+	s.mu.Unlock()
+
+	var errs []error
+	for _, closeListener := range listeners {
+		errs = append(errs, closeListener())
+	}
+	for _, c := range s.openConnections() {
+		c.interrupt(errShuttingDown)
+	}
+	s.work.Wait()
+	return errors.Join(errs...)
+}
+
+// limitedListener counts sockets, and turns away those over the limit before
+// they cost a handshake. Its Accept fails only when it is closed.
+type limitedListener struct {
+	net.Listener
+	server *Server
+}
+
+func (l *limitedListener) Accept() (net.Conn, error) {
+	s := l.server
+	for {
+		socket, err := l.Listener.Accept()
+		switch {
+		case errors.Is(err, net.ErrClosed):
+			return nil, err
+		case err != nil: // out of file descriptors, most likely
+			s.log.Error("", "cannot accept a connection", "error", err)
+			time.Sleep(acceptPause)
+		case s.sockets.Add(1) > int64(s.limits.MaxConnections):
+			s.sockets.Add(-1)
+			s.log.Warn("", "connection refused: limits.max_connections is reached", "address", socket.RemoteAddr())
+			_ = socket.Close()
+		default:
+			return &countedSocket{Conn: socket, count: &s.sockets}, nil
+		}
+	}
+}
+
+type countedSocket struct {
+	net.Conn
+	count  *atomic.Int64
+	closed atomic.Bool
+}
+
+func (c *countedSocket) Close() error {
+	if !c.closed.Swap(true) {
+		c.count.Add(-1)
+	}
+	return c.Conn.Close()
+}
