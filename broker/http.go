@@ -1,0 +1,5 @@
+package broker
+
+type httpPart struct{}
+
+func (b *Broker) startHTTP() error { return nil }

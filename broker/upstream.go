@@ -1,0 +1,5 @@
+package broker
+
+type upstreamPart struct{}
+
+func (b *Broker) startUpstream() error { return nil }
