@@ -185,15 +185,21 @@ func (c *Client) ExpectClosed() {
 func (c *Client) Leave() {
 	c.T.Helper()
 	c.Send(bytes.NewReader(Packet(0xe0)))
-	_, _ = io.Copy(io.Discard, c.reader)
+	c.Cut()
 }
 
-// Cut ends the connection without a DISCONNECT, and returns once the broker has noticed.
-func (c *Client) Cut() {
+// Cut ends the connection without a DISCONNECT. Once the broker has noticed, it
+// returns what was still unread.
+func (c *Client) Cut() []byte {
 	if tcp, ok := c.Conn.(*net.TCPConn); ok {
 		_ = tcp.CloseWrite()
 	}
-	_, _ = io.Copy(io.Discard, c.reader)
+	_ = c.SetReadDeadline(time.Now().Add(testkit.Patience))
+	rest, err := io.ReadAll(c.reader)
+	if errors.Is(err, os.ErrDeadlineExceeded) {
+		c.T.Fatal("the broker keeps the connection open")
+	}
+	return rest
 }
 
 // NextID returns a packet id.

@@ -1,0 +1,124 @@
+package store
+
+import (
+	"bytes"
+	"log/slog"
+	"os"
+	"path/filepath"
+	"runtime"
+	"strconv"
+	"strings"
+	"testing"
+
+	"github.com/google/go-cmp/cmp"
+)
+
+func must(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+// withJournal opens the folder's journal, runs use, closes all, and returns what was loaded.
+func withJournal(path string, use func(*Journal)) (map[string]string, error) {
+	dir, err := Open(path)
+	if err != nil {
+		return nil, err
+	}
+	defer dir.Close()
+	db, err := dir.DB("test")
+	if err != nil {
+		return nil, err
+	}
+	loaded := map[string]string{}
+	j, err := OpenJournal(db, slog.New(slog.DiscardHandler), func(key string, value []byte) error {
+		loaded[key] = string(value)
+		return nil
+	})
+	if err != nil {
+		return nil, err
+	}
+	use(j)
+	return loaded, j.Close()
+}
+
+func TestTheLastChangeOfEachKeyIsKept(t *testing.T) {
+	path := t.TempDir()
+	_, err := withJournal(path, func(j *Journal) {
+		j.Put("replaced", []byte("1"))
+		j.Put("deleted", []byte("1"))
+		must(t, j.Tail().Wait(t.Context()))
+		j.Put("replaced", []byte("2"))
+		j.Delete("deleted")
+		j.Put("empty", nil)
+	})
+	must(t, err)
+	loaded, err := withJournal(path, func(*Journal) {})
+	must(t, err)
+	if diff := cmp.Diff(map[string]string{"replaced": "2", "empty": ""}, loaded); diff != "" {
+		t.Error(diff)
+	}
+}
+
+func TestAFolderThatCannotBeTrustedIsRefusedAndLeftAlone(t *testing.T) {
+	page := os.Getpagesize()
+	for name, c := range map[string]struct {
+		file   string
+		damage func([]byte) []byte
+		want   string
+	}{
+		"newer":          {"format", func([]byte) []byte { return []byte("2\n") }, "from a newer mqttguard"},
+		"garbled format": {"format", func([]byte) []byte { return []byte("?") }, `"format" is damaged`},
+		"not bbolt":      {"test.db", func(b []byte) []byte { return bytes.Repeat([]byte("?"), len(b)) }, "test.db: the file is damaged"},
+		"cut short":      {"test.db", func(b []byte) []byte { return b[:5*page] }, "test.db: the file is damaged"},
+		"pages wiped": {"test.db", func(b []byte) []byte {
+			return append(b[:2*page], bytes.Repeat([]byte{0xff}, len(b)-2*page)...)
+		}, "test.db: the file is damaged"},
+		"a bit flipped": {"test.db", func(b []byte) []byte { return bytes.ReplaceAll(b, []byte("value 77."), []byte("value 76.")) }, "fails its checksum"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			path := t.TempDir()
+			_, err := withJournal(path, func(j *Journal) {
+				for i := range 5000 {
+					j.Put(strconv.Itoa(i), []byte("value "+strconv.Itoa(i)+"."))
+				}
+			})
+			must(t, err)
+			file := filepath.Join(path, c.file)
+			data, err := os.ReadFile(file)
+			must(t, err)
+			data = c.damage(data)
+			must(t, WriteFile(file, data, 0o600))
+
+			if _, err := withJournal(path, func(*Journal) {}); err == nil || !strings.Contains(err.Error(), c.want) {
+				t.Errorf("the error is %v, want %q", err, c.want)
+			}
+			if after, _ := os.ReadFile(file); !bytes.Equal(after, data) {
+				t.Error("the file was changed")
+			}
+		})
+	}
+}
+
+func TestTheFolderIsPrivateAndLocked(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "data")
+	dir, err := Open(path)
+	must(t, err)
+	defer dir.Close()
+	if _, err := Open(path); err == nil || !strings.Contains(err.Error(), "another mqttguard is using this folder") {
+		t.Errorf("a second Open returns %v", err)
+	}
+	first, err := dir.Secret()
+	must(t, err)
+	if second, _ := dir.Secret(); len(first) != 64 || !bytes.Equal(first, second) {
+		t.Error("the secret is short, or does not stay the same")
+	}
+	for _, name := range []string{".", "format", "lock.db", "secret"} {
+		info, err := os.Stat(filepath.Join(path, name))
+		must(t, err)
+		if runtime.GOOS != "windows" && info.Mode().Perm()&0o077 != 0 {
+			t.Errorf("%s has mode %v", name, info.Mode())
+		}
+	}
+}
