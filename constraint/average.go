@@ -3,7 +3,6 @@ package constraint
 import (
 	"cmp"
 	"errors"
-	"hash/maphash"
 	"slices"
 	"strconv"
 	"time"
@@ -54,7 +53,7 @@ func (a *average) apply(w *work) error {
 	}
 	// A fault does not end the loop: the other values still join their histories.
 	var fault error
-	message := maphash.Bytes(placeSeed, w.in.Doc.Bytes())
+	message := w.sample()
 	for i := range a.fields {
 		f := &a.fields[i]
 		matches, err := w.find(root, f)
@@ -69,7 +68,7 @@ func (a *average) apply(w *work) error {
 	return fault
 }
 
-func (a *average) replace(w *work, state *State, key digest, message uint64, v payload.Value) error {
+func (a *average) replace(w *work, state *State, key digest, message sample, v payload.Value) error {
 	if v.Kind() == payload.Null {
 		return nil
 	}
@@ -80,13 +79,13 @@ func (a *average) replace(w *work, state *State, key digest, message uint64, v p
 	if w.rehearsing() {
 		return nil
 	}
-	published := cmp.Or(w.in.Published, w.in.Now)
+	published := w.in.Published
 	number := published.UnixNano() / int64(a.window/windowSlots)
 	feeds := w.observing || w.in.Write && !w.in.Preview // nothing observes a write before it is constrained
 	var total slot
 	err := state.averages.update(key, published, func(e entry[series]) (entry[series], bool) {
 		if feeds {
-			e.value.add(sample{published.UnixNano(), message}, number, value)
+			e.value.add(message, number, value)
 			e.expires = published.Add(a.window + seriesGrace)
 		}
 		total = e.value.total(number)
@@ -117,12 +116,6 @@ type slot struct {
 	number int64
 	sum    float64
 	count  int
-}
-
-// A sample tells one message from the next.
-type sample struct {
-	published int64
-	payload   uint64
 }
 
 func (s *series) add(from sample, number int64, value float64) {

@@ -45,7 +45,7 @@ type match struct {
 	place              uint64 // a hash of what each * stood for
 }
 
-var placeSeed = maphash.MakeSeed()
+var hashSeed = maphash.MakeSeed()
 
 // find returns the values of a field, in memory that the next call reuses.
 // Nulls are among them only at the end of the path.
@@ -104,7 +104,7 @@ func (w *work) expand(parent *match, rest payload.Path, optional bool) error {
 		if at.key = child.Key(); parent.value.Kind() == payload.List {
 			at.index++
 		}
-		m := match{value: child, element: child, container: parent.value, place: maphash.Comparable(placeSeed, at)}
+		m := match{value: child, element: child, container: parent.value, place: maphash.Comparable(hashSeed, at)}
 		if err := w.descend(&m, rest, optional); err != nil {
 			return err
 		}

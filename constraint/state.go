@@ -6,8 +6,8 @@ import (
 	"crypto/sha256"
 	"encoding/binary"
 	"hash"
+	"hash/maphash"
 	"sync"
-	"time"
 )
 
 // How many entries a State holds. Beyond that, messages that need a new entry
@@ -23,7 +23,7 @@ const (
 type State struct {
 	secret    []byte
 	macs      sync.Pool
-	throttles table[time.Time]
+	throttles table[passage]
 	averages  table[series]
 }
 
@@ -66,4 +66,14 @@ func (w *work) access() string {
 		return "write"
 	}
 	return "read"
+}
+
+// A sample tells one message on a topic from the next.
+type sample struct {
+	published int64
+	payload   uint64
+}
+
+func (w *work) sample() sample {
+	return sample{w.in.Published.UnixNano(), maphash.Bytes(hashSeed, w.in.Doc.Bytes())}
 }

@@ -23,7 +23,11 @@ func TestThrottle(t *testing.T) {
 	preview.Preview = true
 	expect(t, c, &preview, "\xff binary")
 	expect(t, c, first, "\xff binary")
-	expect(t, c, first, tooSoon)
+	expect(t, c, first, "\xff binary") // bob's second client
+	expect(t, c, later(first, 0, "another"), tooSoon)
+	resubscribed := *first
+	resubscribed.Now = first.Now.Add(time.Millisecond)
+	expect(t, c, &resubscribed, tooSoon)
 	expect(t, c, &preview, "\xff binary")
 	expect(t, c, later(first, time.Second, ""), "")
 	expect(t, c, later(first, -time.Hour, "2"), tooSoon)
@@ -46,9 +50,9 @@ func TestThrottleLetsOneOfManyThrough(t *testing.T) {
 	c, first := compile(t, `throttle {"every":"1m"}`), input("1")
 	var passed atomic.Int32
 	var wg sync.WaitGroup
-	for range 50 {
+	for i := range 50 {
 		wg.Go(func() {
-			if result(c, later(first, 0, "1")) == "1" {
+			if result(c, later(first, 0, strconv.Itoa(i))) != tooSoon {
 				passed.Add(1)
 			}
 		})

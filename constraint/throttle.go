@@ -22,16 +22,29 @@ func newThrottle(p *params) action {
 		if err != nil {
 			return err
 		}
-		// Neither the policy nor the connection is part of the key, so another
-		// purpose, client or subscription, or a reload, earns no extra message.
-		key, now, due := w.hash(w.access(), w.in.Requester, w.in.Topic), w.in.Now, false
-		err = state.throttles.update(key, now, func(last entry[time.Time]) (entry[time.Time], bool) {
-			due = last.expires.IsZero() || now.Sub(last.value) >= every
-			return entry[time.Time]{value: now, expires: now.Add(every)}, due
-		})
-		if !due {
-			return errTooSoon
-		}
-		return err
+		return w.throttle(state, every)
 	}
+}
+
+// A passage is the last message that a throttle let through.
+type passage struct {
+	at      time.Time
+	message sample
+}
+
+func (w *work) throttle(state *State, every time.Duration) error {
+	// Neither the policy nor the connection is part of the key, so another
+	// purpose, client or subscription, or a reload, earns no extra message.
+	key := w.hash(w.access(), w.in.Requester, w.in.Topic)
+	this, passes := passage{w.in.Now, w.sample()}, false
+	err := state.throttles.update(key, this.at, func(last entry[passage]) (entry[passage], bool) {
+		due := last.expires.IsZero() || this.at.Sub(last.value.at) >= every
+		// A requester's clients are served one after another, at one instant.
+		passes = due || !w.in.Write && this.at.Equal(last.value.at) && this.message == last.value.message
+		return entry[passage]{this, this.at.Add(every)}, due
+	})
+	if !passes {
+		return errTooSoon
+	}
+	return err
 }

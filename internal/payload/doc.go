@@ -179,5 +179,5 @@ func (d *Doc) bytes(s span) []byte {
 // Reset, because raw does not change and extra is only appended to.
 func (d *Doc) view(s span) string {
 	b := d.bytes(s)
-	return unsafe.String(unsafe.SliceData(b), len(b)) //nolint:gosec // see above
+	return unsafe.String(unsafe.SliceData(b), len(b))
 }

@@ -2,8 +2,8 @@ package payload
 
 import "github.com/go-json-experiment/json/jsontext"
 
-// This scanner stands in for jsontext.Decoder, which takes several times as
-// long (see BenchmarkDecode). FuzzJSON holds the two to the same verdicts.
+// This scanner stands in for jsontext.Decoder, which takes longer just to read
+// the tokens (see BenchmarkDecode). FuzzJSON holds the two to the same verdicts.
 
 // broken is the offset that a scanning function returns for a syntax error.
 // It lies past any end, so whatever is expected next is not found there.
