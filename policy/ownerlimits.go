@@ -81,9 +81,21 @@ func (l *loader) limitCondition(owner string, c Condition) {
 
 func isSmallRegexp(text string) bool {
 	parsed, err := syntax.Parse(text, syntax.Perl)
-	if err != nil {
-		return false
+	return err == nil && regexpSteps(parsed) <= maxOwnerRegexp
+}
+
+// regexpSteps estimates the size of the compiled form, which is too costly to make just to find out.
+func regexpSteps(re *syntax.Regexp) int {
+	steps := 0
+	for _, sub := range re.Sub {
+		steps += regexpSteps(sub)
 	}
-	program, err := syntax.Compile(parsed.Simplify())
-	return err == nil && len(program.Inst) <= maxOwnerRegexp
+	switch re.Op {
+	case syntax.OpLiteral:
+		return len(re.Rune)
+	case syntax.OpRepeat:
+		return steps * max(re.Min, re.Max, 1)
+	default:
+		return steps + 1
+	}
 }

@@ -1,13 +1,18 @@
 package policy
 
 import (
+	"slices"
 	"strconv"
 	"strings"
 	"time"
 )
 
 func (c *Comparison) String() string {
-	return c.Left.String() + " " + string(c.Operator) + " " + c.Right.String()
+	operator := string(c.Operator)
+	if c.Operator != NotIn && !slices.Contains(operators, c.Operator) {
+		operator = quote(operator) // whatever it is, it must not parse
+	}
+	return c.Left.String() + " " + operator + " " + c.Right.String()
 }
 
 func (c *Check) String() string { return c.Operand.String() }

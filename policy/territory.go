@@ -18,22 +18,18 @@ type claim struct {
 	pattern Pattern
 }
 
-// survey returns the most specific claim that takes in all the topics of p,
-// if there is one, and the claims that win some of those topics from it.
-func (t *territory) survey(p Pattern) (enclosing *claim, rivals []claim) {
-	filter := p.Filter()
-	claims := t.claims.Sharing(filter)
-	for i, c := range claims {
-		if overlap.Covers(c.pattern.Filter(), filter) && (enclosing == nil || c.pattern.Compare(enclosing.pattern) < 0) {
-			enclosing = &claims[i]
-		}
+// enclosing returns the most specific claim that takes in all the topics of p, or nil.
+func (t *territory) enclosing(p Pattern) *claim {
+	claims := t.claims.Covering(p.Filter())
+	if len(claims) == 0 {
+		return nil
 	}
-	for _, c := range claims {
-		if enclosing == nil || c.pattern.Compare(enclosing.pattern) < 0 {
-			rivals = append(rivals, c)
-		}
-	}
-	return enclosing, rivals
+	return new(slices.MinFunc(claims, func(a, b claim) int { return a.pattern.Compare(b.pattern) }))
+}
+
+// rivals returns the claims that win some of the topics of p from the enclosing one.
+func (t *territory) rivals(p Pattern, enclosing *claim) []claim {
+	return slices.DeleteFunc(t.claims.Sharing(p.Filter()), func(c claim) bool { return c.pattern.Compare(enclosing.pattern) >= 0 })
 }
 
 // gives reports whether the claim makes owner the owner of all topics that it shares with p.
@@ -50,20 +46,20 @@ func (c *claim) gives(p Pattern, owner string) bool {
 
 // owns reports whether every topic of p belongs to owner, whatever values its variables take.
 func (t *territory) owns(owner string, p Pattern) bool {
-	enclosing, rivals := t.survey(p)
+	enclosing := t.enclosing(p)
 	return enclosing != nil && enclosing.gives(p, owner) &&
-		!slices.ContainsFunc(rivals, func(c claim) bool { return !c.gives(p, owner) })
+		!slices.ContainsFunc(t.rivals(p, enclosing), func(c claim) bool { return !c.gives(p, owner) })
 }
 
 // isCommon reports whether p is one topic, and no one's.
 func (t *territory) isCommon(p Pattern) bool {
-	enclosing, _ := t.survey(p)
+	enclosing := t.enclosing(p)
 	return len(p.Variables()) == 0 && (enclosing == nil || len(enclosing.entity.Owner) == 0)
 }
 
 // ownerVariableOf returns the variable of p that says whose topic it is, or "".
 func (t *territory) ownerVariableOf(p Pattern) string {
-	enclosing, _ := t.survey(p)
+	enclosing := t.enclosing(p)
 	if enclosing == nil {
 		return ""
 	}

@@ -1,7 +1,7 @@
 package policy
 
 import (
-	"regexp"
+	"regexp/syntax"
 	"slices"
 	"strconv"
 	"strings"
@@ -57,7 +57,7 @@ func (p *conditionParser) checkComparison(c *Comparison) {
 	case Matches:
 		if pattern, ok := c.Right.(*Literal); !ok || pattern.Value.Kind != String {
 			p.errorf(c.Pos, `"matches" needs a regular expression in quotes on its right`)
-		} else if _, err := regexp.Compile(pattern.Value.Text); err != nil {
+		} else if _, err := syntax.Parse(pattern.Value.Text, syntax.Perl); err != nil {
 			p.errorf(pattern.Pos, "%v", err)
 		}
 	case StartsWith, EndsWith:

@@ -2,6 +2,7 @@ package policy
 
 import (
 	"maps"
+	"math"
 	"slices"
 	"strconv"
 	"strings"
@@ -35,10 +36,11 @@ func StringValue(s string) Value { return Value{Kind: String, Text: s} }
 
 // NumberValue returns f, which must be finite, as a Value.
 func NumberValue(f float64) Value {
-	text := strconv.FormatFloat(f, 'f', -1, 64)
-	if len(text) > 18 { // as a whole number, it could overflow the parser's integers
-		text = strconv.FormatFloat(f, 'g', -1, 64)
+	format := byte('f')
+	if size := math.Abs(f); size >= 1<<53 || size > 0 && size < 1e-6 {
+		format = 'e' // all its digits would claim more precision than it has, or be mostly zeros
 	}
+	text := strconv.FormatFloat(f, format, -1, 64)
 	return Value{Kind: Number, Number: f, Text: text}
 }
 
@@ -49,7 +51,7 @@ func (v Value) String() string {
 	case Bool:
 		return strconv.FormatBool(v.Bool)
 	case Number:
-		if v.Text == "" {
+		if v.Text == "" || strings.Trim(v.Text, "0123456789+-.eE") != "" {
 			return NumberValue(v.Number).Text
 		}
 		return v.Text

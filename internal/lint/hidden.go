@@ -62,8 +62,16 @@ func (s *shelved) add(r *rule) {
 
 func (c *checker) rules() (rules []*rule, frequency map[string]int) {
 	frequency = map[string]int{}
+	reserved := map[string][]string{} // by kind of data: the topics that "#" does not take in
+	for _, e := range c.model.Entities {
+		for _, t := range e.Topics {
+			if filter := t.Filter(); strings.HasPrefix(filter, "$") {
+				reserved[e.Data] = append(reserved[e.Data], filter)
+			}
+		}
+	}
 	for _, p := range inDecisionOrder(c.model.Policies) {
-		r := &rule{Policy: p, selectors: selectorsOf(p), topics: reach(p)}
+		r := &rule{Policy: p, selectors: selectorsOf(p), topics: reach(p, reserved)}
 		for _, term := range conjuncts(p.When) {
 			text := term.String()
 			// In an owner's file, these names may mean something of her own.
@@ -78,7 +86,7 @@ func (c *checker) rules() (rules []*rule, frequency map[string]int) {
 	return rules, frequency
 }
 
-func reach(p *policy.Policy) []string {
+func reach(p *policy.Policy, reserved map[string][]string) []string {
 	var topics []string
 	for _, t := range p.Topics {
 		topics = append(topics, t.String())
@@ -86,8 +94,8 @@ func reach(p *policy.Policy) []string {
 	if len(topics) > 0 {
 		return topics
 	}
-	if len(p.Data) > 0 {
-		topics = []string{"#"}
+	for _, kind := range p.Data {
+		topics = append(append(topics, "#"), reserved[kind]...)
 	}
 	for _, e := range p.Entities {
 		for _, t := range e.Topics {
@@ -96,9 +104,6 @@ func reach(p *policy.Policy) []string {
 	}
 	return topics
 }
-
-// asOneTopic leaves a filter matching only the filters that can cover it.
-var asOneTopic = strings.NewReplacer("+", "\x00", "#", "\x00")
 
 func findHider(shelves map[shelf]*shelved, r *rule) *rule {
 	hides := func(earlier *rule) bool { return earlier.hides(r) }
@@ -109,7 +114,7 @@ func findHider(shelves map[shelf]*shelved, r *rule) *rule {
 				if found == nil {
 					continue
 				}
-				for _, candidates := range [][]*rule{found.unlimited, found.byTopic.Sharing(asOneTopic.Replace(r.topics[0]))} {
+				for _, candidates := range [][]*rule{found.unlimited, found.byTopic.Covering(r.topics[0])} {
 					if i := slices.IndexFunc(candidates, hides); i >= 0 {
 						return candidates[i]
 					}

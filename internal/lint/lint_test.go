@@ -63,6 +63,7 @@ func TestWarnings(t *testing.T) {
 		"a deny that catches unknown":    {policies("data: power, priority: 1, "+doctor, "data: power, effect: deny, "+doctor), ""},
 		"the narrower first":             {policies("data: power, "+doctor, "data: power"), ""},
 		"a higher priority":              {policies("data: power", "data: power, priority: 1, "+doctor), ""},
+		"a system topic":                 {policies(`topics: "#"`, "data: stats") + "\nentities: {sys: {topics: $SYS/#, owner: null, data: stats}}", ""},
 		"other access":                   {policies("data: power", "data: power, access: [read, write]"), ""},
 		"more data":                      {policies("data: power", "data: [power, water]"), ""},
 		"any purpose":                    {policies("data: power, purposes: care", "data: power"), ""},

@@ -156,6 +156,8 @@ func compare(a policy.Value, operator policy.Operator, b policy.Value) outlook {
 	case operator == policy.In && b.Kind == policy.List, operator == policy.NotIn && b.Kind == policy.List:
 		found := slices.ContainsFunc(b.List, func(x policy.Value) bool { sign, ok := order(a, x); return ok && sign == 0 })
 		return certainly(found == (operator == policy.In))
+	case operator == policy.In && texts: // one value stands for a list
+		return certainly(a.Text == b.Text)
 	case operator == policy.Contains && a.Kind == policy.List:
 		return compare(b, policy.In, a)
 	case texts && operator == policy.Contains:
@@ -181,10 +183,10 @@ var signsOf = map[policy.Operator][]int{
 }
 
 func order(a, b policy.Value) (sign int, ok bool) {
+	x, errX := strconv.ParseFloat(a.Text, 64)
+	y, errY := strconv.ParseFloat(b.Text, 64)
 	switch {
-	case a.Kind == policy.Number || b.Kind == policy.Number:
-		x, errX := strconv.ParseFloat(a.Text, 64)
-		y, errY := strconv.ParseFloat(b.Text, 64)
+	case a.Kind == policy.Number || b.Kind == policy.Number, errX == nil && errY == nil:
 		return cmp.Compare(x, y), errX == nil && errY == nil
 	case a.Kind == policy.Bool && b.Kind == policy.Bool:
 		return cmp.Compare(a.String(), b.String()), true

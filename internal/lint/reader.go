@@ -19,8 +19,9 @@ const (
 type reader struct {
 	*analysis
 	requester *policy.Requester
-	ranks     map[scoped][]int // of the policies that may apply to the requester
-	owners    set              // whose data they may open
+	ranks     map[scoped][]int  // of the policies that may apply to the requester
+	owners    set               // whose data they may open
+	noted     map[selector]bool // whose entities' owners are among those
 }
 
 // scoped is a selector in the operator's files, or in an owner's.
@@ -30,7 +31,7 @@ type scoped struct {
 }
 
 func (a *analysis) reader(requester *policy.Requester) *reader {
-	r := &reader{analysis: a, requester: requester, ranks: map[scoped][]int{}, owners: set{}}
+	r := &reader{analysis: a, requester: requester, ranks: map[scoped][]int{}, owners: set{}, noted: map[selector]bool{}}
 	for _, rank := range a.audiences.of(requester) {
 		a.steps++
 		p := a.audiences.policies[rank]
@@ -42,7 +43,7 @@ func (a *analysis) reader(requester *policy.Requester) *reader {
 			at := scoped{p.FileOwner, s}
 			r.ranks[at] = append(r.ranks[at], rank)
 			if !p.Deny {
-				r.noteOwners(p, s, len(r.ranks[at]) == 1)
+				r.noteOwners(p, s)
 			}
 		}
 	}
@@ -58,12 +59,13 @@ func canState(r *policy.Requester, purposes []string) bool {
 }
 
 // noteOwners adds those whom a policy can treat differently from one another.
-func (r *reader) noteOwners(p *policy.Policy, s selector, first bool) {
+func (r *reader) noteOwners(p *policy.Policy, s selector) {
 	if p.FileOwner != "" {
 		r.owners[p.FileOwner] = true
 		return
 	}
-	if first || !r.owners[someone] {
+	if !r.noted[s] {
+		r.noted[s] = true
 		r.steps += len(r.ownersOf[s])
 		maps.Copy(r.owners, r.ownersOf[s])
 	}

@@ -9,6 +9,7 @@ import (
 )
 
 // Covers reports whether every topic that matches inner also matches outer.
+// It goes level by level, and so misses that "+/#" covers "#".
 func Covers(outer, inner string) bool {
 	wide, narrow := strings.Split(outer, "/"), strings.Split(inner, "/")
 	if isWildcard(wide[0]) && isReserved(narrow[0]) {
@@ -68,6 +69,32 @@ func (x *Index[T]) Add(filter string, value T) {
 // Sharing returns the values whose filters have a topic in common with filter, in a fixed order.
 func (x *Index[T]) Sharing(filter string) []T {
 	return x.collect(nil, strings.Split(filter, "/"), true)
+}
+
+// Covering returns the values whose filters cover filter. Unlike Sharing, it
+// never has to visit the whole index.
+func (x *Index[T]) Covering(filter string) []T {
+	return x.covering(nil, strings.Split(filter, "/"), true)
+}
+
+func (x *Index[T]) covering(found []T, levels []string, top bool) []T {
+	if x == nil {
+		return found
+	}
+	wildcardsMatch := !top || !isReserved(levels[0])
+	if rest := x.children["#"]; rest != nil && wildcardsMatch {
+		found = append(found, rest.values...)
+	}
+	if len(levels) == 0 {
+		return append(found, x.values...)
+	}
+	if wildcardsMatch && levels[0] != "#" {
+		found = x.children["+"].covering(found, levels[1:], false)
+	}
+	if !isWildcard(levels[0]) {
+		found = x.children[levels[0]].covering(found, levels[1:], false)
+	}
+	return found
 }
 
 func (x *Index[T]) collect(found []T, levels []string, top bool) []T {

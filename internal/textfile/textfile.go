@@ -23,14 +23,14 @@ func Decode(name string, raw []byte) (string, error) {
 	if bytes.HasPrefix(raw, []byte("\xff\xfe\x00\x00")) || bytes.HasPrefix(raw, []byte("\x00\x00\xfe\xff")) {
 		return "", refuse(name, "", "the file is UTF-32; save it as UTF-8")
 	}
-	text := string(raw)
+	text, whole := string(raw), true
 	if order := utf16Order(raw); order != nil {
-		var whole bool
-		if text, whole = fromUTF16(raw, order); !whole {
-			return "", refuse(name, text, "the file is UTF-16, but damaged here; save it as UTF-8")
-		}
+		text, whole = fromUTF16(raw, order)
 	}
 	text = lineEnds.Replace(strings.TrimLeft(text, "\ufeff"))
+	if !whole {
+		return "", refuse(name, text, "the file is UTF-16, but damaged here; save it as UTF-8")
+	}
 	for i, r := range text {
 		switch {
 		case r == utf8.RuneError && !strings.HasPrefix(text[i:], "\ufffd"):
