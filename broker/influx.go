@@ -38,3 +38,11 @@ func (b *Broker) startInflux() error {
 	}
 	return nil
 }
+
+// influxStatus reports false if InfluxDB is not configured.
+func (b *Broker) influxStatus() (influx.Status, bool) {
+	if b.influx.client == nil {
+		return influx.Status{}, false
+	}
+	return b.influx.client.Status(), true
+}
