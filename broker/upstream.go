@@ -1,5 +1,41 @@
 package broker
 
-type upstreamPart struct{}
+import (
+	"github.com/mqttguard/mqttguard/internal/bridge"
+	"github.com/mqttguard/mqttguard/internal/delivery"
+)
 
-func (b *Broker) startUpstream() error { return nil }
+type upstreamPart struct {
+	bridge *bridge.Bridge // nil without an upstream
+}
+
+func (b *Broker) startUpstream() error {
+	u := b.cfg.Upstream
+	if u == nil {
+		return nil
+	}
+	db, err := b.dir.DB("bridge")
+	if err != nil {
+		return err
+	}
+	link, err := b.hub.Link(delivery.LinkOptions{As: u.As, Filters: bridge.Filters(*u)})
+	if err != nil {
+		return err
+	}
+	b.upstream.bridge, err = bridge.Start(bridge.Options{
+		Upstream: *u, Link: link, DB: db, MaxPacketSize: b.cfg.Limits.MaxPacketSize, Log: b.log,
+	})
+	if err != nil {
+		return err
+	}
+	b.onClose(b.upstream.bridge.Close)
+	return nil
+}
+
+// upstreamStatus reports false if no upstream is configured.
+func (b *Broker) upstreamStatus() (bridge.Status, bool) {
+	if b.upstream.bridge == nil {
+		return bridge.Status{}, false
+	}
+	return b.upstream.bridge.Status(), true
+}

@@ -1,0 +1,179 @@
+// Package bridge exchanges messages with an upstream broker.
+//
+// It is one persistent MQTT session on each side: a Link in our own broker,
+// whose queue is the backlog, and a client session in the upstream. A message
+// is acknowledged to one side only once the other is answerable for it.
+//
+// MQTT has no way to ask what became of retained messages during an outage. The
+// bridge therefore remembers a digest of each that the upstream holds, and
+// compares these with the replay that a subscription brings: see retained.go.
+package bridge
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"math/rand/v2"
+	"sync"
+	"time"
+
+	"go.etcd.io/bbolt"
+
+	"github.com/mqttguard/mqttguard/config"
+	"github.com/mqttguard/mqttguard/internal/bridge/wire"
+	"github.com/mqttguard/mqttguard/internal/delivery"
+	"github.com/mqttguard/mqttguard/internal/mqtt"
+	"github.com/mqttguard/mqttguard/internal/ratelog"
+	"github.com/mqttguard/mqttguard/internal/store"
+)
+
+const (
+	firstDelay = 100 * time.Millisecond
+	// A connection that outlives the longest delay counts as having worked.
+	longestDelay = 10 * time.Second
+)
+
+// Link is the bridge's session in our own broker: a *delivery.Link.
+type Link interface {
+	Next(ctx context.Context) (delivery.Outgoing, error)
+	Done(seq uint64)
+	Rewind()
+	Backlog() int
+	Owes(topic string) bool
+	Publish(m *mqtt.Message) store.Ticket
+	Keep(m *mqtt.Message) store.Ticket
+	Retained(filter string) []*mqtt.Message
+}
+
+// Options are what a Bridge works with.
+type Options struct {
+	Upstream      config.Upstream
+	Link          Link // made with the Filters of Upstream
+	DB            *bbolt.DB
+	MaxPacketSize int // larger messages from the upstream are skipped
+	Log           *slog.Logger
+}
+
+// Bridge keeps a connection to the upstream, and what must outlive one.
+type Bridge struct {
+	link   Link
+	dialer *dialer
+	routes routes
+	// trusted says that no constraint stands between the two sides.
+	trusted bool
+
+	state    *state
+	mirror   *mirror
+	echoes   *echoes
+	suspects suspects
+	// unflagged has the last message of each topic that came without its retain flag.
+	unflagged map[string]digest
+	// brokenProbes counts connections in a row that ended during a probe.
+	brokenProbes int
+
+	report  *reporter
+	stop    context.CancelFunc
+	running sync.WaitGroup
+}
+
+// Start returns at once, and connects in the background for as long as it takes.
+func Start(o Options) (*Bridge, error) {
+	routes, err := incomingRoutes(o.Upstream.Topics)
+	if err != nil {
+		return nil, err
+	}
+	dialer, err := newDialer(o.Upstream, o.MaxPacketSize)
+	if err != nil {
+		return nil, err
+	}
+	b := &Bridge{
+		link: o.Link, dialer: dialer, routes: routes, trusted: o.Upstream.As == "",
+		unflagged: map[string]digest{},
+	}
+	if b.state, b.mirror, b.echoes, err = openState(o.DB, o.Log); err != nil {
+		return nil, err
+	}
+	if dialer.login.ClientID == "" {
+		if dialer.login.ClientID, err = b.state.clientID(); err != nil {
+			return nil, errors.Join(err, b.state.journal.Close())
+		}
+	}
+	b.mirror.keepOnly(routes.cover)
+	b.report = &reporter{log: o.Log, limited: ratelog.New(o.Log), failures: map[string]string{}}
+	b.report.status = Status{URL: dialer.addresses[0].String(), ClientID: dialer.login.ClientID, Since: time.Now()}
+
+	ctx, stop := context.WithCancel(context.Background())
+	b.stop = stop
+	b.running.Go(func() { b.run(ctx) })
+	b.running.Go(func() { b.mirror.saveRegularly(ctx) })
+	return b, nil
+}
+
+// Close settles what is in flight, as far as a second allows, and disconnects.
+// The Link must still be open.
+func (b *Bridge) Close() error {
+	b.stop()
+	b.running.Wait()
+	b.mirror.save()
+	b.state.saveEchoes(b.echoes)
+	return b.state.journal.Close()
+}
+
+// run tries the addresses in turn, and waits a little longer after each round.
+func (b *Bridge) run(ctx context.Context) {
+	delay := firstDelay
+	for {
+		reached := false
+		for _, address := range b.dialer.addresses {
+			conn, err := b.dialer.dial(ctx, address)
+			if err != nil {
+				if ctx.Err() != nil {
+					return
+				}
+				b.report.unavailable(address, err)
+				continue
+			}
+			reached = true
+			if b.use(ctx, address, conn) {
+				delay = firstDelay
+			}
+			if ctx.Err() != nil {
+				return
+			}
+		}
+		if !reached {
+			b.suspects.brokerWasDown()
+		}
+		select {
+		case <-ctx.Done():
+			return
+		case <-time.After(delay/2 + rand.N(delay/2)): //nolint:gosec // jitter keeps nodes from reconnecting in step
+			delay = min(2*delay, longestDelay)
+		}
+	}
+}
+
+// use serves a connection until it ends, and reports whether to hurry back.
+func (b *Bridge) use(ctx context.Context, address wire.Address, conn *wire.Conn) bool {
+	began := time.Now()
+	c := newConnection(b, address, conn)
+	err := c.run(ctx)
+	if ctx.Err() != nil {
+		return false
+	}
+	b.link.Rewind()
+	b.report.lost(address, err)
+	suspicious := b.suspects.connectionEnded(err, c.window.flights())
+	return suspicious || time.Since(began) > longestDelay
+}
+
+// guarded turns a panic into an error, so that it costs one connection only.
+func guarded(ctx context.Context, task func(context.Context) error) (err error) {
+	defer func() {
+		if r := recover(); r != nil {
+			err = fmt.Errorf("panic: %v", r)
+		}
+	}()
+	return task(ctx)
+}

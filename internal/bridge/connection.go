@@ -1,0 +1,192 @@
+package bridge
+
+import (
+	"context"
+	"fmt"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/mqttguard/mqttguard/internal/bridge/wire"
+	"github.com/mqttguard/mqttguard/internal/store"
+)
+
+const (
+	// maxReplies is how far reading may run ahead of the disk.
+	maxReplies = 8192
+	settleTime = time.Second
+)
+
+// connection is one visit to the upstream. Four goroutines share it: read takes
+// packets, reply answers them once the disk allows, send works off the backlog,
+// and manage subscribes and keeps time.
+type connection struct {
+	*Bridge
+	address wire.Address
+	conn    *wire.Conn
+
+	window  *window
+	replies chan reply
+	answers chan wire.Packet // to manage's requests
+	ready   chan struct{}    // closed when sending may begin
+	closing atomic.Bool
+
+	granted   atomic.Pointer[routes]
+	requestID uint16
+	// deliveries counts the incoming messages that take up the upstream's window.
+	deliveries  atomic.Int64
+	identifying atomic.Bool
+
+	// inbound orders everything that we publish locally, and guards retained.
+	inbound  sync.Mutex
+	retained retainedSync
+}
+
+func newConnection(b *Bridge, address wire.Address, conn *wire.Conn) *connection {
+	c := &connection{
+		Bridge: b, address: address, conn: conn,
+		window:   newWindow(conn),
+		replies:  make(chan reply, maxReplies),
+		answers:  make(chan wire.Packet, 4),
+		ready:    make(chan struct{}),
+		retained: newRetainedSync(),
+	}
+	c.granted.Store(&routes{})
+	return c
+}
+
+// plain reports whether the upstream echoes our messages and strips the retain
+// flag from live ones, as 3.1.1 prescribes.
+func (c *connection) plain() bool { return c.conn.Level == wire.MQTT311 }
+
+// run returns why the connection ended, once all its goroutines have.
+func (c *connection) run(ctx context.Context) error {
+	if !c.conn.SessionPresent {
+		c.state.reset()
+		c.mirror.doubt()
+		c.echoes.reset()
+	}
+	c.state.forgetUnsaved(ctx)
+
+	// Reading and replying outlive ctx, to settle what is in flight.
+	alive, end := context.WithCancelCause(context.WithoutCancel(ctx))
+	active, stopActing := context.WithCancel(alive)
+	var tasks sync.WaitGroup
+	start := func(ctx context.Context, task func(context.Context) error) {
+		tasks.Go(func() {
+			if err := guarded(ctx, task); err != nil && ctx.Err() == nil {
+				end(err)
+			}
+		})
+	}
+	start(alive, c.read)
+	start(alive, c.reply)
+	start(active, c.manage)
+	start(active, c.send)
+
+	select {
+	case <-alive.Done():
+		stopActing()
+	case <-ctx.Done():
+		stopActing()
+		c.settle(alive)
+	}
+	end(nil)
+	c.conn.Close()
+	tasks.Wait()
+	return context.Cause(alive)
+}
+
+// settle finishes both directions, so that a restart sends nothing twice.
+func (c *connection) settle(ctx context.Context) {
+	ctx, cancel := context.WithTimeout(ctx, settleTime)
+	defer cancel()
+	c.closing.Store(true)
+	// The answer to a ping also shows that closing the socket will discard nothing of ours.
+	if c.window.awaitEmpty(ctx) == nil {
+		_ = c.ping(ctx)
+	}
+}
+
+func (c *connection) read(ctx context.Context) error {
+	for {
+		p, err := c.conn.Read()
+		if err != nil {
+			return err
+		}
+		switch p.Type {
+		case wire.Publish:
+			err = c.receive(ctx, p)
+		case wire.Pubrel:
+			c.state.forgetReceived(p.ID)
+			err = c.queueReply(ctx, reply{kind: wire.Pubcomp, id: p.ID})
+		case wire.Puback, wire.Pubrec, wire.Pubcomp:
+			err = c.acknowledged(ctx, p)
+		case wire.Suback, wire.Unsuback, wire.Pingresp:
+			select {
+			case c.answers <- p:
+			default: // nobody asked
+			}
+		case wire.Disconnect:
+			err = fmt.Errorf("the broker ended the connection: %w", p.Code)
+		default:
+			err = fmt.Errorf("the broker sent an unexpected packet of type %d", p.Type)
+		}
+		if err != nil {
+			return err
+		}
+	}
+}
+
+// reply is a packet that keeps its place in line, and waits for the disk.
+type reply struct {
+	kind  wire.Type
+	id    uint16
+	after store.Ticket
+}
+
+func (c *connection) queueReply(ctx context.Context, r reply) error {
+	select {
+	case c.replies <- r:
+		return nil
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
+
+// reply sends the replies in order. Those of QoS 2 change the session, which is
+// saved after the message and before the reply; they share one commit.
+func (c *connection) reply(ctx context.Context) error {
+	var held []reply
+	var saved store.Ticket
+	for {
+		var r reply
+		select {
+		case r = <-c.replies:
+		case <-ctx.Done():
+			return nil
+		}
+		if err := r.after.Wait(ctx); err != nil {
+			return err
+		}
+		switch r.kind {
+		case wire.Pubrec:
+			c.state.journal.Put(idKey(receivedKey, r.id), nil)
+			saved = c.state.journal.Tail()
+		case wire.Pubcomp:
+			c.state.journal.Delete(idKey(receivedKey, r.id))
+			saved = c.state.journal.Tail()
+		}
+		held = append(held, r)
+		if !saved.Saved() && len(c.replies) > 0 && len(held) < maxReplies {
+			continue
+		}
+		if err := saved.Wait(ctx); err != nil {
+			return err
+		}
+		for _, r := range held {
+			_ = c.conn.Send(wire.Packet{Type: r.kind, ID: r.id}) // read learns of a broken connection
+		}
+		held, saved = held[:0], store.Ticket{}
+	}
+}

@@ -1,0 +1,81 @@
+package bridge
+
+import (
+	"bytes"
+	"context"
+	"errors"
+
+	"github.com/mqttguard/mqttguard/internal/bridge/wire"
+	"github.com/mqttguard/mqttguard/internal/mqtt"
+	"github.com/mqttguard/mqttguard/internal/store"
+	"github.com/mqttguard/mqttguard/internal/topic"
+)
+
+var errOversized = errors.New("larger than limits.max_packet_size")
+
+// receive takes a message from the upstream, and acknowledges it once it is safe.
+func (c *connection) receive(ctx context.Context, p wire.Packet) error {
+	qos := p.Message.QoS
+	if qos == 0 {
+		c.accept(p)
+		return nil
+	}
+	if c.closing.Load() {
+		return nil // unacknowledged, it comes again
+	}
+	c.deliveries.Add(1)
+	if qos == 1 {
+		return c.queueReply(ctx, reply{kind: wire.Puback, id: p.ID, after: c.accept(p)})
+	}
+	safe, again := c.state.receivedBefore(p.ID)
+	if !again {
+		safe = c.accept(p)
+		c.state.noteReceived(p.ID, safe)
+	}
+	return c.queueReply(ctx, reply{kind: wire.Pubrec, id: p.ID, after: safe})
+}
+
+// accept publishes a message locally, unless it is not for us or not new.
+func (c *connection) accept(p wire.Packet) store.Ticket {
+	m := p.Message
+	if m.Topic == versionTopic && c.identifying.Load() {
+		if bytes.HasPrefix(m.Payload, []byte("mosquitto ")) {
+			c.echoes.absent.Store(true)
+		}
+		return store.Ticket{}
+	}
+	// Our subscriptions can be wider than the routes, or left from earlier ones.
+	qos, wanted := c.routes.qos(m.Topic)
+	if !wanted {
+		return store.Ticket{}
+	}
+	m.QoS = min(m.QoS, qos)
+
+	c.inbound.Lock()
+	defer c.inbound.Unlock()
+	problem := topic.CheckName(m.Topic)
+	if p.Oversized {
+		problem = errOversized
+		delete(c.retained.awaited, m.Topic) // it is not absent
+	}
+	switch {
+	case problem != nil:
+		c.report.skipped("in", m.Topic, problem)
+		return store.Ticket{}
+	case c.plain() && m.Retain: // never an echo
+		return c.acceptRetained(m)
+	case c.echoes.take(m):
+		return store.Ticket{}
+	case c.plain():
+		return c.acceptUnflagged(m)
+	case m.Retain:
+		return c.acceptRetained(m)
+	default:
+		return c.publish(m)
+	}
+}
+
+func (c *connection) publish(m *mqtt.Message) store.Ticket {
+	c.report.received.Add(1)
+	return c.link.Publish(m)
+}

@@ -1,0 +1,106 @@
+package bridge
+
+import (
+	"context"
+	"errors"
+	"math"
+	"slices"
+	"time"
+
+	"github.com/mqttguard/mqttguard/internal/bridge/wire"
+)
+
+const (
+	// answerTimeout is long because an answer waits behind the messages before it.
+	answerTimeout = 2 * time.Minute
+	// filtersPerRequest is few enough for hosted brokers too.
+	filtersPerRequest = 8
+)
+
+// ping makes a round trip, behind all the acknowledgements that we owe.
+func (c *connection) ping(ctx context.Context) error {
+	if err := c.queueReply(ctx, reply{kind: wire.Pingreq}); err != nil {
+		return err
+	}
+	_, err := c.answer(ctx, wire.Pingresp, 0)
+	return err
+}
+
+// subscribe returns one code for each filter.
+func (c *connection) subscribe(ctx context.Context, filters routes) ([]wire.Code, error) {
+	id, err := c.request(wire.Subscribe, filters)
+	if err != nil {
+		return nil, err
+	}
+	return c.grants(ctx, id, filters)
+}
+
+func (c *connection) unsubscribe(ctx context.Context, all routes) error {
+	for filters := range slices.Chunk(all, filtersPerRequest) {
+		id, err := c.request(wire.Unsubscribe, filters)
+		if err != nil {
+			return err
+		}
+		if _, err := c.answer(ctx, wire.Unsuback, id); err != nil {
+			return err
+		}
+		c.state.unsubscribed(filters)
+	}
+	return nil
+}
+
+// glance fetches retained messages. It unsubscribes without waiting, to leave
+// live messages no time to match a second subscription.
+func (c *connection) glance(ctx context.Context, filters routes) ([]wire.Code, error) {
+	first, err := c.request(wire.Subscribe, filters)
+	if err != nil {
+		return nil, err
+	}
+	second, err := c.request(wire.Unsubscribe, filters)
+	if err != nil {
+		return nil, err
+	}
+	codes, err := c.grants(ctx, first, filters)
+	if err != nil {
+		return nil, err
+	}
+	if _, err := c.answer(ctx, wire.Unsuback, second); err != nil {
+		return nil, err
+	}
+	c.state.unsubscribed(filters)
+	return codes, nil
+}
+
+func (c *connection) request(kind wire.Type, filters routes) (id uint16, err error) {
+	c.requestID = (c.requestID + 1) % (math.MaxUint16 - messageIDs)
+	id = messageIDs + 1 + c.requestID
+	if err := c.conn.Send(wire.Packet{Type: kind, ID: id, Filters: filters}); errors.Is(err, wire.ErrUnsendable) {
+		return 0, err
+	}
+	return id, nil // of a broken connection, read will tell why
+}
+
+func (c *connection) grants(ctx context.Context, id uint16, filters routes) ([]wire.Code, error) {
+	p, err := c.answer(ctx, wire.Suback, id)
+	if err == nil && len(p.Granted) != len(filters) {
+		err = errors.New("the broker's answer to a subscription has the wrong length")
+	}
+	return p.Granted, err
+}
+
+func (c *connection) answer(ctx context.Context, kind wire.Type, id uint16) (wire.Packet, error) {
+	timeout := time.NewTimer(answerTimeout)
+	defer timeout.Stop()
+	for {
+		select {
+		case p := <-c.answers:
+			if p.Type == kind && p.ID == id {
+				return p, nil
+			}
+		case <-timeout.C:
+			return wire.Packet{}, wire.ErrSilent
+		case <-ctx.Done():
+			return wire.Packet{}, ctx.Err()
+		}
+	}
+}

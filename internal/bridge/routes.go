@@ -1,0 +1,104 @@
+package bridge
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/mqttguard/mqttguard/config"
+	"github.com/mqttguard/mqttguard/internal/bridge/wire"
+	"github.com/mqttguard/mqttguard/internal/delivery"
+	"github.com/mqttguard/mqttguard/internal/overlap"
+	"github.com/mqttguard/mqttguard/internal/topic"
+)
+
+// Filters returns what the Link has to queue for the upstream.
+func Filters(u config.Upstream) []delivery.LinkFilter {
+	var filters []delivery.LinkFilter
+	for _, t := range u.Topics {
+		if t.Direction != "in" {
+			filters = append(filters, delivery.LinkFilter{Filter: t.Filter, QoS: t.QoS})
+		}
+	}
+	return filters
+}
+
+// routes are filters for messages from the upstream.
+type routes []wire.Filter
+
+func incomingRoutes(topics []config.UpstreamTopic) (routes, error) {
+	var r routes
+	for _, t := range topics {
+		if strings.HasPrefix(t.Filter, "$share/") {
+			return nil, fmt.Errorf("upstream.topics: %q is a shared subscription, but each node needs every message of its topics", t.Filter)
+		}
+		if t.Direction != "out" {
+			r = append(r, wire.Filter{Text: t.Filter, QoS: t.QoS})
+		}
+	}
+	return r, nil
+}
+
+// qos returns the highest QoS among the filters that match name.
+func (r routes) qos(name string) (qos byte, ok bool) {
+	for _, f := range r {
+		if topic.Match(f.Text, name) {
+			qos, ok = max(qos, f.QoS), true
+		}
+	}
+	return qos, ok
+}
+
+func (r routes) cover(name string) bool {
+	_, ok := r.qos(name)
+	return ok
+}
+
+func (r routes) find(text string) (wire.Filter, bool) {
+	i := slices.IndexFunc(r, func(f wire.Filter) bool { return f.Text == text })
+	if i < 0 {
+		return wire.Filter{}, false
+	}
+	return r[i], true
+}
+
+// disjoint returns filters that cover r and of which no two match one topic.
+// Brokers send a copy for each matching subscription, and nothing marks a copy.
+func (r routes) disjoint() routes {
+	var result routes
+	for _, f := range r {
+		for {
+			i := slices.IndexFunc(result, func(other wire.Filter) bool { return shareATopic(f.Text, other.Text) })
+			if i < 0 {
+				break
+			}
+			f = wire.Filter{Text: widen(f.Text, result[i].Text), QoS: max(f.QoS, result[i].QoS)}
+			result = slices.Delete(result, i, i+1)
+		}
+		result = append(result, f)
+	}
+	return result
+}
+
+func shareATopic(a, b string) bool {
+	var index overlap.Index[bool]
+	index.Add(a, true)
+	return len(index.Sharing(b)) > 0
+}
+
+// widen returns the narrowest filter that matches all that a or b does.
+func widen(a, b string) string {
+	x, y := strings.Split(a, "/"), strings.Split(b, "/")
+	var levels []string
+	for i := range max(len(x), len(y)) {
+		switch {
+		case i >= len(x) || i >= len(y) || x[i] == "#" || y[i] == "#":
+			return strings.Join(append(levels, "#"), "/")
+		case x[i] == y[i]:
+			levels = append(levels, x[i])
+		default:
+			levels = append(levels, "+")
+		}
+	}
+	return strings.Join(levels, "/")
+}

@@ -1,0 +1,208 @@
+package bridge
+
+import (
+	"context"
+	"crypto/rand"
+	"crypto/sha256"
+	"encoding/binary"
+	"errors"
+	"log/slog"
+	"strings"
+	"sync"
+
+	"go.etcd.io/bbolt"
+
+	"github.com/mqttguard/mqttguard/internal/bridge/wire"
+	"github.com/mqttguard/mqttguard/internal/store"
+)
+
+// The first byte of a key says what the record is.
+const (
+	clientIDKey     = "c" // → the client id
+	echoesKey       = "e" // → the digests of echoes that were due at shutdown
+	receivedKey     = "i" // packet id → nothing
+	releasedKey     = "o" // packet id → digest
+	mirrorKey       = "r" // digest of the topic → mirrored
+	subscriptionKey = "s" // digest of the filter → protocol level, filter
+)
+
+var errRecord = errors.New("a record of the bridge cannot be read")
+
+// digest stands for a payload. Publishers choose payloads, so it must resist collisions.
+type digest [16]byte
+
+func digestOf(data []byte) digest {
+	sum := sha256.Sum256(data)
+	return digest(sum[:16])
+}
+
+// textKey keeps keys short: a topic can be longer than bbolt allows a key to be.
+func textKey(kind, text string) string {
+	d := digestOf([]byte(text))
+	return kind + string(d[:])
+}
+
+func idKey(kind string, id uint16) string {
+	return string(binary.BigEndian.AppendUint16([]byte(kind), id))
+}
+
+// state is our half of the session in the upstream.
+type state struct {
+	journal *store.Journal
+	id      string
+
+	mu sync.Mutex
+	// subscriptions are those that the upstream may hold, with the level that made them.
+	subscriptions map[string]wire.Level
+	// received are incoming QoS 2 messages that we have taken and the upstream has not released.
+	received map[uint16]store.Ticket
+	// released names, for each packet id, the last outgoing QoS 2 message that the upstream took.
+	released map[uint16]digest
+}
+
+func openState(db *bbolt.DB, log *slog.Logger) (*state, *mirror, *echoes, error) {
+	s := &state{subscriptions: map[string]wire.Level{}, received: map[uint16]store.Ticket{}, released: map[uint16]digest{}}
+	m, e := newMirror(), newEchoes()
+	journal, err := store.OpenJournal(db, log, func(key string, value []byte) error {
+		switch kind, rest := key[:1], []byte(key[1:]); {
+		case kind == clientIDKey:
+			s.id = string(value)
+		case kind == echoesKey:
+			return e.load(value)
+		case kind == mirrorKey:
+			return m.load(value)
+		case kind == subscriptionKey && len(value) > 1:
+			s.subscriptions[string(value[1:])] = wire.Level(value[0])
+		case kind == receivedKey && len(rest) == 2:
+			s.received[binary.BigEndian.Uint16(rest)] = store.Ticket{}
+		case kind == releasedKey && len(rest) == 2 && len(value) == len(digest{}):
+			s.released[binary.BigEndian.Uint16(rest)] = digest(value)
+		default:
+			return errRecord
+		}
+		return nil
+	})
+	if err != nil {
+		return nil, nil, nil, err
+	}
+	s.journal, m.journal = journal, journal
+	journal.Delete(echoesKey)
+	return s, m, e, nil
+}
+
+// clientID returns this data folder's id. It has at most the 23 bytes that every broker takes.
+func (s *state) clientID() (string, error) {
+	if s.id != "" {
+		return s.id, nil
+	}
+	s.id = "mqttguard-" + strings.ToLower(rand.Text()[:12])
+	s.journal.Put(clientIDKey, []byte(s.id))
+	return s.id, s.journal.Tail().Wait(context.Background())
+}
+
+func (s *state) saveEchoes(e *echoes) {
+	if due := e.encode(); len(due) > 0 {
+		s.journal.Put(echoesKey, due)
+	}
+}
+
+// reset forgets a session that the upstream no longer has.
+func (s *state) reset() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for filter := range s.subscriptions {
+		s.journal.Delete(textKey(subscriptionKey, filter))
+	}
+	for id := range s.received {
+		s.journal.Delete(idKey(receivedKey, id))
+	}
+	for id := range s.released {
+		s.journal.Delete(idKey(releasedKey, id))
+	}
+	clear(s.subscriptions)
+	clear(s.received)
+	clear(s.released)
+}
+
+// subscribing records filters before they are sent, so that no crash leaves the
+// upstream with a subscription that we do not know of.
+func (s *state) subscribing(ctx context.Context, level wire.Level, filters routes) error {
+	if len(filters) == 0 {
+		return nil
+	}
+	s.mu.Lock()
+	for _, f := range filters {
+		s.subscriptions[f.Text] = level
+		s.journal.Put(textKey(subscriptionKey, f.Text), append([]byte{byte(level)}, f.Text...))
+	}
+	s.mu.Unlock()
+	return s.journal.Tail().Wait(ctx)
+}
+
+func (s *state) unsubscribed(filters routes) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for _, f := range filters {
+		delete(s.subscriptions, f.Text)
+		s.journal.Delete(textKey(subscriptionKey, f.Text))
+	}
+}
+
+// stale returns the subscriptions that are not wanted, or were made at another
+// level: Mosquitto keeps the options of a subscription that is merely renewed.
+func (s *state) stale(level wire.Level, wanted routes) routes {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	var stale routes
+	for filter, madeAt := range s.subscriptions {
+		if _, ok := wanted.find(filter); !ok || madeAt != level {
+			stale = append(stale, wire.Filter{Text: filter})
+		}
+	}
+	return stale
+}
+
+// receivedBefore returns the ticket of a QoS 2 message that the upstream sends again.
+func (s *state) receivedBefore(id uint16) (store.Ticket, bool) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	ticket, ok := s.received[id]
+	return ticket, ok
+}
+
+func (s *state) noteReceived(id uint16, safe store.Ticket) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.received[id] = safe
+}
+
+func (s *state) forgetReceived(id uint16) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	delete(s.received, id)
+}
+
+// forgetUnsaved lets the upstream send again the messages that could not be saved.
+func (s *state) forgetUnsaved(ctx context.Context) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for id, safe := range s.received {
+		if safe.Wait(ctx) != nil && ctx.Err() == nil {
+			delete(s.received, id)
+		}
+	}
+}
+
+func (s *state) release(id uint16, message digest) store.Ticket {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.released[id] = message
+	s.journal.Put(idKey(releasedKey, id), message[:])
+	return s.journal.Tail()
+}
+
+func (s *state) wasReleased(id uint16, message digest) bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.released[id] == message
+}
