@@ -22,7 +22,7 @@ test: programs lint
 	for module in $(MODULES); do CGO_ENABLED=1 go -C $$module test -race -count=1 -timeout 30m ./... || exit 1; done
 
 programs:
-	@scripts/need.sh gcc mosquitto mosquitto-clients influxdb nats-server chromium docker-compose
+	@scripts/need.sh gcc mosquitto mosquitto-clients influxdb nats-server chromium docker-compose systemd
 
 lint: $(LINT)
 	for module in $(MODULES); do (cd $$module && go vet ./... && '$(CURDIR)/$(LINT)' run --config '$(CURDIR)/.golangci.yml' ./...) || exit 1; done

@@ -15,6 +15,7 @@ present() {
 	mosquitto) have mosquitto && have mosquitto_passwd ;;
 	mosquitto-clients) have mosquitto_pub && have mosquitto_sub ;;
 	influxdb) have influxd ;;
+	systemd) have systemd-analyze ;;
 	*) have "$1" ;;
 	esac
 }

@@ -29,6 +29,8 @@ type Target struct {
 	Publisher  Login
 	Subscriber Login
 	Reduced    bool // the broker reduces what subscribers get, as Policy does
+
+	SubscriberAddress string // of a second broker, to measure a bridge; empty is Address
 }
 
 // A Login is a name and password, in which "{n}" stands for the client's number, from 0.

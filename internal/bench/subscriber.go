@@ -2,6 +2,7 @@ package bench
 
 import (
 	"bytes"
+	"cmp"
 	"fmt"
 	"sync/atomic"
 	"time"
@@ -18,7 +19,9 @@ type subscriber struct {
 }
 
 func (r *run) newSubscriber(n int) (*subscriber, error) {
-	c, err := r.target.dial(r.ctx, r.target.Subscriber.numbered(n), r.root+"/+", r.QoS, 64<<10)
+	target := r.target
+	target.Address = cmp.Or(target.SubscriberAddress, target.Address)
+	c, err := target.dial(r.ctx, target.Subscriber.numbered(n), r.root+"/+", r.QoS, 64<<10)
 	if err != nil {
 		return nil, err
 	}
