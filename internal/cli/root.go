@@ -57,13 +57,14 @@ gets it, when, for what purpose and how precisely.`,
 	root.PersistentFlags().StringP("config", "c", configName, "the configuration `FILE`")
 	_ = root.MarkPersistentFlagFilename("config", "yaml", "yml") // fails only for an unknown flag
 	root.AddCommand(
-		newBenchCommand(),
+		newDemoCommand(),
 		newInitCommand(),
 		newServeCommand(),
 		newPasswdCommand(),
 		newCheckCommand(),
 		newExplainCommand(),
 		newImportCommand(),
+		newBenchCommand(),
 		newVersionCommand(),
 	)
 	return root
