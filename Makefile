@@ -13,7 +13,7 @@ MODULES = . $(dir $(wildcard benchmarks/*/go.mod))
 .PHONY: build test programs lint bench dist clean
 
 build:
-	CGO_ENABLED=0 go build -trimpath -ldflags '$(LDFLAGS)' -o bin/mqttguard ./cmd/mqttguard
+	go build -ldflags '$(LDFLAGS)' -o bin/mqttguard ./cmd/mqttguard
 
 # The first run is for the tests that count allocations, which the race detector distorts.
 test: export MQTTGUARD_NO_SKIP = 1
