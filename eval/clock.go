@@ -46,7 +46,7 @@ func timeOfDay(t time.Time) time.Duration {
 	return time.Duration(t.Hour())*time.Hour + time.Duration(t.Minute())*time.Minute
 }
 
-func (s site) timeField(f *policy.Field, comparedWith policy.Operand) func(*env) value {
+func (s site) timeField(f *policy.Field, comparedWith policy.Operand) reader {
 	var spell func(*minute) string
 	next := func(*minute) time.Duration { return day }
 	switch f.Name {
@@ -60,7 +60,7 @@ func (s site) timeField(f *policy.Field, comparedWith policy.Operand) func(*env)
 		s.errorf(f.Pos, "unknown field %s", f)
 	}
 	calendar, inSituation := &s.set.calendar, s.situation != nil
-	return func(e *env) value {
+	return func(e *env, out *value) *value {
 		if e.now.IsZero() {
 			return missing(noContext)
 		}
@@ -69,7 +69,7 @@ func (s site) timeField(f *policy.Field, comparedWith policy.Operand) func(*env)
 			e.changesAt(time.Unix(m.start, 0).Add(next(m) - m.sinceMidnight))
 			e.changesAt(m.zoneEnd)
 		}
-		return text(spell(m))
+		return out.setText(spell(m))
 	}
 }
 

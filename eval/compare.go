@@ -12,8 +12,7 @@ import (
 // exactIntegers is where float64 starts to skip whole numbers.
 const exactIntegers = 1 << 53
 
-// relation is an operator in a form that is quick to switch on. A table of
-// functions would move both values to the heap.
+// relation is an operator in a form that is quick to switch on.
 type relation uint8
 
 const (
@@ -39,6 +38,14 @@ var relations = map[policy.Operator]relation{
 }
 
 func (r relation) between(a, b *value) Truth {
+	// The commonest cases come first, and cost no further call.
+	switch {
+	case a.kind != b.kind:
+	case a.kind == payload.String && r == isEqual:
+		return truthOf(a.text == b.text)
+	case a.kind == payload.Number && r <= isAtLeast && math.Abs(a.number) < exactIntegers:
+		return truthOf(r.admits(a.number < b.number, a.number > b.number))
+	}
 	switch r {
 	case isEqual:
 		return equal(a, b)
@@ -46,7 +53,7 @@ func (r relation) between(a, b *value) Truth {
 		return equal(a, b).not()
 	case isLess, isAtMost, isGreater, isAtLeast:
 		if sign, ok := order(a, b); ok {
-			return truthOf(r.admits(sign))
+			return truthOf(r.admits(sign < 0, sign > 0))
 		}
 	case isIn:
 		return within(a, b)
@@ -62,14 +69,15 @@ func (r relation) between(a, b *value) Truth {
 	return Unknown
 }
 
-func (r relation) admits(sign int) bool {
+// admits reports whether a relation up to isAtLeast holds for values in this order.
+func (r relation) admits(less, greater bool) bool {
 	switch {
-	case sign < 0:
-		return r == isLess || r == isAtMost
-	case sign > 0:
-		return r == isGreater || r == isAtLeast
+	case less:
+		return r == isUnequal || r == isLess || r == isAtMost
+	case greater:
+		return r == isUnequal || r == isGreater || r == isAtLeast
 	default:
-		return r == isAtMost || r == isAtLeast
+		return r == isEqual || r == isAtMost || r == isAtLeast
 	}
 }
 
@@ -159,14 +167,17 @@ func within(needle, haystack *value) Truth {
 	switch {
 	case needle.kind == payload.Missing:
 		return Unknown
+	case haystack.kind == payload.List && haystack.written != nil:
+		list, result := haystack.written.list, False
+		for i := 0; i < len(list) && result != True; i++ {
+			result = result.or(equal(needle, &list[i]))
+		}
+		return result
 	case haystack.kind == payload.List:
 		result := False
 		for element := range haystack.elements {
-			switch equal(needle, &element) {
-			case True:
-				return True
-			case Unknown:
-				result = Unknown
+			if result = result.or(equal(needle, &element)); result == True {
+				break
 			}
 		}
 		return result

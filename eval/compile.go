@@ -43,10 +43,12 @@ func Compile(m *policy.Model, o Options) (*Set, error) {
 	}
 	c := &compiler{
 		set: set, model: m, options: o,
-		situations: map[*policy.Situation]*Situation{},
-		windows:    map[string]*Window{},
-		chains:     map[string]*constraint.Chain{},
-		variables:  map[selectedVariable]bool{},
+		situations:  map[*policy.Situation]*Situation{},
+		windows:     map[string]*Window{},
+		chains:      map[string]*constraint.Chain{},
+		fields:      map[string]*payloadField{},
+		comparisons: map[comparisonKey]*condition{},
+		variables:   map[selectedVariable]bool{},
 	}
 	for _, r := range m.Requesters {
 		set.requesters[r.Name] = r
@@ -77,11 +79,13 @@ type compiler struct {
 	options  Options
 	problems diag.List
 
-	shelves    []*shelf
-	situations map[*policy.Situation]*Situation
-	windows    map[string]*Window           // by ID
-	chains     map[string]*constraint.Chain // by their spelling: equal ones share results
-	variables  map[selectedVariable]bool
+	shelves     []*shelf
+	situations  map[*policy.Situation]*Situation
+	windows     map[string]*Window           // by ID
+	chains      map[string]*constraint.Chain // by their spelling: equal ones share results
+	fields      map[string]*payloadField     // by their spelling
+	comparisons map[comparisonKey]*condition
+	variables   map[selectedVariable]bool
 }
 
 // selectedVariable says that some entity under a selector has a variable.
@@ -109,7 +113,7 @@ func (c *compiler) entity(source *policy.Entity) {
 	if err != nil {
 		c.errorf(source.Pos, "%v", err)
 	}
-	e := &entity{Entity: source, format: format, attributes: constants(source.Attributes)}
+	e := &entity{Entity: source, format: format, attributes: attributesOf(source.Attributes)}
 	for _, pattern := range source.Topics {
 		*c.scope(source.FileOwner).entities.slot(pattern) = newRoute(e, pattern)
 	}
@@ -135,6 +139,7 @@ func (c *compiler) policy(source *policy.Policy, rank int) *Policy {
 	p := &Policy{source: source, rank: rank, deny: source.Deny, purposes: source.Purposes, topics: at.filters(source.Topics)}
 	if source.When != nil {
 		p.when = at.condition(source.When)
+		p.holds = p.when.holds
 	}
 	if len(source.Constraints) > 0 {
 		p.chain = c.chain(source.Constraints)

@@ -32,19 +32,42 @@ func (s site) condition(source policy.Condition) *condition {
 		}
 		c.holds = connect(source.Connective, c.terms)
 	case *policy.Comparison:
+		if key, ok := s.keyOf(source); ok {
+			if same := s.comparisons[key]; same != nil {
+				return same
+			}
+			s.comparisons[key] = c
+		}
 		c.operands = []operand{s.operand(source.Left, source.Right), s.operand(source.Right, source.Left)}
 		c.holds = s.comparison(source, c.operands[0].read, c.operands[1].read)
 	case *policy.Check:
 		c.operands = []operand{s.operand(source.Operand, nil)}
 		read := c.operands[0].read
-		c.holds = func(e *env) Truth {
-			v := read(e)
-			return v.truth()
-		}
+		c.holds = func(e *env) Truth { return read(e, &e.left).truth() }
 	case *policy.SituationRef:
 		c.holds = s.situationRef(source)
 	}
 	return c
+}
+
+// comparisonKey is equal for comparisons that compile to the same code. Large
+// sets repeat a few of them, and sharing those keeps them in the processor's cache.
+type comparisonKey struct {
+	spelling string
+	asOwner  bool
+}
+
+// keyOf reports false for a comparison whose code depends on its site in other ways.
+func (s site) keyOf(c *policy.Comparison) (comparisonKey, bool) {
+	isPlain := func(o policy.Operand) bool {
+		field, isField := o.(*policy.Field)
+		_, isLiteral := o.(*policy.Literal)
+		return isLiteral || isField && field.Root != policy.RootContext
+	}
+	if s.situation != nil || !isPlain(c.Left) || !isPlain(c.Right) {
+		return comparisonKey{}, false
+	}
+	return comparisonKey{c.String(), s.author != ""}, true
 }
 
 // connect joins terms by three-valued logic: one false term settles an "and"
@@ -55,10 +78,14 @@ func connect(connective policy.Connective, terms []*condition) func(*env) Truth 
 	}
 	settling := truthOf(connective == policy.Or)
 	otherwise := settling.not()
+	tests := make([]func(*env) Truth, len(terms))
+	for i, term := range terms {
+		tests[i] = term.holds
+	}
 	return func(e *env) Truth {
 		result := otherwise
-		for _, term := range terms {
-			switch term.holds(e) {
+		for _, test := range tests {
+			switch test(e) {
 			case settling:
 				return settling
 			case Unknown:
@@ -69,7 +96,7 @@ func connect(connective policy.Connective, terms []*condition) func(*env) Truth 
 	}
 }
 
-func (s site) comparison(c *policy.Comparison, left, right func(*env) value) func(*env) Truth {
+func (s site) comparison(c *policy.Comparison, left, right reader) func(*env) Truth {
 	op := c.Operator
 	literal, isLiteral := c.Right.(*policy.Literal)
 	isEquality := op == policy.Equal || op == policy.NotEqual
@@ -85,15 +112,9 @@ func (s site) comparison(c *policy.Comparison, left, right func(*env) value) fun
 	relation := relations[op]
 	if isLiteral {
 		b := constant(literal.Value)
-		return func(e *env) Truth {
-			a := left(e)
-			return relation.between(&a, &b)
-		}
+		return func(e *env) Truth { return relation.between(left(e, &e.left), b) }
 	}
-	return func(e *env) Truth {
-		a, b := left(e), right(e)
-		return relation.between(&a, &b)
-	}
+	return func(e *env) Truth { return relation.between(left(e, &e.left), right(e, &e.right)) }
 }
 
 func isNull(o policy.Operand) bool {
@@ -102,9 +123,9 @@ func isNull(o policy.Operand) bool {
 }
 
 // comparesWithNull is known for every value that is there, whatever its type.
-func comparesWithNull(read func(*env) value, wantNull bool) func(*env) Truth {
+func comparesWithNull(read reader, wantNull bool) func(*env) Truth {
 	return func(e *env) Truth {
-		kind := read(e).kind
+		kind := read(e, &e.left).kind
 		if kind == payload.Missing {
 			return Unknown
 		}
@@ -112,7 +133,7 @@ func comparesWithNull(read func(*env) value, wantNull bool) func(*env) Truth {
 	}
 }
 
-func (s site) matches(c *policy.Comparison, read func(*env) value) func(*env) Truth {
+func (s site) matches(c *policy.Comparison, read reader) func(*env) Truth {
 	literal, ok := c.Right.(*policy.Literal)
 	if !ok {
 		s.errorf(c.Pos, "matches needs a regular expression in quotes")
@@ -123,7 +144,7 @@ func (s site) matches(c *policy.Comparison, read func(*env) value) func(*env) Tr
 		s.errorf(literal.Pos, "%v", err)
 	}
 	return func(e *env) Truth {
-		v := read(e)
+		v := read(e, &e.left)
 		if v.kind != payload.String {
 			return Unknown
 		}

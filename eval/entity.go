@@ -12,7 +12,7 @@ import (
 type entity struct {
 	*policy.Entity
 	format     payload.Format
-	attributes map[string]value
+	attributes attributes
 }
 
 // route is one of an entity's topic patterns.

@@ -22,6 +22,8 @@ type env struct {
 	key   string
 	until time.Time // when the value may next change by time alone; zero for never
 
+	left, right value // the sides of the comparison at hand
+
 	buffer  []byte // where topics and keys are assembled
 	spare   []byte // where owners' names are
 	foreign *bool  // set by Explain, to learn whether other people's context was read

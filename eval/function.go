@@ -10,11 +10,11 @@ import (
 
 const earthRadius = 6371008.8 // the mean, in metres
 
-func (s site) call(c *policy.Call, comparedWith policy.Operand) func(*env) value {
+func (s site) call(c *policy.Call, comparedWith policy.Operand) reader {
 	if sensor, ok := c.Args[0].(*policy.Sensor); ok && c.Function == policy.Age {
 		return s.age(sensor, comparedWith)
 	}
-	args := make([]func(*env) value, len(c.Args))
+	args := make([]reader, len(c.Args))
 	for i, arg := range c.Args {
 		args[i] = s.operand(arg, nil).read
 	}
@@ -36,9 +36,9 @@ func (s site) call(c *policy.Call, comparedWith policy.Operand) func(*env) value
 
 // has is false only where it is known that there is no value. Otherwise a
 // broken payload would get past "not has(payload.lat)".
-func has(read func(*env) value) func(*env) value {
-	return func(e *env) value {
-		v := read(e)
+func has(read reader) reader {
+	return func(e *env, out *value) *value {
+		v := read(e, out)
 		if v.kind == payload.Missing && v.gap >= undecodable {
 			return v
 		}
@@ -46,19 +46,19 @@ func has(read func(*env) value) func(*env) value {
 	}
 }
 
-func distance(args []func(*env) value) func(*env) value {
+func distance(args []reader) reader {
 	limits := [4]float64{90, 180, 90, 180}
-	return func(e *env) value {
+	return func(e *env, out *value) *value {
 		var radians [4]float64
 		for i, limit := range limits {
-			v := args[i](e)
+			v := args[i](e, out)
 			degrees, ok := v.float()
 			if !ok || math.Abs(degrees) > limit {
 				return unusable(v)
 			}
 			radians[i] = degrees * math.Pi / 180
 		}
-		return number(greatCircle(radians[0], radians[1], radians[2], radians[3]))
+		return out.setNumber(greatCircle(radians[0], radians[1], radians[2], radians[3]))
 	}
 }
 
@@ -69,13 +69,13 @@ func greatCircle(lat1, lon1, lat2, lon2 float64) float64 {
 	return 2 * earthRadius * math.Asin(math.Sqrt(min(h, 1)))
 }
 
-func cidr(read func(*env) value, prefix netip.Prefix) func(*env) value {
+func cidr(read reader, prefix netip.Prefix) reader {
 	const mappedBits = 96 // of ::ffff:0:0/96
 	if prefix.Addr().Is4In6() && prefix.Bits() >= mappedBits {
 		prefix = netip.PrefixFrom(prefix.Addr().Unmap(), prefix.Bits()-mappedBits)
 	}
-	return func(e *env) value {
-		v := read(e)
+	return func(e *env, out *value) *value {
+		v := read(e, out)
 		if v.kind != payload.String {
 			return unusable(v)
 		}
@@ -88,7 +88,7 @@ func cidr(read func(*env) value, prefix netip.Prefix) func(*env) value {
 }
 
 // unusable is the result of a function that cannot work with an argument.
-func unusable(argument value) value {
+func unusable(argument *value) *value {
 	if argument.kind == payload.Missing {
 		return argument
 	}

@@ -19,6 +19,7 @@ type Message struct {
 
 	doc     payload.Doc
 	hasDoc  bool
+	fields  fieldMemo
 	results []result
 	env     env
 	input   constraint.Input
@@ -30,10 +31,10 @@ func (m *Message) Reset(t *Topic, body []byte, qos byte, retain bool, at time.Ti
 	m.Topic, m.Payload, m.QoS, m.Retain, m.Time = t, body, qos, retain, at
 	if m.hasDoc {
 		m.doc.Reset(nil, payload.Auto)
-		m.hasDoc = false
+		m.fields.forget()
+		clear(m.results)
+		m.hasDoc, m.results = false, m.results[:0]
 	}
-	clear(m.results)
-	m.results = m.results[:0]
 }
 
 // Doc returns the payload in the topic's format, decoded when it is first read.

@@ -2,15 +2,15 @@ package eval
 
 import (
 	"slices"
+	"unique"
 
 	"github.com/mqttguard/mqttguard/internal/diag"
-	"github.com/mqttguard/mqttguard/internal/payload"
 	"github.com/mqttguard/mqttguard/policy"
 )
 
 // operand is a compiled operand.
 type operand struct {
-	read   func(*env) value
+	read   reader
 	source policy.Operand
 }
 
@@ -21,7 +21,7 @@ func (s site) operand(source, comparedWith policy.Operand) operand {
 	switch source := source.(type) {
 	case *policy.Literal:
 		v := constant(source.Value)
-		o.read = func(*env) value { return v }
+		o.read = func(*env, *value) *value { return v }
 	case *policy.Field:
 		o.read = s.field(source, comparedWith)
 	case *policy.Sensor:
@@ -34,7 +34,7 @@ func (s site) operand(source, comparedWith policy.Operand) operand {
 	return o
 }
 
-func (s site) field(f *policy.Field, comparedWith policy.Operand) func(*env) value {
+func (s site) field(f *policy.Field, comparedWith policy.Operand) reader {
 	switch {
 	case f.Root == policy.RootTime:
 		return s.timeField(f, comparedWith)
@@ -52,12 +52,11 @@ func (s site) field(f *policy.Field, comparedWith policy.Operand) func(*env) val
 	case policy.RootEntity:
 		return entityField(f, asOwner)
 	case policy.RootTopic:
-		return func(e *env) value { return optional(e.topic.variable(f.Name, asOwner)) }
+		return func(e *env, out *value) *value { return out.setName(e.topic.variable(f.Name, asOwner)) }
 	case policy.RootPurpose:
-		return func(e *env) value { return optional(e.purpose) }
+		return func(e *env, out *value) *value { return out.setName(e.purpose) }
 	case policy.RootPayload:
-		path := pathOf(f.Path)
-		return func(e *env) value { return inDoc(e.message.Doc(), path) }
+		return s.payloadField(f)
 	default:
 		return s.messageField(f)
 	}
@@ -65,58 +64,61 @@ func (s site) field(f *policy.Field, comparedWith policy.Operand) func(*env) val
 
 // requesterField never lets an attribute stand in for a built-in name, even
 // where that has no value. The same goes for entityField.
-func requesterField(f *policy.Field) func(*env) value {
+func requesterField(f *policy.Field) reader {
 	switch name := f.Name; name {
 	case "name":
-		return func(e *env) value { return optional(e.requester.Name) }
+		return func(e *env, out *value) *value { return out.setName(e.requester.Name) }
 	case "kind":
-		return func(e *env) value { return optional(e.requester.kind) }
+		return func(e *env, out *value) *value { return out.setName(e.requester.kind) }
 	case "client_id":
-		return func(e *env) value { return optional(e.requester.ClientID) }
+		return func(e *env, out *value) *value { return out.setName(e.requester.ClientID) }
 	case "ip":
-		return func(e *env) value { return optional(e.requester.address) }
+		return func(e *env, out *value) *value { return out.setName(e.requester.address) }
 	case "tls":
-		return func(e *env) value { return boolean(e.requester.TLS) }
+		return func(e *env, _ *value) *value { return boolean(e.requester.TLS) }
 	default:
-		return below(f.Path, func(e *env) value { return e.requester.attributes[name] })
+		name := unique.Make(name)
+		return func(e *env, _ *value) *value { return e.requester.attributes.find(name).at(f.Path) }
 	}
 }
 
-func entityField(f *policy.Field, asOwner bool) func(*env) value {
+func entityField(f *policy.Field, asOwner bool) reader {
 	switch name := f.Name; name {
 	case "name":
-		return func(e *env) value { return text(e.topic.entity(asOwner).Name) }
+		return func(e *env, out *value) *value { return out.setText(e.topic.entity(asOwner).Name) }
 	case "owner":
-		return func(e *env) value { return optional(e.topic.owner) }
+		return func(e *env, out *value) *value { return out.setName(e.topic.owner) }
 	case "data":
-		return func(e *env) value { return optional(e.topic.entity(asOwner).Data) }
+		return func(e *env, out *value) *value { return out.setName(e.topic.entity(asOwner).Data) }
 	default:
-		return below(f.Path, func(e *env) value {
-			if v, ok := e.topic.entity(asOwner).attributes[name]; ok {
-				return v
+		name := unique.Make(name)
+		return func(e *env, _ *value) *value {
+			v := e.topic.entity(asOwner).attributes.find(name)
+			if v == nil {
+				v = e.topic.route.attributes.find(name)
 			}
-			return e.topic.route.attributes[name]
-		})
+			return v.at(f.Path)
+		}
 	}
 }
 
-func (s site) messageField(f *policy.Field) func(*env) value {
+func (s site) messageField(f *policy.Field) reader {
 	switch f.Name {
 	case "topic":
-		return func(e *env) value { return text(e.topic.name) }
+		return func(e *env, out *value) *value { return out.setText(e.topic.name) }
 	case "qos":
-		return func(e *env) value { return number(float64(e.message.QoS)) }
+		return func(e *env, out *value) *value { return out.setNumber(float64(e.message.QoS)) }
 	case "retain":
-		return func(e *env) value { return boolean(e.message.Retain) }
+		return func(e *env, _ *value) *value { return boolean(e.message.Retain) }
 	case "size":
-		return func(e *env) value { return number(float64(len(e.message.Payload))) }
+		return func(e *env, out *value) *value { return out.setNumber(float64(len(e.message.Payload))) }
 	}
 	s.errorf(f.Pos, "unknown field %s", f)
 	return nil
 }
 
 // source compiles context.NAME.
-func (s site) source(f *policy.Field) func(*env) value {
+func (s site) source(f *policy.Field) reader {
 	switch {
 	case s.author != "":
 		s.errorf(f.Pos, "an owner's file cannot read context sources")
@@ -130,7 +132,7 @@ func (s site) source(f *policy.Field) func(*env) value {
 		s.situation.Sources = append(s.situation.Sources, f.Name)
 	}
 	path := pathOf(f.Path)
-	return func(e *env) value {
+	return func(e *env, out *value) *value {
 		if !e.knowsContext() {
 			return missing(noContext)
 		}
@@ -141,32 +143,6 @@ func (s site) source(f *policy.Field) func(*env) value {
 		if !ok {
 			return missing(noContext)
 		}
-		return inDoc(reading.Doc, path)
+		return out.setFrom(reading.Doc, path)
 	}
-}
-
-// below follows a path into an attribute.
-func below(path []policy.Step, attribute func(*env) value) func(*env) value {
-	if len(path) == 0 {
-		return attribute
-	}
-	return func(e *env) value {
-		v := attribute(e)
-		for _, step := range path {
-			v = v.child(step)
-		}
-		return v
-	}
-}
-
-func pathOf(steps []policy.Step) payload.Path {
-	var path payload.Path
-	for _, step := range steps {
-		if step.IsIndex {
-			path = append(path, payload.Index(step.Index))
-		} else {
-			path = append(path, payload.Key(step.Key))
-		}
-	}
-	return path
 }

@@ -17,9 +17,10 @@ type Policy struct {
 	rank     int // its place in the order in which policies are tried
 	deny     bool
 	purposes []string
-	topics   []filter   // nil if the index alone settles whether the topic fits
-	when     *condition // nil: always
+	topics   []filter         // nil if the index alone settles whether the topic fits
+	holds    func(*env) Truth // nil: always
 	chain    *constraint.Chain
+	when     *condition
 	source   *policy.Policy
 }
 
@@ -70,8 +71,8 @@ func (p *Policy) try(e *env) (Decision, bool) {
 		return Decision{}, false
 	}
 	holds := True
-	if p.when != nil {
-		holds = p.when.holds(e)
+	if p.holds != nil {
+		holds = p.holds(e)
 	}
 	switch {
 	case p.deny && holds == True:
@@ -92,7 +93,7 @@ func (p *Policy) coversPurpose(purpose string) bool {
 }
 
 func (p *Policy) coversTopic(e *env) bool {
-	return p.topics == nil || slices.ContainsFunc(p.topics, func(f filter) bool { return f.matches(e) })
+	return p.topics == nil || matchesAny(p.topics, e)
 }
 
 // outranksOwners reports whether p comes before every grant in an owner's file.

@@ -27,7 +27,7 @@ type Requester struct {
 	kind       string
 	address    string // IP as text
 	admin      bool
-	attributes map[string]value
+	attributes attributes
 	purposes   []string
 }
 
@@ -44,7 +44,7 @@ func (s *Set) Requester(c Client) *Requester {
 	r.kind = "user"
 	if listed := s.requesters[c.Name]; listed != nil {
 		r.kind, r.admin, r.purposes = listed.Kind, listed.Admin, listed.Purposes
-		r.attributes = constants(listed.Attributes)
+		r.attributes = attributesOf(listed.Attributes)
 	}
 	return r
 }

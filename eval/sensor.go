@@ -60,29 +60,29 @@ func (s sensor) latest(e *env) (reading Reading, why gap, ok bool) {
 	return reading, 0, true
 }
 
-func (s site) sensorValue(source *policy.Sensor) func(*env) value {
+func (s site) sensorValue(source *policy.Sensor) reader {
 	sensor, path := s.sensor(source, nil), pathOf(source.Path)
-	return func(e *env) value {
+	return func(e *env, out *value) *value {
 		reading, why, ok := sensor.latest(e)
 		if !ok {
 			return missing(why)
 		}
-		return inDoc(reading.Doc, path)
+		return out.setFrom(reading.Doc, path)
 	}
 }
 
 // age needs the payload to decode only if it asks for a part of it, so that it
 // also tells when a camera last sent a picture.
-func (s site) age(source *policy.Sensor, comparedWith policy.Operand) func(*env) value {
+func (s site) age(source *policy.Sensor, comparedWith policy.Operand) reader {
 	sensor, path := s.sensor(source, nil), pathOf(source.Path)
 	mark, hasMark := secondsOf(comparedWith)
-	return func(e *env) value {
+	return func(e *env, out *value) *value {
 		reading, why, ok := sensor.latest(e)
 		if !ok {
 			return missing(why)
 		}
 		if len(path) > 0 {
-			if v := inDoc(reading.Doc, path); v.kind == payload.Missing {
+			if v := out.setFrom(reading.Doc, path); v.kind == payload.Missing {
 				return v
 			}
 		}
@@ -92,7 +92,7 @@ func (s site) age(source *policy.Sensor, comparedWith policy.Operand) func(*env)
 		} else {
 			e.changesAt(e.now.Add(time.Second))
 		}
-		return number(max(e.now.Sub(reading.Time), 0).Seconds())
+		return out.setNumber(max(e.now.Sub(reading.Time), 0).Seconds())
 	}
 }
 
@@ -105,7 +105,7 @@ func secondsOf(o policy.Operand) (time.Duration, bool) {
 	return time.Duration(literal.Value.Number * float64(time.Second)), true
 }
 
-func (s site) window(source *policy.Window) func(*env) value {
+func (s site) window(source *policy.Window) reader {
 	filter := source.Sensor.Topic.Filter()
 	part := policy.Field{Root: policy.RootPayload, Path: source.Sensor.Path}
 	id := digest(fmt.Sprintf("%q %s %d", filter, &part, source.Length))
@@ -115,7 +115,7 @@ func (s site) window(source *policy.Window) func(*env) value {
 		s.windows[id], s.set.windows = w, append(s.set.windows, w)
 	}
 	sensor := s.sensor(source.Sensor, w)
-	return func(e *env) value {
+	return func(e *env, out *value) *value {
 		topic, _, why, ok := sensor.find(e)
 		if !ok {
 			return missing(why)
@@ -125,24 +125,24 @@ func (s site) window(source *policy.Window) func(*env) value {
 			return missing(noContext)
 		}
 		e.changesAt(stats.Until)
-		return stats.of(source.Function)
+		return stats.of(source.Function, out)
 	}
 }
 
-func (s Stats) of(function policy.Function) value {
+func (s Stats) of(function policy.Function, out *value) *value {
 	switch {
 	case function == policy.Count:
-		return number(float64(s.Count))
+		return out.setNumber(float64(s.Count))
 	case s.Numbers == 0:
 		return missing(emptyWindow)
 	case function == policy.Min:
-		return number(s.Min)
+		return out.setNumber(s.Min)
 	case function == policy.Max:
-		return number(s.Max)
+		return out.setNumber(s.Max)
 	case math.IsInf(s.Sum, 0) || math.IsNaN(s.Sum):
 		return missing(badArgument)
 	default:
-		return number(s.Sum / float64(s.Numbers))
+		return out.setNumber(s.Sum / float64(s.Numbers))
 	}
 }
 

@@ -24,7 +24,7 @@ type policyList struct {
 // drops those that cannot decide; the rest are still tried in full.
 type sieve struct {
 	sieveKey
-	read       func(*env) value
+	read       reader
 	byConstant map[constantKey][]*Policy
 	denies     []*Policy
 	all        []*Policy
@@ -41,7 +41,7 @@ type constantKey struct {
 }
 
 func (s *sieve) candidates(e *env) []*Policy {
-	v := s.read(e)
+	v := s.read(e, &e.left)
 	if s.numeric {
 		if number, ok := v.float(); ok {
 			return s.byConstant[constantKey{number: number}]
@@ -57,7 +57,7 @@ func (s *sieve) candidates(e *env) []*Policy {
 // requirement is a comparison that must not be false for a policy to decide.
 type requirement struct {
 	sieveKey
-	read      func(*env) value
+	read      reader
 	constants []constantKey
 }
 

@@ -131,6 +131,10 @@ func (s site) filters(patterns []policy.Pattern) []filter {
 	return filters
 }
 
+func matchesAny(filters []filter, e *env) bool {
+	return slices.ContainsFunc(filters, func(f filter) bool { return f.matches(e) })
+}
+
 func (f filter) matches(e *env) bool {
 	name, more := e.topic.name, true
 	if f.wild && strings.HasPrefix(name, "$") { // [MQTT-4.7.2-1]

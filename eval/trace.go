@@ -118,9 +118,9 @@ func (c *condition) evaluate(e *env) *Evaluation {
 	defer func() { e.foreign = nil }()
 	result.Truth = c.holds(e)
 
-	values := make([]value, len(c.operands))
+	values := make([]*value, len(c.operands))
 	for i, o := range c.operands {
-		values[i] = o.read(e)
+		values[i] = o.read(e, new(value))
 		if _, isConstant := o.source.(*policy.Literal); !isConstant {
 			result.Operands = append(result.Operands, Operand{o.source, values[i].spell()})
 		}
@@ -131,7 +131,7 @@ func (c *condition) evaluate(e *env) *Evaluation {
 	return result
 }
 
-func (c *condition) whyUnknown(values []value) string {
+func (c *condition) whyUnknown(values []*value) string {
 	for i, v := range values {
 		if v.kind == payload.Missing {
 			return c.operands[i].source.String() + " " + gapReasons[v.gap]

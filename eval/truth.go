@@ -38,3 +38,10 @@ func (t Truth) not() Truth {
 	}
 	return truthOf(t == False)
 }
+
+func (t Truth) or(u Truth) Truth {
+	if t == False || u == True {
+		return u
+	}
+	return t
+}

@@ -9,13 +9,17 @@ import (
 	"github.com/mqttguard/mqttguard/policy"
 )
 
-// value is what an operand comes to. The zero value is missing.
-type value struct {
-	kind   payload.Kind
-	gap    gap     // why it is missing
-	number float64 // a Number; 1 or 0 for a Bool
-	text   string  // a String; the spelling of a Number, if it has one
+// reader returns an operand's value, which is never nil and must not be changed.
+// If that has to be worked out, it goes into out: copying values from call to
+// call would cost more than comparing them.
+type reader func(e *env, out *value) *value
 
+// value is what an operand comes to. Only the fields for its kind are valid.
+type value struct {
+	kind    payload.Kind
+	gap     gap           // why it is Missing
+	number  float64       // a Number; 1 or 0 for a Bool
+	text    string        // a String; the spelling of a Number, if it has one
 	written *collection   // set if it comes from a policy file
 	node    payload.Value // a List or an Object in a payload
 }
@@ -23,63 +27,72 @@ type value struct {
 // collection is the content of a list or an object in a policy file.
 type collection struct {
 	list    []value
-	members map[string]value
+	members map[string]*value
 }
 
-// single is the collection of every written value that is neither.
-var single = new(collection)
-
-// gap is the reason for a missing value.
-type gap uint8
-
-// For the first gaps it is known that there is no value, so has() is false.
-// For those from undecodable on, even that is unknown.
-const (
-	absent gap = iota
-	noReading
-	stale
-	emptyWindow
-	undecodable
-	noContext
-	noVariable
-	notOwned
-	badArgument
+var (
+	yes    = value{kind: payload.Bool, number: 1}
+	no     = value{kind: payload.Bool}
+	single = new(collection) // of each written value that is neither list nor object
 )
 
-var gapReasons = [...]string{
-	absent:      "is not set",
-	noReading:   "has no reading",
-	stale:       "is older than max_age allows",
-	emptyWindow: "has no numbers in its window",
-	undecodable: "does not decode",
-	noContext:   "is not available",
-	noVariable:  "needs a variable that is empty, missing or not a single topic level",
-	notOwned:    "rests on a topic that the policy's author does not own",
-	badArgument: "has an argument of the wrong type or out of range",
+func boolean(b bool) *value {
+	if b {
+		return &yes
+	}
+	return &no
 }
 
-func missing(why gap) value  { return value{gap: why} }
-func number(f float64) value { return value{kind: payload.Number, number: f} }
-func text(s string) value    { return value{kind: payload.String, text: s} }
+func (v *value) setNumber(f float64) *value {
+	v.kind, v.number, v.text, v.written = payload.Number, f, "", nil
+	return v
+}
 
-// optional is for facts that do not exist when they are empty, such as a name.
-func optional(s string) value {
+func (v *value) setText(s string) *value {
+	v.kind, v.text, v.written = payload.String, s, nil
+	return v
+}
+
+// setName is for facts that do not exist when they are empty.
+func (v *value) setName(s string) *value {
 	if s == "" {
 		return missing(absent)
 	}
-	return text(s)
+	return v.setText(s)
 }
 
-func boolean(b bool) value {
-	if b {
-		return value{kind: payload.Bool, number: 1}
+// setFrom takes the value at a path in a payload.
+func (v *value) setFrom(doc *payload.Doc, path payload.Path) *value {
+	if doc.Err() != nil && len(doc.Bytes()) > 0 {
+		return missing(undecodable)
 	}
-	return value{kind: payload.Bool}
+	return v.setNode(doc.Get(path))
+}
+
+func (v *value) setNode(node payload.Value) *value {
+	v.kind, v.written = node.Kind(), nil
+	switch v.kind {
+	case payload.Missing:
+		return missing(absent)
+	case payload.Bool:
+		b, _ := node.Bool()
+		return boolean(b)
+	case payload.Number:
+		f, ok := node.Float()
+		if v.number, v.text = f, node.View(); !ok {
+			v.kind = payload.Other // beyond any float: it is there, but equals nothing
+		}
+	case payload.String:
+		v.text = node.View()
+	default:
+		v.node = node
+	}
+	return v
 }
 
 // constant returns a literal or an attribute as a value.
-func constant(c policy.Value) value {
-	v := value{text: c.Text, number: c.Number, written: single}
+func constant(c policy.Value) *value {
+	v := &value{text: c.Text, number: c.Number, written: single}
 	switch c.Kind {
 	case policy.Null:
 		v.kind = payload.Null
@@ -92,49 +105,15 @@ func constant(c policy.Value) value {
 	case policy.List:
 		v.kind, v.written = payload.List, new(collection)
 		for _, element := range c.List {
-			v.written.list = append(v.written.list, constant(element))
+			v.written.list = append(v.written.list, *constant(element))
 		}
 	case policy.Object:
-		v.kind, v.written = payload.Object, &collection{members: constants(c.Object)}
+		v.kind, v.written = payload.Object, &collection{members: map[string]*value{}}
+		for key, member := range c.Object {
+			v.written.members[key] = constant(member)
+		}
 	}
 	return v
-}
-
-func constants(attributes map[string]policy.Value) map[string]value {
-	if len(attributes) == 0 {
-		return nil
-	}
-	values := make(map[string]value, len(attributes))
-	for name, c := range attributes {
-		values[name] = constant(c)
-	}
-	return values
-}
-
-// inDoc returns the value at a path in a payload.
-func inDoc(doc *payload.Doc, path payload.Path) value {
-	if doc.Err() != nil && len(doc.Bytes()) > 0 {
-		return missing(undecodable)
-	}
-	return fromNode(doc.Get(path))
-}
-
-func fromNode(node payload.Value) value {
-	switch kind := node.Kind(); kind {
-	case payload.Number:
-		f, ok := node.Float()
-		if !ok {
-			return value{kind: payload.Other} // beyond any float: it is there, but equals nothing
-		}
-		return value{kind: kind, number: f, text: node.View()}
-	case payload.String:
-		return text(node.View())
-	case payload.Bool:
-		b, _ := node.Bool()
-		return boolean(b)
-	default:
-		return value{kind: kind, node: node}
-	}
 }
 
 // float returns a number, or the number that a string spells.
@@ -168,8 +147,9 @@ func (v *value) elements(yield func(value) bool) {
 		slices.Values(v.written.list)(yield)
 		return
 	}
+	var element value
 	for child := range v.node.Children() {
-		if !yield(fromNode(child)) {
+		if !yield(*element.setNode(child)) {
 			return
 		}
 	}
@@ -178,19 +158,7 @@ func (v *value) elements(yield func(value) bool) {
 // hasMember reports whether an object has a key.
 func (v *value) hasMember(key string) bool {
 	if v.written != nil {
-		return v.written.members[key].kind != payload.Missing
+		return v.written.members[key] != nil
 	}
 	return v.node.Child(payload.Key(key)).Kind() != payload.Missing
-}
-
-// child returns an element or a member of an attribute.
-func (v *value) child(step policy.Step) value {
-	switch {
-	case v.kind == payload.Object && !step.IsIndex:
-		return v.written.members[step.Key]
-	case v.kind == payload.List && step.IsIndex && 0 <= step.Index && step.Index < len(v.written.list):
-		return v.written.list[step.Index]
-	default:
-		return missing(absent)
-	}
 }

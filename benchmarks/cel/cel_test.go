@@ -11,7 +11,7 @@ import (
 )
 
 // Both languages spell the condition alike, and all three comparisons hold.
-// Both get the payload decoded beforehand.
+// Both get the payload decoded beforehand, as it is for a message's second reader.
 const condition = `requester.role == "doctor" && requester.ward == entity.ward && payload.bpm > 100.0`
 
 // BenchmarkMqttguard measures a whole decision, of which the condition is a part.
