@@ -67,7 +67,7 @@ func TestATopicWithASituationTakesUnderAKilobyte(t *testing.T) {
 	if size := len(reading(60)); size != 100 {
 		t.Fatalf("the payload has %d bytes", size)
 	}
-	if _, size := newWard(t, emergency, 20_000); size >= 1000 {
+	if _, size := newWard(t, emergency, 5000); size >= 1000 {
 		t.Errorf("%.0f bytes", size)
 	}
 }

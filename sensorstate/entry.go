@@ -37,6 +37,8 @@ type entry struct {
 	watchers     []*instance  // that have read it; only appended to or replaced
 	firstWatcher [1]*instance // room for the usual case, without another cache miss
 
+	instances int // how many it feeds
+
 	older, newer *entry // in the shard's evictable queue
 
 	format    payload.Format

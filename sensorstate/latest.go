@@ -97,11 +97,12 @@ func (s *Store) clear(e *entry, at time.Time) {
 	if e.read {
 		s.litter.Store(true)
 	}
+	e.windows, e.instances = nil, 0
 	if !e.history || !s.admit(e, 0) {
 		s.forget(e)
 		return
 	}
-	e.payload, e.doc, e.windows, e.present = nil, nil, nil, false
+	e.payload, e.doc, e.present = nil, nil, false
 	e.time = at.UnixNano()
 	s.account(e)
 	s.markUnsaved(e)

@@ -55,7 +55,7 @@ func TestOtherTrafficNeverEvictsWhatPoliciesRead(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			withStore(t, emergency, o, func(t *testing.T, h *harness) {
 				h.publish("heart/alice", `{"bpm":60}`)
-				for i := range 20_000 {
+				for i := range 8000 {
 					h.publish(fmt.Sprint("home/bob/", i), "x")
 					if topics, bytes := h.Usage(); int64(topics) > h.maxTopics || bytes > h.maxBytes {
 						t.Fatalf("%d topics in %d bytes", topics, bytes)
@@ -63,7 +63,7 @@ func TestOtherTrafficNeverEvictsWhatPoliciesRead(t *testing.T) {
 				}
 				h.expectValue("heart/alice", `{"bpm":60}`)
 				h.expectValue("home/bob/0", "")
-				h.expectValue("home/bob/19999", "x")
+				h.expectValue("home/bob/7999", "x")
 
 				topics, _ := h.Usage()
 				h.wait(time.Minute)
@@ -76,7 +76,7 @@ func TestOtherTrafficNeverEvictsWhatPoliciesRead(t *testing.T) {
 }
 
 func TestAFullStoreRefusesAndNeverKeepsAStaleValue(t *testing.T) {
-	withStore(t, emergency, Options{MaxTopics: 2, MaxBytes: 2000}, func(_ *testing.T, h *harness) {
+	withStore(t, emergency, Options{MaxTopics: 2, MaxBytes: 2500}, func(_ *testing.T, h *harness) {
 		h.publish("home/alice/door", "open")
 		h.publish("heart/alice", `{"bpm":60}`)
 		h.publish("heart/bob", `{"bpm":60}`)

@@ -9,6 +9,8 @@ import (
 const (
 	// entryOverhead is roughly what an entry and its place in the map take.
 	entryOverhead = 256
+	// instanceOverhead is the same for an instance of a situation.
+	instanceOverhead = 256
 	// smallPayload is a size that a value which conditions read can always be
 	// replaced with. Otherwise one client that fills the store could blind
 	// everyone's situations.
@@ -35,7 +37,7 @@ func (e *entry) sizeWith(n int) int64 {
 	if e.read {
 		n *= 2 // for its decoded form
 	}
-	return int64(entryOverhead + len(e.topic) + n + len(e.windows)*window.MaxBytes)
+	return int64(entryOverhead + len(e.topic) + n + len(e.windows)*window.MaxBytes + e.instances*instanceOverhead)
 }
 
 // pinnedSize is what e counts for among the entries that cannot be evicted.
@@ -77,9 +79,23 @@ func (s *Store) admit(e *entry, n int) bool {
 	if s.pinned.bytes.Load()-pinned+size <= s.maxBytes && (pinned != 0 || s.pinned.topics.Load() < s.maxTopics) {
 		return true
 	}
-	s.limited.Warn("", "context is full, so a value was not kept; raise limits.max_context_topics or limits.max_context_bytes",
-		"topic", e.topic, "bytes", n)
+	s.warnFull(e)
 	return false
+}
+
+// shedIfGrown forgets a value that new policies have made larger, once the store
+// is at twice its limit. Owners write policies too, and could else take any
+// amount of memory by putting many windows on many topics.
+func (s *Store) shedIfGrown(e *entry, before int64) {
+	if e.pinnedSize() > before && s.pinned.bytes.Load()/2 > s.maxBytes {
+		s.warnFull(e)
+		s.litter.Store(true)
+		s.forget(e)
+	}
+}
+
+func (s *Store) warnFull(e *entry) {
+	s.limited.Warn("", "context is full, so a value was not kept; raise limits.max_context_topics or limits.max_context_bytes", "topic", e.topic)
 }
 
 // evict forgets values that no condition reads until the store is within its

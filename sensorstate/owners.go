@@ -20,14 +20,18 @@ func (d *disowned) add(feeds []eval.Instance) {
 	d.feeds = append(d.feeds, feeds...)
 }
 
-// take returns the instances, and all that are built on them.
-func (d *disowned) take() map[eval.Instance]bool {
+func (d *disowned) take() []eval.Instance {
 	d.mu.Lock()
+	defer d.mu.Unlock()
 	feeds := d.feeds
 	d.feeds = nil
-	d.mu.Unlock()
+	return feeds
+}
 
+// withDependants returns these instances, and all that are built on them.
+func withDependants(feeds []eval.Instance) map[eval.Instance]bool {
 	all := map[eval.Instance]bool{}
+	feeds = slices.Clip(feeds)
 	for i := 0; i < len(feeds); i++ { // it grows on the way
 		if feed := feeds[i]; !all[feed] {
 			all[feed] = true
@@ -39,7 +43,7 @@ func (d *disowned) take() map[eval.Instance]bool {
 
 // resetDisowned ends the for and hold of instances that have changed hands.
 func (s *Store) resetDisowned(p *plan) {
-	feeds := s.disowned.take()
+	feeds := withDependants(s.disowned.take())
 	partial := map[*eval.Situation][]eval.Instance{}
 	for feed := range feeds {
 		if feed.Partial() {

@@ -66,7 +66,9 @@ func (s *Store) Use(set *eval.Set) {
 
 	s.eachEntry(func(e *entry) {
 		if e.set != set && e.time != 0 && !isSourceKey(e.topic) {
+			size := e.size
 			s.bind(e, set)
+			s.shedIfGrown(e, size)
 		}
 	})
 	s.resume(p)
@@ -99,7 +101,7 @@ func (s *Store) bind(e *entry, set *eval.Set) []eval.Instance {
 	}
 	e.owner, e.format, e.read, e.history = t.Owner(), t.Format(), uses.Read, t.History()
 	e.useWindows(uses.Windows)
-	e.set = set
+	e.set, e.instances = set, len(withDependants(uses.Situations))
 	s.account(e)
 	return uses.Situations
 }

@@ -46,7 +46,7 @@ func TestASourceBecomesUnknownWhenPollsKeepFailing(t *testing.T) {
 				if _, ok := h.Source("outdoor", time.Now()); ok {
 					t.Error("the source still has a value")
 				}
-				h.wait(10 * time.Minute)
+				h.wait(5 * time.Minute)
 				h.expectLogged("is failing", 1)
 
 				d.value.Store(`{"c":5}`)

@@ -1,6 +1,7 @@
 package sensorstate
 
 import (
+	"fmt"
 	"strings"
 	"testing"
 	"time"
@@ -99,5 +100,20 @@ func TestAValueFromBeforeItsEntityIsKept(t *testing.T) {
 		h.expectValue("garage/door", "open")
 		h.restart(0, entities+"  garage: {topics: [garage/#], owner: bob}")
 		h.expectValue("garage/door", "")
+	})
+}
+
+func TestNewWindowsCannotTakeUnboundedMemory(t *testing.T) {
+	withStore(t, emergency, Options{MaxBytes: 100_000}, func(t *testing.T, h *harness) {
+		h.publish("heart/alice", `{"bpm":60}`)
+		for i := range 200 {
+			h.publish(fmt.Sprint("home/bob/", i), "1")
+		}
+		h.use(emergency + `  greedy: {when: 'max(sensor("home/bob/{x}"), "1h") > 1'}`)
+		if _, bytes := h.Usage(); bytes > 200_000 {
+			t.Errorf("%d bytes", bytes)
+		}
+		h.expect("emergency", "alice", off)
+		h.expectLogged("context is full", 1)
 	})
 }

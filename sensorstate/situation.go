@@ -11,9 +11,12 @@ import (
 	"github.com/mqttguard/mqttguard/eval"
 )
 
-// maxAsked limits the instances that no reading names in full, and that exist
-// because a decision asked for them. Any topic name can cause one.
-const maxAsked = 100_000
+// These limit the instances that no reading names in full, and that exist because
+// a decision asked for them. Any topic name can cause one.
+const (
+	maxAsked         = 100_000
+	maxAskedKeyBytes = 256
+)
 
 // tracker holds the instances of one situation, for as long as reloads leave
 // its definition unchanged.
@@ -93,6 +96,9 @@ func (t *tracker) all() []*instance {
 func (s *Store) ask(t *tracker, key []byte) *instance {
 	if in := t.find(key); in != nil {
 		return in
+	}
+	if len(key) > maxAskedKeyBytes {
+		return nil
 	}
 	if s.asked.Load() >= maxAsked {
 		s.limited.Warn("", "too many instances of situations that no reading names", "situation", t.situation.Load().Name)

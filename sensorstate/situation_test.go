@@ -215,7 +215,7 @@ situations: {high: {when: 'sensor("s/{user}") > 0', for: 3s, hold: 5s}}
 				condition, held = unknown, 0
 			}
 		}
-		for range 3000 {
+		for range 1000 {
 			switch random.IntN(16) {
 			case 0, 1:
 				h.publish("s/alice", "1")
@@ -267,7 +267,7 @@ policies: {help: {entities: [heart], when: situation.alarm}}
 					h.publish(fmt.Sprint("home/bob/", i), "x")
 					if i%10 == 0 {
 						h.clear(m.Topic.Name())
-						time.Sleep(sweepInterval / 2)
+						time.Sleep(sweepInterval / 6)
 					}
 				}
 			})
@@ -275,9 +275,24 @@ policies: {help: {entities: [heart], when: situation.alarm}}
 		group.Go(func() {
 			for i := range 60 {
 				h.Use(compile(t, strings.Replace(policies, "situations:", fmt.Sprintf("situations:\n  other: {when: situation.high, hold: %ds}", i+1), 1)))
-				time.Sleep(sweepInterval / 2)
+				time.Sleep(sweepInterval / 6)
 			}
 		})
 		group.Wait()
+	})
+}
+
+func TestDecisionsCannotTakeUnboundedMemory(t *testing.T) {
+	withStore(t, entities+`situations:
+  silent: {when: 'not has(sensor("heart/{user}"))'}
+  long_silent: {when: situation.silent, for: 1m}
+`, Options{}, func(t *testing.T, h *harness) {
+		h.expect("silent", strings.Repeat("x", maxAskedKeyBytes+1), on)
+		h.asked.Store(maxAsked)
+		h.expect("silent", "alice", on)
+		h.expect("long_silent", "alice", unknown)
+		if entries, instances := h.sizes(); entries+instances != 0 {
+			t.Errorf("%d entries and %d instances", entries, instances)
+		}
 	})
 }

@@ -186,20 +186,19 @@ func TestPointsWaitThroughAnOutage(t *testing.T) {
 }
 
 func TestAFullQueueDropsTheOldest(t *testing.T) {
-	withStub(t, version2, func(t *testing.T, c *Client, s *stub) {
-		recordNumbers(c, 0, maxQueuedPoints+7)
-		if status := c.Status(); status.Queued != maxQueuedPoints || status.Dropped != 7 || c.queue.points[0].Time.UnixNano() != 7 {
-			t.Errorf("%+v", status)
+	for room, size := range map[int]int{maxQueuedPoints: 1, maxQueuedBytes / maxPayloadBytes: maxPayloadBytes} {
+		var q queue
+		payload, warnings := make([]byte, size), 0
+		for i := range room + 7 {
+			if q.push(history.Point{Payload: payload, Time: time.Unix(0, int64(i))}) {
+				warnings++
+			}
 		}
-		large := make([]byte, maxPayloadBytes)
-		for range 2 * maxQueuedBytes / maxPayloadBytes {
-			c.Record(history.Point{Payload: large})
+		batch, _ := q.take()
+		if queued, _, dropped := q.counts(); queued != room || dropped != 7 || warnings != 1 || batch[0].Time.UnixNano() != 7 {
+			t.Errorf("%d queued, %d dropped, %d warnings", queued, dropped, warnings)
 		}
-		if queued := c.Status().Queued; queued != maxQueuedBytes/maxPayloadBytes || strings.Count(s.log.String(), "is full") != 1 {
-			t.Errorf("%d points wait; log:\n%s", queued, s.log.String())
-		}
-		s.answerWith(http.StatusServiceUnavailable, "")
-	})
+	}
 }
 
 func TestARejectedBatchIsNotSentAgainOrQuoted(t *testing.T) {

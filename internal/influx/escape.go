@@ -1,7 +1,6 @@
 package influx
 
 import (
-	"fmt"
 	"strconv"
 	"strings"
 	"unicode/utf8"
@@ -10,6 +9,8 @@ import (
 // Line protocol cannot hold a line break, and the versions disagree about a
 // backslash before a character that has a meaning there. So those bytes are
 // written as %XX before the protocol's own escaping, and all else stays readable.
+
+const hexDigits = "0123456789ABCDEF"
 
 // encodeName makes a tag value or a field key safe.
 func encodeName(s string) string { return encode(s, true) }
@@ -27,7 +28,7 @@ func encode(s string, name bool) string {
 			r == '%' && startsWithHex(rest) ||
 			r == '\\' && name && (rest == "" || strings.IndexByte(`\ ,="`, rest[0]) >= 0)
 		if unsafe {
-			out = fmt.Appendf(append(out, s[copied:i]...), "%%%02X", s[i])
+			out = append(append(out, s[copied:i]...), '%', hexDigits[s[i]>>4], hexDigits[s[i]&0xf])
 			copied = i + 1
 		}
 		i += size
@@ -54,8 +55,7 @@ func decode(s string) string {
 }
 
 func startsWithHex(s string) bool {
-	const digits = "0123456789ABCDEF"
-	return len(s) >= 2 && strings.IndexByte(digits, s[0]) >= 0 && strings.IndexByte(digits, s[1]) >= 0
+	return len(s) >= 2 && strings.IndexByte(hexDigits, s[0]) >= 0 && strings.IndexByte(hexDigits, s[1]) >= 0
 }
 
 var (

@@ -79,7 +79,7 @@ func (e *encoder) encode(p *history.Point) string {
 	e.tag("topic", p.Topic)
 
 	// An empty one keeps a warm start from taking an older value for the latest.
-	raw := encodeText(string(p.Payload))
+	raw := encodeText(string(p.Payload[:min(len(p.Payload), maxRawBytes+1)]))
 	if len(raw) > maxRawBytes {
 		raw = ""
 	}
