@@ -62,7 +62,10 @@ func TestResultsForOneRequesterAreNotShared(t *testing.T) {
 	set := compile(t, hearts+`policies: {p: {data: [pulse], constraints: [{pseudonymize: {topic: user}}, {throttle: {every: 1m}}]}}`)
 	r := request(set, "bob", read, "h/alice", "87")
 	r.State = newState()
-	bob, again := apply(set, r), apply(set, r)
+	bob := apply(set, r)
+	r.Now = noon.Add(time.Second)
+	r.Message.Reset(r.Message.Topic, []byte("88"), 0, false, r.Now)
+	again := apply(set, r)
 	r.Requester = set.Requester(eval.Client{Name: "carol"})
 	carol := apply(set, r)
 	if bob.Verdict != eval.Constrained || carol.Verdict != eval.Constrained || bob.Topic == carol.Topic || bob.Topic == "h/alice" || again.Reason != eval.Withheld {

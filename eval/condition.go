@@ -10,10 +10,11 @@ import (
 // condition is a compiled condition. A decision calls only holds; the parts
 // are kept so that Explain can run the same code piece by piece.
 type condition struct {
-	holds    func(*env) Truth
-	source   policy.Condition
-	terms    []*condition
-	operands []operand
+	holds     func(*env) Truth
+	source    policy.Condition
+	terms     []*condition
+	operands  []operand
+	situation *situationRef
 }
 
 // site is the policy or situation whose condition is being compiled.
@@ -45,7 +46,8 @@ func (s site) condition(source policy.Condition) *condition {
 		read := c.operands[0].read
 		c.holds = func(e *env) Truth { return read(e, &e.left).truth() }
 	case *policy.SituationRef:
-		c.holds = s.situationRef(source)
+		c.situation = s.situationRef(source)
+		c.holds = c.situation.holds
 	}
 	return c
 }

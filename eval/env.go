@@ -38,6 +38,9 @@ func (r *Request) environment(topic *Topic, requester *Requester, purpose string
 	return e
 }
 
+// forget keeps only the working memory.
+func (e *env) forget() { *e = env{buffer: e.buffer, spare: e.spare} }
+
 // knowsContext is false without a time too: no reading could be found stale.
 func (e *env) knowsContext() bool { return e.context != nil && !e.now.IsZero() }
 

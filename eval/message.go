@@ -26,7 +26,7 @@ type Message struct {
 }
 
 // Reset makes m another message and keeps its memory. The payload must not
-// change while m is in use.
+// change while m is in use. With a nil topic, m lets go of all that it has seen.
 func (m *Message) Reset(t *Topic, body []byte, qos byte, retain bool, at time.Time) {
 	m.Topic, m.Payload, m.QoS, m.Retain, m.Time = t, body, qos, retain, at
 	if m.hasDoc {
@@ -34,6 +34,10 @@ func (m *Message) Reset(t *Topic, body []byte, qos byte, retain bool, at time.Ti
 		m.fields.forget()
 		clear(m.results)
 		m.hasDoc, m.results = false, m.results[:0]
+	}
+	if t == nil {
+		m.env.forget()
+		m.input = constraint.Input{}
 	}
 }
 

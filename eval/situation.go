@@ -29,7 +29,7 @@ type Situation struct {
 	set        *Set
 	when       *condition
 	reads      []*Situation
-	sensors    []policy.Pattern // also those of the situations that it reads
+	sensors    map[string]policy.Pattern // all that an operator's situation rests on, by their spelling
 	dependants map[binding][]dependant
 }
 
@@ -43,9 +43,9 @@ var envPool = sync.Pool{New: func() any { return new(env) }}
 // or another situation changes first.
 func (s *Situation) Evaluate(key string, c Context, now time.Time) (holds Truth, until time.Time) {
 	e := envPool.Get().(*env)
-	e.key, e.context, e.now, e.until = key, c, now, time.Time{}
+	e.key, e.context, e.now = key, c, now
 	holds, until = s.when.holds(e), e.until
-	e.key, e.context = "", nil
+	e.forget()
 	envPool.Put(e)
 	return holds, until
 }
@@ -101,77 +101,13 @@ func (c *compiler) situationFor(source *policy.Situation) *Situation {
 	return s
 }
 
+// addSensor has nothing to note for an owner's situation, whose readings are all hers.
 func (s *Situation) addSensor(pattern policy.Pattern) {
-	spelled := pattern.String()
-	if !slices.ContainsFunc(s.sensors, func(p policy.Pattern) bool { return p.String() == spelled }) {
-		s.sensors = append(s.sensors, pattern)
+	if s.FileOwner != "" {
+		return
 	}
-}
-
-// situationRef compiles situation.NAME.
-func (s site) situationRef(ref *policy.SituationRef) func(*env) Truth {
-	target := s.situationFor(ref.Situation)
-	if s.situation != nil {
-		s.situation.dependOn(target, ref.Bound)
+	if s.sensors == nil {
+		s.sensors = map[string]policy.Pattern{}
 	}
-	variables := make([]policy.Level, len(target.Variables))
-	for i, name := range target.Variables {
-		variables[i] = policy.Level{Kind: policy.LevelVariable, Text: name}
-	}
-	key := s.template(bind(variables, ref.Bound)...)
-	for _, value := range ref.Bound {
-		if !isOneLevel(value) {
-			return func(*env) Truth { return Unknown }
-		}
-	}
-
-	// An owner may read the operator's situations, but not an instance that
-	// stands for somebody else: that would tell her about their readings.
-	var chosen []template
-	for _, pattern := range target.sensors {
-		if target.FileOwner == "" && len(pattern.Variables()) > 0 {
-			chosen = append(chosen, s.template(bind(pattern.Levels, ref.Bound)...))
-		}
-	}
-	set, author := s.set, s.author
-	return func(e *env) Truth {
-		if !e.knowsContext() || author != "" && set.anyOthers(chosen, author, e) {
-			return Unknown
-		}
-		if e.foreign != nil && set.anyOthers(chosen, e.topic.owner, e) {
-			*e.foreign = true
-		}
-		instance, ok := key.expand(e)
-		if !ok {
-			return Unknown
-		}
-		return e.context.Situation(target, instance, e.now)
-	}
-}
-
-// anyOthers reports whether one of the topics has an owner other than this one.
-func (s *Set) anyOthers(topics []template, owner string, e *env) bool {
-	for _, t := range topics {
-		if topic, ok := t.expand(e); ok {
-			if other := s.locate(view(topic), &e.spare).owner; other != "" && other != owner {
-				return true
-			}
-		}
-	}
-	return false
-}
-
-// bind puts fixed values in the place of some variables.
-func bind(levels []policy.Level, values map[string]string) []policy.Level {
-	bound := slices.Clone(levels)
-	for i, l := range levels {
-		parts := slices.Clone(partsOf(l))
-		for j, part := range parts {
-			if value, ok := values[part.Variable]; ok {
-				parts[j] = policy.Part{Text: value}
-				bound[i] = policy.Level{Kind: policy.LevelMixed, Template: parts}
-			}
-		}
-	}
-	return bound
+	s.sensors[pattern.String()] = pattern
 }

@@ -52,6 +52,10 @@ type Evaluation struct {
 	Terms     []Evaluation
 	Operands  []Operand // without the constants
 
+	// Inside is a situation's own condition at this moment, where the trace first
+	// meets that instance. With "for" and "hold", its Truth can differ.
+	Inside *Evaluation
+
 	// Foreign is set if the value rests on context that is not the topic's
 	// owner's, such as another person's sensor.
 	Foreign bool
@@ -72,6 +76,7 @@ func (s *Set) Explain(r *Request) Trace {
 		return trace
 	}
 	e := r.environment(topic, requester, trace.Purpose)
+	shown := map[Instance]bool{}
 	for _, p := range topic.Policies() {
 		step := Step{Policy: p}
 		switch {
@@ -84,9 +89,9 @@ func (s *Set) Explain(r *Request) Trace {
 		case trace.Policy != nil && p.rank > trace.Policy.rank:
 			step.Result = StepNotReached
 		case p == trace.Policy:
-			step.Result, step.When = StepDecides, p.when.evaluate(e)
+			step.Result, step.When = StepDecides, p.when.evaluate(e, shown)
 		default:
-			step.Result, step.When = StepDoesNotHold, p.when.evaluate(e)
+			step.Result, step.When = StepDoesNotHold, p.when.evaluate(e, shown)
 		}
 		trace.Steps = append(trace.Steps, step)
 	}
@@ -104,13 +109,13 @@ func (t *Topic) Policies() []*Policy {
 	return slices.Compact(all)
 }
 
-func (c *condition) evaluate(e *env) *Evaluation {
+func (c *condition) evaluate(e *env, shown map[Instance]bool) *Evaluation {
 	if c == nil {
 		return nil
 	}
 	result := &Evaluation{Condition: c.source}
 	for _, term := range c.terms {
-		part := term.evaluate(e)
+		part := term.evaluate(e, shown)
 		result.Terms = append(result.Terms, *part)
 		result.Foreign = result.Foreign || part.Foreign
 	}
@@ -118,6 +123,9 @@ func (c *condition) evaluate(e *env) *Evaluation {
 	defer func() { e.foreign = nil }()
 	result.Truth = c.holds(e)
 
+	if c.situation != nil {
+		result.Inside = c.situation.evaluateInside(e, shown)
+	}
 	values := make([]*value, len(c.operands))
 	for i, o := range c.operands {
 		values[i] = o.read(e, new(value))
@@ -125,10 +133,20 @@ func (c *condition) evaluate(e *env) *Evaluation {
 			result.Operands = append(result.Operands, Operand{o.source, values[i].spell()})
 		}
 	}
-	if result.Truth == Unknown && c.terms == nil {
+	if result.Truth == Unknown && c.terms == nil && result.Inside == nil {
 		result.Why = c.whyUnknown(values)
 	}
 	return result
+}
+
+func (r *situationRef) evaluateInside(e *env, shown map[Instance]bool) *Evaluation {
+	key, ok := r.instance(e)
+	instance := Instance{r.target, string(key)}
+	if !ok || shown[instance] {
+		return nil
+	}
+	shown[instance] = true
+	return r.target.when.evaluate(&env{now: e.now, context: e.context, topic: e.topic, key: instance.Key}, shown)
 }
 
 func (c *condition) whyUnknown(values []*value) string {

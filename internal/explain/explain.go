@@ -64,6 +64,7 @@ type Condition struct {
 	Operands   []Operand   `json:"operands,omitempty"`
 	Connective string      `json:"connective,omitempty"` // and, or, not: it joins the terms
 	Terms      []Condition `json:"terms,omitempty"`
+	Inside     *Condition  `json:"inside,omitempty"` // a situation's own condition, before "for" and "hold"
 }
 
 // Operand is a side of a comparison that has a value and is not a constant.
@@ -151,6 +152,10 @@ func (to reader) condition(e eval.Evaluation) Condition {
 			c.Why = "it rests on readings that are not yours"
 		}
 		return c
+	}
+	// The operator's situations offer an owner their state, not what it is made of.
+	if ref, ok := e.Condition.(*policy.SituationRef); ok && e.Inside != nil && (!to.isOwner || ref.Situation.FileOwner != "") {
+		c.Inside = new(to.condition(*e.Inside))
 	}
 	for _, o := range e.Operands {
 		switch {

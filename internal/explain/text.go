@@ -58,13 +58,6 @@ func (r *Report) Text() string {
 	return p.String()
 }
 
-// PolicyText returns only the part of Text that lists the policies.
-func (r *Report) PolicyText() string {
-	var p page
-	p.policies(r.Policies)
-	return p.String()
-}
-
 type page struct{ strings.Builder }
 
 // line keeps names and payloads from steering the terminal or forging lines.
@@ -116,6 +109,10 @@ func (p *page) condition(indent int, c Condition) {
 	p.line(indent, fmt.Sprintf("%-*s%s", valueWidth, c.Value, cmp.Or(connectives[c.Connective], c.Text)))
 	for _, term := range c.Terms {
 		p.condition(indent+2, term)
+	}
+	if c.Inside != nil {
+		p.line(indent+valueWidth+2, "its condition at this moment:")
+		p.condition(indent+valueWidth+2, *c.Inside)
 	}
 	for _, o := range c.Operands {
 		if o.Text != c.Text || o.Value != c.Value {

@@ -35,7 +35,7 @@ func causeOf(r *explain.Report, want policy.Expectation) string {
 		}
 		causes = append(causes, cause)
 	}
-	if len(causes) == 0 && want.Policy != "" && r.Policy != want.Policy && len(r.Policies) > 0 {
+	if len(causes) == 0 && want.Policy != "" && r.Policy != want.Policy && (r.Policy != "" || r.Reason == eval.NoPolicy.String()) {
 		return fmt.Sprintf("%q does not cover this topic", want.Policy)
 	}
 	return strings.Join(causes, "; ")
@@ -47,6 +47,9 @@ func account(c explain.Condition) string {
 		if term.Value == c.Value || c.Connective == string(policy.Not) {
 			return account(term)
 		}
+	}
+	if c.Inside != nil && c.Inside.Value == c.Value {
+		return fmt.Sprintf("%s is %s, as %s", c.Text, c.Value, account(*c.Inside))
 	}
 	var values []string
 	for _, o := range c.Operands {
