@@ -110,7 +110,7 @@ func Start(o Options) (*Bridge, error) {
 	return b, nil
 }
 
-// Close settles what is in flight, as far as a second allows, and disconnects.
+// Close settles what is in flight, for at most settleTime, and disconnects.
 // The Link must still be open.
 func (b *Bridge) Close() error {
 	b.stop()

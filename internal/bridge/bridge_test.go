@@ -137,6 +137,24 @@ func TestLearnsThatAnUnknownBrokerHonoursTheBridgeLevel(t *testing.T) {
 	s.expectLocal("on")
 }
 
+func TestTheRestOfAnInterruptedReplayIsNotNews(t *testing.T) {
+	s := newScript(t, wire.Bridge311, "#")
+	s.accept(false, func() { s.retain(1, "a", "held") })
+	s.expectLocal("held")
+	s.await("the connection", func(st Status) bool { return st.Connected })
+
+	// In an ordinary queue, an equal message is another message.
+	s.mute = true
+	s.accept(true, func() { s.retain(2, "a", "held") })
+	s.expectLocal("held")
+	next[*packets.PubackPacket](s)
+	next[*packets.SubscribePacket](s)
+
+	s.mute = false
+	s.accept(true, func() { s.retain(3, "a", "held") }, func() { s.retain(4, "b", "new") })
+	s.expectLocal("new")
+}
+
 func TestSkipsTheMessageThatTheBrokerHangsUpOn(t *testing.T) {
 	s := newScript(t, wire.MQTT311)
 	for _, m := range [][2]string{{"good", "first"}, {"bad", "poison"}, {"bad", "poison too"}, {"bad", "small"}} {

@@ -14,7 +14,7 @@ import (
 const (
 	// maxReplies is how far reading may run ahead of the disk.
 	maxReplies = 8192
-	settleTime = time.Second
+	settleTime = 2 * time.Second
 )
 
 // connection is one visit to the upstream. Four goroutines share it: read takes
@@ -33,6 +33,7 @@ type connection struct {
 
 	granted   atomic.Pointer[routes]
 	requestID uint16
+	pings     uint16
 	// deliveries counts the incoming messages that take up the upstream's window.
 	deliveries  atomic.Int64
 	identifying atomic.Bool
@@ -52,6 +53,9 @@ func newConnection(b *Bridge, address wire.Address, conn *wire.Conn) *connection
 		retained: newRetainedSync(),
 	}
 	c.granted.Store(&routes{})
+	if b.state.replayInterrupted() {
+		c.retained.seen = map[string]struct{}{} // the rest of it comes first
+	}
 	return c
 }
 
@@ -72,24 +76,26 @@ func (c *connection) run(ctx context.Context) error {
 	alive, end := context.WithCancelCause(context.WithoutCancel(ctx))
 	active, stopActing := context.WithCancel(alive)
 	var tasks sync.WaitGroup
-	start := func(ctx context.Context, task func(context.Context) error) {
+	start := func(ctx context.Context, task func(context.Context) error) <-chan struct{} {
+		done := make(chan struct{})
 		tasks.Go(func() {
+			defer close(done)
 			if err := guarded(ctx, task); err != nil && ctx.Err() == nil {
 				end(err)
 			}
 		})
+		return done
 	}
 	start(alive, c.read)
 	start(alive, c.reply)
-	start(active, c.manage)
-	start(active, c.send)
+	managed, sent := start(active, c.manage), start(active, c.send)
 
 	select {
 	case <-alive.Done():
 		stopActing()
 	case <-ctx.Done():
 		stopActing()
-		c.settle(alive)
+		c.settle(alive, managed, sent)
 	}
 	end(nil)
 	c.conn.Close()
@@ -98,17 +104,25 @@ func (c *connection) run(ctx context.Context) error {
 }
 
 // settle finishes both directions, so that a restart sends nothing twice.
-func (c *connection) settle(ctx context.Context) {
+func (c *connection) settle(ctx context.Context, stopped ...<-chan struct{}) {
 	ctx, cancel := context.WithTimeout(ctx, settleTime)
 	defer cancel()
 	c.closing.Store(true)
-	// The answer to a ping also shows that closing the socket will discard nothing of ours.
-	if c.window.awaitEmpty(ctx) == nil {
+	for _, task := range stopped {
+		select {
+		case <-task:
+		case <-ctx.Done():
+			return
+		}
+	}
+	// After the first ping, read takes no more messages. The second follows their acknowledgements.
+	if c.window.awaitEmpty(ctx) == nil && c.ping(ctx) == nil {
 		_ = c.ping(ctx)
 	}
 }
 
 func (c *connection) read(ctx context.Context) error {
+	var pongs uint16
 	for {
 		p, err := c.conn.Read()
 		if err != nil {
@@ -123,6 +137,10 @@ func (c *connection) read(ctx context.Context) error {
 		case wire.Puback, wire.Pubrec, wire.Pubcomp:
 			err = c.acknowledged(ctx, p)
 		case wire.Suback, wire.Unsuback, wire.Pingresp:
+			if p.Type == wire.Pingresp { // they come in order, so counting pairs them with pings
+				pongs++
+				p.ID = pongs
+			}
 			select {
 			case c.answers <- p:
 			default: // nobody asked

@@ -77,6 +77,7 @@ func (c *connection) identify(ctx context.Context) error {
 
 // join subscribes to filters and takes their replay. It returns those that were refused.
 func (c *connection) join(ctx context.Context, filters routes) (refused routes, err error) {
+	c.state.setReplaying(true)
 	if err := c.state.subscribing(ctx, c.conn.Level, filters); err != nil {
 		return nil, err
 	}
@@ -97,6 +98,7 @@ func (c *connection) join(ctx context.Context, filters routes) (refused routes, 
 		return nil, err
 	}
 	c.endReplay()
+	c.state.setReplaying(false)
 	c.report.subscribed(refusals)
 	return refused, nil
 }

@@ -22,7 +22,8 @@ func (c *connection) ping(ctx context.Context) error {
 	if err := c.queueReply(ctx, reply{kind: wire.Pingreq}); err != nil {
 		return err
 	}
-	_, err := c.answer(ctx, wire.Pingresp, 0)
+	c.pings++
+	_, err := c.answer(ctx, wire.Pingresp, c.pings)
 	return err
 }
 

@@ -115,6 +115,7 @@ type script struct {
 
 	level    wire.Level // the one that it takes
 	refuse   string     // a filter
+	mute     bool       // subscriptions get no answer, and go to the inbox
 	clientID string
 	conn     net.Conn
 	inbox    chan packets.ControlPacket
@@ -160,7 +161,8 @@ func (s *script) hangUp() {
 	}
 }
 
-func (s *script) accept(sessionPresent bool) {
+// accept takes the next connection. Queued sends what the session had waiting.
+func (s *script) accept(sessionPresent bool, queued ...func()) {
 	for {
 		s.hangUp()
 		s.conn = must(s.listener.Accept())
@@ -169,7 +171,10 @@ func (s *script) accept(sessionPresent bool) {
 		if wire.Level(connect.ProtocolVersion) == s.level {
 			s.clientID, ack.SessionPresent, s.inbox = connect.ClientIdentifier, sessionPresent, make(chan packets.ControlPacket, 2*maxInFlight)
 			_ = ack.Write(s.conn)
-			go s.serve(s.conn, s.inbox, s.refuse)
+			for _, send := range queued {
+				send()
+			}
+			go s.serve(s.conn, s.inbox, s.refuse, s.mute)
 			return
 		}
 		ack.ReturnCode = packets.ErrRefusedBadProtocolVersion
@@ -178,7 +183,7 @@ func (s *script) accept(sessionPresent bool) {
 }
 
 // serve answers requests, and leaves messages and acknowledgements to the test.
-func (s *script) serve(conn net.Conn, inbox chan<- packets.ControlPacket, refuse string) {
+func (s *script) serve(conn net.Conn, inbox chan<- packets.ControlPacket, refuse string, mute bool) {
 	defer close(inbox)
 	for {
 		p, err := packets.ReadPacket(conn)
@@ -191,6 +196,10 @@ func (s *script) serve(conn net.Conn, inbox chan<- packets.ControlPacket, refuse
 		case *packets.UnsubscribePacket:
 			writeShort(conn, wire.Unsuback, p.MessageID)
 		case *packets.SubscribePacket:
+			if mute && p.Topics[0] != versionTopic {
+				inbox <- p
+				continue
+			}
 			if i := slices.Index(p.Topics, refuse); i >= 0 {
 				p.Qoss[i] = 0x80
 			}
@@ -213,6 +222,11 @@ func (s *script) send(kind wire.Type, id uint16) { writeShort(s.conn, kind, id) 
 
 func (s *script) publish(id uint16, topic, payload string, qos byte) {
 	header := packets.FixedHeader{MessageType: packets.Publish, Qos: qos}
+	_ = (&packets.PublishPacket{FixedHeader: header, MessageID: id, TopicName: topic, Payload: []byte(payload)}).Write(s.conn)
+}
+
+func (s *script) retain(id uint16, topic, payload string) {
+	header := packets.FixedHeader{MessageType: packets.Publish, Qos: 1, Retain: true}
 	_ = (&packets.PublishPacket{FixedHeader: header, MessageID: id, TopicName: topic, Payload: []byte(payload)}).Write(s.conn)
 }
 

@@ -22,6 +22,7 @@ const (
 	echoesKey       = "e" // → the digests of echoes that were due at shutdown
 	receivedKey     = "i" // packet id → nothing
 	releasedKey     = "o" // packet id → digest
+	replayingKey    = "p" // → nothing; present while a replay is under way
 	mirrorKey       = "r" // digest of the topic → mirrored
 	subscriptionKey = "s" // digest of the filter → protocol level, filter
 )
@@ -52,6 +53,8 @@ type state struct {
 	id      string
 
 	mu sync.Mutex
+	// replaying says that part of a replay may wait in the upstream's queue.
+	replaying bool
 	// subscriptions are those that the upstream may hold, with the level that made them.
 	subscriptions map[string]wire.Level
 	// received are incoming QoS 2 messages that we have taken and the upstream has not released.
@@ -67,6 +70,8 @@ func openState(db *bbolt.DB, log *slog.Logger) (*state, *mirror, *echoes, error)
 		switch kind, rest := key[:1], []byte(key[1:]); {
 		case kind == clientIDKey:
 			s.id = string(value)
+		case kind == replayingKey:
+			s.replaying = true
 		case kind == echoesKey:
 			return e.load(value)
 		case kind == mirrorKey:
@@ -122,6 +127,22 @@ func (s *state) reset() {
 	clear(s.subscriptions)
 	clear(s.received)
 	clear(s.released)
+}
+
+func (s *state) setReplaying(replaying bool) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.replaying = replaying; replaying {
+		s.journal.Put(replayingKey, nil)
+	} else {
+		s.journal.Delete(replayingKey)
+	}
+}
+
+func (s *state) replayInterrupted() bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.replaying
 }
 
 // subscribing records filters before they are sent, so that no crash leaves the
