@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"net/netip"
+	"strings"
 	"time"
 
 	"github.com/mqttguard/mqttguard/internal/topic"
@@ -63,10 +64,19 @@ func (f *fileLoader) testRequest(t *Test, y *testYAML) {
 		}
 	}
 	if y.At.Given() {
-		if t.At, err = time.Parse(time.RFC3339, y.At.Value); err != nil {
+		if t.At, err = parseInstant(y.At.Value); err != nil {
 			f.errorf(y.At.Pos, `"at" must be a date, a time and an offset, as in 2026-12-24T18:00:00+01:00`)
 		}
 	}
+}
+
+// parseInstant reads RFC 3339, also as the date command and databases print it.
+func parseInstant(text string) (time.Time, error) {
+	text = strings.Replace(strings.ToUpper(text), " ", "T", 1)
+	if t, err := time.Parse("2006-01-02T15:04:05Z0700", text); err == nil {
+		return t, nil
+	}
+	return time.Parse(time.RFC3339, text)
 }
 
 // testContext fills in what the test takes as given, and returns the names of its situations.

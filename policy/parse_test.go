@@ -103,6 +103,7 @@ func TestFilesAsPeopleSaveThem(t *testing.T) {
 		"upper case":           replace("[read]", "[READ]", "deny", "Deny", "json", "JSON", "granted", "GRANTED"),
 		"yes for true":         replace("history: true", "history: yes", "admin: true", "admin: On"),
 		"bare variable":        replace(`owner: "{user}"`, "owner: {user}"),
+		"time with a space":    replace("01T12:00:00+01:00", "01 12:00:00+0100"),
 		"short hour":           replace(`"06:00"`, `"6:00"`),
 		"tabs inside a line":   replace("entity.owner in requester", "entity.owner\tin\trequester", "for: ", "for:\t"),
 		"folded condition":     replace(`when: time.clock >= "23:00" or`, "when: >\n      time.clock >= '23:00'\n      ||"),

@@ -18,7 +18,7 @@ func folder(t *testing.T, entries ...string) string {
 		}
 		if isLink {
 			if err := os.Symlink(target, path); err != nil {
-				t.Skipf("cannot make links: %v", err)
+				t.Fatal(err)
 			}
 		} else if err := os.WriteFile(path, []byte(name), 0o600); err != nil {
 			t.Fatal(err)

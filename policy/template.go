@@ -70,7 +70,7 @@ func (t Template) String() string {
 
 // Expand fills in the variables. It fails if value does not know one of them.
 func (t Template) Expand(value func(variable string) (string, bool)) (string, bool) {
-	text := ""
+	var text strings.Builder
 	for _, part := range t {
 		piece, ok := part.Text, true
 		if part.Variable != "" {
@@ -79,9 +79,9 @@ func (t Template) Expand(value func(variable string) (string, bool)) (string, bo
 		if !ok {
 			return "", false
 		}
-		text += piece
+		text.WriteString(piece)
 	}
-	return text, true
+	return text.String(), true
 }
 
 // Variables lists the template's variables, in order.

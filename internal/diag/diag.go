@@ -92,7 +92,7 @@ func printable(r rune) rune {
 }
 
 // List is a number of problems. As an error, it shows them in order of position.
-type List []Problem
+type List []Problem //nolint:errname // it also holds warnings
 
 // Sorted returns the problems in order of position, without repeats.
 func (l List) Sorted() List {

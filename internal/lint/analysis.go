@@ -19,6 +19,7 @@ type analysis struct {
 	entities    map[holding][]*policy.Entity
 	ownersOf    map[selector]set
 	ownerLevels map[int]bool // the levels at which some pattern has its owner
+	regexps     regexps
 	steps       int
 }
 
@@ -27,7 +28,7 @@ type holding struct{ owner, kind string }
 
 func newAnalysis(m *policy.Model, only string) *analysis {
 	a := &analysis{
-		model: m, only: only, derivations: map[string][]*policy.Derivation{},
+		model: m, only: only, regexps: regexps{}, derivations: map[string][]*policy.Derivation{},
 		entities: map[holding][]*policy.Entity{}, ownersOf: map[selector]set{}, ownerLevels: map[int]bool{},
 	}
 	sources := set{}
@@ -88,12 +89,12 @@ func (a *analysis) run(yield func(Inference)) bool {
 			owners = slices.Sorted(maps.Keys(r.owners))
 		}
 		for _, owner := range owners {
-			if a.steps > maxSteps {
-				return false
-			}
-			if owner != requester.Name {
+			if owner != requester.Name && a.steps <= maxSteps {
 				r.infer(owner, yield)
 			}
+		}
+		if a.steps > maxSteps {
+			return false
 		}
 	}
 	return true

@@ -98,6 +98,7 @@ func TestWarnings(t *testing.T) {
 		"derived under context":   {policies("data: power, "+doctor+` and time.clock > "09:00"`) + powerRevealsPresence, "lets doc read"},
 		"derived for a purpose":   {policies("data: power, purposes: research") + powerRevealsPresence, "lets study read"},
 		"derived on one topic":    {policies("topics: home/carol/meter, "+doctor) + powerRevealsPresence, "lets doc read"},
+		"derived by a pattern":    {policies(`data: power, when: requester.name matches "^d"`) + powerRevealsPresence, "lets doc read"},
 		"derived but allowed":     {policies("data: [power, presence], "+family) + powerRevealsPresence, ""},
 		"derived from one's own":  {policies(`data: power, topics: "home/{requester}/#"`) + powerRevealsPresence, ""},
 		"derived from writing":    {policies("data: power, access: write") + powerRevealsPresence, ""},
@@ -168,6 +169,14 @@ func TestWorkGrowsLinearly(t *testing.T) {
 	a, found := newAnalysis(large(t, n), ""), 0
 	if complete := a.run(func(Inference) { found++ }); !complete || found != n || a.steps > 20*n {
 		t.Errorf("complete: %v, with %d inferences in %d steps", complete, found, a.steps)
+	}
+}
+
+func TestTheSearchSaysWhenItGivesUp(t *testing.T) {
+	a := newAnalysis(large(t, 10), "")
+	a.steps = maxSteps
+	if a.run(func(Inference) {}) {
+		t.Error("it claims to be complete")
 	}
 }
 

@@ -22,6 +22,20 @@ type facts struct {
 	requester *policy.Requester
 	entity    *policy.Entity // nil: any
 	owner     string         // with an entity
+	regexps   regexps
+}
+
+// regexps holds compiled regular expressions by their text.
+type regexps map[string]*regexp.Regexp
+
+func (r regexps) match(pattern, text string) outlook {
+	if _, tried := r[pattern]; !tried {
+		r[pattern], _ = regexp.Compile(pattern)
+	}
+	if r[pattern] == nil {
+		return either
+	}
+	return certainly(r[pattern].MatchString(text))
 }
 
 func (f facts) judge(c policy.Condition) outlook {
@@ -36,6 +50,8 @@ func (f facts) judge(c policy.Condition) outlook {
 		switch {
 		case leftIs == missing || rightIs == missing:
 			return outlook{}
+		case leftIs == known && left.Kind == policy.String && c.Operator == policy.Matches:
+			return f.regexps.match(right.Text, left.Text)
 		case leftIs == known && rightIs == known:
 			return compare(left, c.Operator, right)
 		}
@@ -166,9 +182,6 @@ func compare(a policy.Value, operator policy.Operator, b policy.Value) outlook {
 		return certainly(strings.HasPrefix(a.Text, b.Text))
 	case texts && operator == policy.EndsWith:
 		return certainly(strings.HasSuffix(a.Text, b.Text))
-	case texts && operator == policy.Matches:
-		matched, _ := regexp.MatchString(b.Text, a.Text) // it compiled when it was loaded
-		return certainly(matched)
 	}
 	sign, ok := order(a, b)
 	if signs, isOrder := signsOf[operator]; ok && isOrder {

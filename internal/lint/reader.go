@@ -35,7 +35,7 @@ func (a *analysis) reader(requester *policy.Requester) *reader {
 	for _, rank := range a.audiences.of(requester) {
 		a.steps++
 		p := a.audiences.policies[rank]
-		outlook := facts{requester: requester}.judge(p.When)
+		outlook := facts{requester: requester, regexps: a.regexps}.judge(p.When)
 		if !p.Deny && (!outlook.canHold || !canState(requester, p.Purposes)) {
 			continue
 		}
@@ -114,7 +114,7 @@ func (r *reader) grants(e *policy.Entity, owner string) []*policy.Policy {
 	var grants []*policy.Policy
 	for _, rank := range slices.Compact(ranks) {
 		p := r.audiences.policies[rank]
-		known := facts{r.requester, e, owner}
+		known := facts{r.requester, e, owner, r.regexps}
 		if p.FileOwner == "" && e.Enclosing != nil {
 			known.entity = e.Enclosing
 		}
