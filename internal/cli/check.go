@@ -37,7 +37,7 @@ func newCheckCommand() *cobra.Command {
 		Long: `Validate the configuration, certificates, passwords and policies, print warnings
 and run the policy tests. It changes nothing, and works beside a running broker.`,
 		Example:           "  mqttguard check\n  mqttguard check --strict --json -c staging/mqttguard.yaml",
-		Args:              cobra.NoArgs,
+		Args:              noArguments,
 		ValidArgsFunction: cobra.NoFileCompletions,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			report := check(cmd, strict)

@@ -59,3 +59,11 @@ func printError(w io.Writer, err error) {
 		fmt.Fprintln(w, line)
 	}
 }
+
+// noArguments is cobra.NoArgs, which would call a stray file name an unknown command.
+func noArguments(cmd *cobra.Command, args []string) error {
+	if len(args) > 0 {
+		return usagef("%s takes no arguments, but got %q; a configuration is named with -c", cmd.Name(), args[0])
+	}
+	return nil
+}

@@ -24,7 +24,7 @@ func newServeCommand() *cobra.Command {
 reload when their files change, and on SIGHUP. The log goes to standard error.`,
 		Example: `  mqttguard serve
   mqttguard serve -c /etc/mqttguard/mqttguard.yaml --log-format json`,
-		Args:              cobra.NoArgs,
+		Args:              noArguments,
 		ValidArgsFunction: cobra.NoFileCompletions,
 	}
 	level := choiceFlag(cmd, "log-level", "the least important lines to log", "info", "debug", "warn", "error")
