@@ -69,7 +69,11 @@ func Parse(name string, raw []byte) (*File, error) {
 
 // Errorf adds a problem, with its source line.
 func (f *File) Errorf(pos diag.Pos, format string, args ...any) {
-	f.Problems = append(f.Problems, diag.Problem{Pos: pos, Message: fmt.Sprintf(format, args...), Source: f.line(pos.Line)})
+	p := diag.Problem{Pos: pos, Message: fmt.Sprintf(format, args...), Source: f.line(pos.Line)}
+	if strings.Contains(p.Source, "\u00a0") { // it cannot be seen, and YAML takes it for text
+		p.Message += "; this line has a no-break space, as text copied from a web page does"
+	}
+	f.Problems = append(f.Problems, p)
 }
 
 func (f *File) line(number int) string {

@@ -31,8 +31,6 @@ func (f *File) syntaxError(err error) {
 		f.Errorf(pos, "values are nested more than %d deep", maxDepth)
 	case at("\t") || before == "" && slices.Contains(runesBefore, '\t'):
 		f.Errorf(pos, "a tab is used to indent; YAML needs spaces")
-	case strings.Contains(f.line(pos.Line)+f.line(opened.Line), "\u00a0"):
-		f.Errorf(pos, "there is a no-break space here or just before, as text copied from a web page has; use plain spaces")
 	case strings.HasPrefix(string(after), "```"):
 		f.Errorf(pos, "this is a Markdown fence; remove the line")
 	case at("#"):

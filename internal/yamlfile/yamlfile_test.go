@@ -80,6 +80,7 @@ func TestProblems(t *testing.T) {
 		"name: a\nname: b":                 `f:2:1: "name" is defined twice; the first is on line 1`,
 		"on: true\nname:\u00a0x\nsmall: 1": "no-break space",
 		"```yaml\nname: x":                 "Markdown fence",
+		"inner:\u00a0x":                    "no-break space",
 		"name:":                            `"name" is empty`,
 		"name: null":                       `put null in quotes`,
 		"name: [a]":                        `"name" must be a single value, not a list`,
