@@ -47,11 +47,14 @@ func (s *Store) propagate(number uint64, feeds []eval.Instance, watchers []*inst
 	for _, in := range watchers {
 		p.visit(in)
 	}
-	for i := 0; i < len(p.pending); i++ { // it grows on the way
-		p.visit(p.pending[i])
+	for len(p.pending) > 0 {
+		pending := p.pending
+		p.pending = nil
+		for _, in := range pending {
+			p.visit(in)
+		}
 	}
-	clear(p.pending)
-	p.store, p.scratch.message, p.pending, p.notified = nil, nil, p.pending[:0], nil
+	p.store, p.scratch.message, p.notified = nil, nil, nil
 	passPool.Put(p)
 }
 

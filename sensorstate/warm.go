@@ -49,6 +49,10 @@ func (s *Store) loadValues(ctx context.Context, loaded *int) error {
 		if len(p.Payload) == 0 || !t.History() || t.Owner() != p.Owner || topic.CheckName(p.Topic) != nil {
 			return
 		}
+		// A point from a clock that runs ahead would outlive its max_age.
+		if now := time.Now(); p.Time.After(now) {
+			p.Time = now
+		}
 		if m.Reset(t, p.Payload, 0, false, p.Time); s.put(&m, false) {
 			*loaded++
 		}
