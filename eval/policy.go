@@ -8,9 +8,6 @@ import (
 	"github.com/mqttguard/mqttguard/policy"
 )
 
-// topOwnerPriority is the highest priority that an owner's file may use.
-const topOwnerPriority = 1000
-
 // Policy is a compiled policy. Its methods return zero values for nil, which
 // is the Policy of a decision that no policy made.
 type Policy struct {
@@ -98,7 +95,7 @@ func (p *Policy) coversTopic(e *env) bool {
 
 // outranksOwners reports whether p comes before every grant in an owner's file.
 func (p *Policy) outranksOwners() bool {
-	return p.source.Priority > topOwnerPriority || p.source.Priority == topOwnerPriority && p.deny
+	return p.source.Priority > policy.MaxOwnerPriority || p.source.Priority == policy.MaxOwnerPriority && p.deny
 }
 
 // inOrderTried sorts by priority, highest first; on a tie, deny first, and then

@@ -13,6 +13,3 @@ func (t *Topic) Pseudonyms(p *Policy) (levels uint64) {
 	}
 	return levels
 }
-
-// Set returns the set that resolved the requester.
-func (r *Requester) Set() *Set { return r.set }

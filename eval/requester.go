@@ -49,6 +49,9 @@ func (s *Set) Requester(c Client) *Requester {
 	return r
 }
 
+// Set returns the set that resolved the requester.
+func (r *Requester) Set() *Set { return r.set }
+
 // Admin reports whether the requester may run the console. That grants no data.
 func (r *Requester) Admin() bool { return r.admin }
 

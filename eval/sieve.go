@@ -41,14 +41,14 @@ type constantKey struct {
 }
 
 func (s *sieve) candidates(e *env) []*Policy {
-	v := s.read(e, &e.left)
-	if s.numeric {
+	switch v := s.read(e, &e.left); {
+	case s.numeric:
 		if number, ok := v.float(); ok {
 			return s.byConstant[constantKey{number: number}]
 		}
-	} else if v.kind == payload.String {
+	case v.kind == payload.String:
 		return s.byConstant[constantKey{text: v.text}]
-	} else if v.kind == payload.Number {
+	case v.kind == payload.Number:
 		return s.all // it equals every string that spells it
 	}
 	return s.denies // the comparison is unknown, which only a deny acts on

@@ -3,7 +3,6 @@ package eval
 import (
 	"cmp"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/mqttguard/mqttguard/internal/payload"
@@ -121,8 +120,10 @@ func level(name string, index int) string {
 }
 
 func cutLevel(name string) (first, rest string, more bool) {
-	if i := strings.IndexByte(name, '/'); i >= 0 {
-		return name[:i], name[i+1:], true
+	for i := range len(name) { // levels are too short for strings.Cut to pay
+		if name[i] == '/' {
+			return name[:i], name[i+1:], true
+		}
 	}
 	return name, "", false
 }

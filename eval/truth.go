@@ -22,9 +22,6 @@ func (t Truth) String() string {
 	}
 }
 
-// MarshalText returns the same word as String.
-func (t Truth) MarshalText() ([]byte, error) { return []byte(t.String()), nil }
-
 func truthOf(b bool) Truth {
 	if b {
 		return True

@@ -30,8 +30,8 @@ policies:
   family:  {data: pulse, when: requester.role == "brother", constraints: [{round: {field: bpm, step: 10}}]}
 `
 
-func build(tests string, more ...policy.File) (*ruleset.Rules, error) {
-	files := append(more, policy.File{Path: "home.yaml", Data: []byte(home)}, policy.File{Path: "tests.yaml", Data: []byte("tests:\n" + tests)})
+func build(tests string, files ...policy.File) (*ruleset.Rules, error) {
+	files = append(files, policy.File{Path: "home.yaml", Data: []byte(home)}, policy.File{Path: "tests.yaml", Data: []byte("tests:\n" + tests)})
 	return ruleset.Build(files, eval.Options{Location: time.FixedZone("", -11*3600)})
 }
 
