@@ -118,11 +118,11 @@ func TestCBOR(t *testing.T) {
 }
 
 func TestMegabyteList(t *testing.T) {
-	list := func(element string) string { return "[" + strings.Repeat(element+",", 1<<19) + element + "]" }
-	if got := result(compile(t, `round {"field":"*","step":10}`), input(list("7"))); got != list("10") {
+	list := func(element string) string { return "[" + strings.Repeat(element+",", 1<<15) + element + "]" }
+	if got := result(compile(t, `round {"field":"*","step":10}`), input(list("7.0000000000000"+strings.Repeat(" ", 16)))); got != list("10") {
 		t.Errorf("got %.80q", got)
 	}
-	grow := compile(t, `set {"field":"*","value":"`+strings.Repeat("x", 100)+`"}`)
+	grow := compile(t, `set {"field":"*","value":"`+strings.Repeat("x", 1100)+`"}`)
 	if got := result(grow, input(list("7"))); got != `!set: field "*" makes the payload too large` {
 		t.Errorf("got %.80q", got)
 	}

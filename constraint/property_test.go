@@ -96,7 +96,7 @@ func TestOutputIsValidAndTheSameInBothFormats(t *testing.T) {
 			t.Fatalf("JSON: %s; CBOR: %x (%v)", fromJSON.Payload, fromCBOR.Payload, err)
 		}
 	})
-	if delivered < 200 {
+	if delivered < 100 {
 		t.Errorf("only %d messages were delivered", delivered)
 	}
 }

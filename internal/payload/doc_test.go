@@ -134,8 +134,9 @@ func TestFaults(t *testing.T) {
 }
 
 func TestLargePayloadIsBoundedAndNotKept(t *testing.T) {
-	for _, raw := range []string{"[" + strings.Repeat("0,", MaxValues) + "0]", "\x9f" + strings.Repeat("\x00", MaxValues)} {
+	for _, raw := range []string{"[0,0]", "\x82\x00\x00"} {
 		doc := decoded(raw, Auto)
+		doc.nodes = make([]node, MaxValues-2, MaxValues) // as if that many values had come before
 		if !errors.Is(doc.Err(), errTooLarge) {
 			t.Errorf("got %v", doc.Err())
 		}

@@ -56,7 +56,7 @@ func ParsePath(dotted string) (Path, error) {
 			continue
 		}
 		if dotted[i] == '\\' {
-			if i++; i == len(dotted) || !strings.Contains(`.*\[`, dotted[i:i+1]) {
+			if i++; i == len(dotted) || strings.IndexByte(`.*\[`, dotted[i]) < 0 {
 				return nil, errors.New(`a backslash must be followed by one of . * [ \`)
 			}
 		}
