@@ -49,7 +49,6 @@ type Broker struct {
 
 	influx   influxPart
 	upstream upstreamPart
-	web      httpPart
 
 	certificates map[*config.TLS]*certs.Holder // for each listener with TLS, and for HTTP
 	addresses    []net.Addr

@@ -1,5 +1,97 @@
 package broker
 
-type httpPart struct{}
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"net/http"
+	"time"
 
-func (b *Broker) startHTTP() error { return nil }
+	"golang.org/x/net/netutil"
+
+	"github.com/mqttguard/mqttguard/internal/console"
+	"github.com/mqttguard/mqttguard/internal/console/ownerfile"
+	"github.com/mqttguard/mqttguard/internal/metrics"
+	"github.com/mqttguard/mqttguard/internal/ruleset"
+)
+
+const (
+	maxHTTPConnections = 1024 // so that HTTP cannot take the file descriptors that MQTT needs
+	maxHTTPHeaderBytes = 256 << 10
+	httpGrace          = time.Second // for requests under way when the broker closes
+)
+
+func (b *Broker) startHTTP() error {
+	settings := b.cfg.HTTP
+	if settings == nil {
+		return nil
+	}
+	listener, err := net.Listen("tcp", settings.Address)
+	if err != nil {
+		return fmt.Errorf("http.address: %w", err)
+	}
+	b.httpAddress = listener.Addr()
+	listener = netutil.LimitListener(listener, maxHTTPConnections)
+	if settings.TLS != nil {
+		listener = tls.NewListener(listener, b.certificates[settings.TLS].Config())
+	}
+	server := &http.Server{
+		Handler:           b.newConsole(),
+		ReadHeaderTimeout: 10 * time.Second,
+		ReadTimeout:       30 * time.Second,
+		WriteTimeout:      time.Minute,
+		IdleTimeout:       30 * time.Second,
+		MaxHeaderBytes:    maxHTTPHeaderBytes,
+		ErrorLog:          slog.NewLogLogger(b.log.Handler(), slog.LevelDebug), // mostly strangers' failed handshakes
+	}
+	served := make(chan struct{})
+	go func() {
+		defer close(served)
+		if err := server.Serve(listener); !errors.Is(err, http.ErrServerClosed) {
+			b.log.Error("the console has stopped", "error", err)
+		}
+	}()
+	b.onClose(func() error {
+		ctx, cancel := context.WithTimeout(context.Background(), httpGrace)
+		defer cancel()
+		if server.Shutdown(ctx) != nil {
+			_ = server.Close() // the listener is closed already
+		}
+		<-served
+		return nil
+	})
+	b.log.Info("listening", "address", b.httpAddress, "protocol", "http", "tls", settings.TLS != nil)
+	return nil
+}
+
+func (b *Broker) newConsole() http.Handler {
+	return console.New(console.Options{
+		Guard: b.guard, Readings: b.context, Activity: b.activity,
+		Policies: &ownerfile.Folder{
+			Path: b.cfg.Policies, Options: b.evalOptions(), Activate: b.reloadFile,
+			InForce: func() *ruleset.Rules { return b.state.Load().rules },
+		},
+		Status: b.status, Clients: b.hub.Clients,
+		Ready:          func() bool { return !b.closing.Load() && b.hub.Fault() == nil },
+		AllowAnonymous: b.cfg.AllowAnonymous, Location: b.cfg.Location(), Log: b.log,
+	})
+}
+
+func (b *Broker) status() metrics.Status {
+	current := b.state.Load()
+	s := metrics.Status{
+		Delivery: b.hub.Stats(), StorageFault: b.hub.Fault(), Activity: b.activity.Stats(),
+		Rules: current.rules, LoadedAt: current.loadedAt, ReloadError: current.reloadErr,
+	}
+	s.ContextTopics, s.ContextBytes = b.context.Usage()
+	if upstream, ok := b.upstreamStatus(); ok {
+		s.Upstream = &upstream
+	}
+	if influx, ok := b.influxStatus(); ok {
+		s.InfluxDB = &influx
+	}
+	return s
+}

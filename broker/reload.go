@@ -104,9 +104,7 @@ func (b *Broker) use(loaded *files) {
 	if previous == nil {
 		b.guard.UsePolicies(loaded.rules.Set)
 	} else if b.server.Recheck(); previous.rules != loaded.rules {
-		b.guard.UsePolicies(loaded.rules.Set)
-		b.hub.RulesChanged()
-		b.recordChanges(previous.rules, loaded.rules)
+		b.replaceRules(previous.rules, loaded.rules)
 	}
 	b.state.Store(&state{rules: loaded.rules, loadedAt: time.Now()})
 }

@@ -20,7 +20,10 @@ type Query struct {
 	Since     time.Time
 	Topic     string
 	Requester string
+	Event     Event
 	Outcome   Outcome
+	// Allowed leaves out refusals.
+	Allowed bool
 	// Others leaves out what the owner did in person.
 	Others bool
 
@@ -31,6 +34,8 @@ func (q *Query) matches(e *Entry) bool {
 	return !e.Last.Before(q.Since) &&
 		(q.Topic == "" || q.Topic == e.Topic) &&
 		(q.Requester == "" || q.Requester == e.Requester) &&
+		(q.Event == "" || q.Event == e.Event) &&
+		(!q.Allowed || e.Outcome != Denied) &&
 		(q.Outcome == "" || q.Outcome == e.Outcome) &&
 		(!q.Others || e.Requester != q.Owner)
 }

@@ -1,0 +1,123 @@
+package audience
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/mqttguard/mqttguard/policy"
+)
+
+// Effect is what new rules do to a requester's access.
+type Effect uint8
+
+// The effects.
+const (
+	Gains Effect = iota
+	Differs
+	Loses
+)
+
+// Change is one requester's gain or loss.
+type Change struct {
+	Requester string
+	Access    policy.Access
+	Effect    Effect
+	Holdings  []Holding
+	// After is how the requester gets at the first of the holdings under the new rules.
+	After []Sight
+}
+
+// Changes compares two views of the same moment on some of the owner's holdings.
+func Changes(ctx context.Context, before, after *View, holdings []Holding) ([]*Change, error) {
+	type key struct {
+		requester string
+		access    policy.Access
+		effect    Effect
+	}
+	found := map[key]*Change{}
+	for _, h := range holdings {
+		if err := ctx.Err(); err != nil {
+			return nil, err
+		}
+		for _, access := range []policy.Access{policy.Read, policy.Write} {
+			for name, effect := range effects(before, after, h.Topic, access) {
+				k := key{name, access, effect.Effect}
+				if found[k] == nil {
+					found[k] = &Change{Requester: name, Access: access, Effect: effect.Effect, After: effect.after}
+				}
+				found[k].Holdings = append(found[k].Holdings, h)
+			}
+		}
+	}
+	return slices.SortedFunc(maps.Values(found), func(a, b *Change) int {
+		return cmp.Or(cmp.Compare(a.Effect, b.Effect), cmp.Compare(a.Requester, b.Requester), cmp.Compare(a.Access, b.Access))
+	}), nil
+}
+
+type effect struct {
+	Effect
+	after []Sight
+}
+
+// effects leaves out those who fare like anyone else.
+func effects(before, after *View, topic string, access policy.Access) map[string]effect {
+	was, is := before.question(topic, access), after.question(topic, access)
+	commonOld, commonNew := terms(was.sightsOf(Anyone)), terms(is.sightsOf(Anyone))
+	names := slices.Concat(was.names(), is.names(), []string{Anyone})
+	if after.Anonymous {
+		names = append(names, Anonymous)
+	}
+	slices.Sort(names)
+	found := map[string]effect{}
+	for _, name := range slices.Compact(names) {
+		sights := is.sightsOf(name)
+		switch old, now := terms(was.sightsOf(name)), terms(sights); {
+		case old == now:
+		case name != Anyone && name != Anonymous && old == commonOld && now == commonNew:
+		case old == "":
+			found[name] = effect{Gains, sights}
+		case now == "":
+			found[name] = effect{Loses, nil}
+		default:
+			found[name] = effect{Differs, sights}
+		}
+	}
+	return found
+}
+
+// terms spells what sights grant, whatever their policies are called.
+func terms(sights []Sight) string {
+	var b strings.Builder
+	for _, s := range sights {
+		fmt.Fprintln(&b, s.When, s.decision.Policy.ConstraintsID())
+		if s.Policy != nil && (s.Policy.Purposes != nil || unsteady(s.Policy.When) != "") {
+			fmt.Fprintln(&b, s.Policy.Purposes, unsteady(s.Policy.When))
+		}
+	}
+	return b.String()
+}
+
+// unsteady spells the parts of a condition that can change for one requester.
+func unsteady(c policy.Condition) string {
+	group, ok := c.(*policy.Composite)
+	if !ok {
+		if c == nil || isSteady(c) {
+			return ""
+		}
+		return c.String()
+	}
+	var parts []string
+	for _, term := range group.Terms {
+		if part := unsteady(term); part != "" {
+			parts = append(parts, part)
+		}
+	}
+	if len(parts) == 0 || len(parts) == 1 && group.Connective != policy.Not {
+		return strings.Join(parts, "")
+	}
+	return string(group.Connective) + "(" + strings.Join(parts, ", ") + ")"
+}

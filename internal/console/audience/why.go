@@ -1,0 +1,60 @@
+package audience
+
+import (
+	"github.com/mqttguard/mqttguard/eval"
+	"github.com/mqttguard/mqttguard/internal/explain"
+	"github.com/mqttguard/mqttguard/internal/scenario"
+	"github.com/mqttguard/mqttguard/policy"
+)
+
+// What a report says in the place of a verdict that the owner may not learn.
+const (
+	Hidden       = "hidden"
+	hiddenReason = "it rests on readings that are not yours"
+)
+
+// Request is what an owner wants explained.
+type Request struct {
+	Requester string
+	Topic     string
+	Access    policy.Access
+	Purpose   string
+	Payload   []byte // nil: the latest value
+}
+
+// Why explains a request, and reports false if the topic is not the owner's.
+func (v *View) Why(r Request) (*explain.Report, bool) {
+	if !v.Owns(r.Topic) {
+		return nil, false
+	}
+	request := eval.Request{
+		Requester: v.Set.Requester(eval.Client{Name: r.Requester}), Message: v.message(v.Set, r.Topic),
+		Access: r.Access, Purpose: r.Purpose, Now: v.Now, Context: v.Readings, State: v.State, Preview: true,
+	}
+	if r.Payload != nil {
+		request.Message.Reset(request.Message.Topic, scenario.Payload(request.Message.Topic, r.Payload), 0, false, v.Now)
+		request.State = nil // made-up data gets a stand-in key
+	}
+	trace := v.Set.Explain(&request)
+	if v.Set.Apply(&request, trace.Decision).Pseudonymized {
+		request.State = nil // see Outcome
+	}
+	report, ok := explain.ForOwner(v.Set, &request, v.Owner)
+	if at := firstDoubt(trace, isForeign); ok && at >= 0 {
+		hideFrom(report, at)
+	}
+	return report, ok
+}
+
+// hideFrom removes all that follows from the result of one policy.
+func hideFrom(report *explain.Report, first int) {
+	report.Decision, report.Reason = Hidden, hiddenReason
+	report.Policy, report.Withheld, report.Delivered = "", "", nil
+	for i := first; i < len(report.Policies); i++ {
+		p := &report.Policies[i]
+		p.Result, p.Constraints = Hidden, nil
+		if i > first {
+			p.When = nil
+		}
+	}
+}

@@ -1,0 +1,130 @@
+package console
+
+import (
+	"maps"
+	"slices"
+
+	"github.com/mqttguard/mqttguard/internal/console/audience"
+	"github.com/mqttguard/mqttguard/internal/console/form"
+	"github.com/mqttguard/mqttguard/internal/console/wording"
+	"github.com/mqttguard/mqttguard/policy"
+)
+
+const maxOffered = 16 // people, or purposes, beyond those that are chosen
+
+// A choice is a checkbox.
+type choice struct {
+	Name, Value, Label string
+	Checked            bool
+}
+
+type ruleChoices struct{ Data, People, Groups, Purposes []choice }
+
+// choices offers some values, and all that are chosen already.
+func choices(name string, offered, chosen []string, label func(string) string) []choice {
+	values := slices.Concat(offered, chosen)
+	slices.Sort(values)
+	var all []choice
+	for _, value := range slices.Compact(values) {
+		all = append(all, choice{Name: name, Value: value, Label: label(value), Checked: slices.Contains(chosen, value)})
+	}
+	return all
+}
+
+func choicesFor(view *audience.View, holdings []audience.Holding, rule *form.Rule) ruleChoices {
+	var entities, kinds []string
+	entityOfKind := map[string]*policy.Entity{}
+	for _, h := range holdings {
+		entities = append(entities, h.Entity.Name)
+		if other := entityOfKind[h.Entity.Data]; other != nil && other != h.Entity && h.Entity.Data != "" {
+			kinds = append(kinds, h.Entity.Data)
+		}
+		entityOfKind[h.Entity.Data] = h.Entity
+	}
+	people, purposes := acquaintances(view)
+	return ruleChoices{
+		Data: append(
+			choices("data", kinds, rule.Data, func(kind string) string { return "All " + wording.Words(kind) + " data" }),
+			choices("entity", entities, rule.Entities, wording.Title)...,
+		),
+		People:   choices("person", people, rule.Who.People, label),
+		Groups:   choices("group", form.Groups(view.Model, view.Owner), rule.Who.Groups, func(g string) string { return wording.Capital(wording.Group(g)) }),
+		Purposes: choices("purpose", purposes, rule.Purposes, wording.Title),
+	}
+}
+
+// acquaintances are the requesters worth offering to an owner: those whom she
+// has named, those whose attributes name her, and applications.
+// The other users may be fellow patients, whose names are not hers to know.
+func acquaintances(view *audience.View) (people, purposes []string) {
+	var applications []string
+	people = view.Named()
+	for _, r := range view.Model.Requesters {
+		purposes = append(purposes, r.Purposes...)
+		switch {
+		case r.Name == view.Owner || r.Kind == "thing":
+		case slices.ContainsFunc(slices.Collect(maps.Values(r.Attributes)), func(v policy.Value) bool { return names(v, view.Owner) }):
+			people = append(people, r.Name)
+		case r.Kind == "application":
+			applications = append(applications, r.Name)
+		}
+	}
+	slices.Sort(purposes)
+	return firstOf(append(people, applications...), maxOffered), firstOf(slices.Compact(purposes), maxOffered)
+}
+
+func names(v policy.Value, name string) bool {
+	return v.Kind == policy.String && v.Text == name || slices.ContainsFunc(v.List, func(e policy.Value) bool { return names(e, name) })
+}
+
+func firstOf[T any](all []T, n int) []T { return all[:min(len(all), n)] }
+
+const (
+	maxTopicsOffered = 500
+	maxTopicsSampled = 8
+)
+
+// builder is one group or term of the condition builder, with what its inputs offer.
+type builder struct {
+	*form.Term
+	*offers
+}
+
+type offers struct {
+	Situations, Topics, Fields []string
+	ForSituation               bool // there is no message to compare
+}
+
+// Children returns the terms of a group.
+func (b builder) Children() []builder {
+	children := make([]builder, len(b.Terms))
+	for i, term := range b.Terms {
+		children[i] = builder{term, b.offers}
+	}
+	return children
+}
+
+// builder offers the fields of the chosen holdings, and of those that the terms read.
+func (v *visit) builder(view *audience.View, root *form.Term, holdings, chosen []audience.Holding) builder {
+	o := &offers{}
+	for _, s := range situationsFor(view.Model, v.user) {
+		o.Situations = append(o.Situations, s.Name)
+	}
+	read := root.Sensors()
+	for _, h := range holdings {
+		if h.HasValue {
+			o.Topics = append(o.Topics, h.Topic)
+		}
+		if slices.Contains(read, h.Topic) {
+			chosen = append(slices.Clip(chosen), h)
+		}
+	}
+	for _, h := range firstOf(chosen, maxTopicsSampled) {
+		for _, f := range v.bareCard(view, h).Content.Fields {
+			o.Fields = append(o.Fields, f.Name)
+		}
+	}
+	slices.Sort(o.Fields)
+	o.Fields, o.Topics = slices.Compact(o.Fields), firstOf(o.Topics, maxTopicsOffered)
+	return builder{root, o}
+}

@@ -1,0 +1,301 @@
+openapi: 3.1.0
+info:
+  title: mqttguard
+  version: "1"
+  description: >-
+    Latest values under the same policies as MQTT, and an owner's own activity and policies.
+    Log in with the MQTT name and password. A request body holds at most 1 MiB.
+security:
+  - basic: []
+  - cookie: []
+
+paths:
+  /api/v1/values/{topic}:
+    get:
+      operationId: getValue
+      summary: The latest payload of a topic, decided and constrained as over MQTT
+      description: The request is entered in the owner's activity record, and counts against a throttle.
+      parameters:
+        - {name: topic, in: path, required: true, schema: {type: string}, description: "Its slashes may be sent as they are, or as %2F."}
+        - {name: purpose, in: query, schema: {type: string}}
+      responses:
+        "200":
+          description: The payload.
+          headers:
+            Last-Modified: {schema: {type: string}, description: When it was published. Absent if the payload is constrained.}
+          content:
+            application/json: {}
+            application/cbor: {}
+            text/plain: {}
+            image/jpeg: {}
+            image/png: {}
+            application/octet-stream: {}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404":
+          description: The topic has no value, or the request is denied. The two answers are the same.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Error"}}}
+        "429": {$ref: "#/components/responses/TooManyFailures"}
+
+  /api/v1/activity:
+    get:
+      operationId: getActivity
+      summary: Who received, wrote or was refused your data, by the hour, newest first
+      parameters:
+        - {name: since, in: query, schema: {type: string, format: date-time}}
+        - {name: topic, in: query, schema: {type: string}, description: "A topic name, not a filter."}
+        - {name: requester, in: query, schema: {type: string}}
+        - {name: event, in: query, schema: {$ref: "#/components/schemas/Event"}}
+        - {name: outcome, in: query, schema: {$ref: "#/components/schemas/Outcome"}}
+        - {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 1000, default: 100}}
+        - {name: offset, in: query, schema: {type: integer, minimum: 0, default: 0}}
+      responses:
+        "200":
+          description: One page of entries.
+          content:
+            application/json:
+              schema:
+                type: object
+                additionalProperties: false
+                required: [entries, more]
+                properties:
+                  entries: {type: array, items: {$ref: "#/components/schemas/Entry"}}
+                  more: {type: boolean, description: Whether a greater offset finds more.}
+        "400": {$ref: "#/components/responses/BadRequest"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "429": {$ref: "#/components/responses/TooManyFailures"}
+
+  /api/v1/explain:
+    post:
+      operationId: explain
+      summary: How a request for one of your topics is decided now
+      description: It changes nothing and is not recorded.
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              additionalProperties: false
+              required: [topic]
+              properties:
+                requester: {type: string, description: Empty or absent for an anonymous client.}
+                topic: {type: string}
+                access: {enum: [read, write], default: read}
+                purpose: {type: string}
+                payload: {type: string, description: "The payload, as text. The default is the topic's latest value."}
+      responses:
+        "200":
+          description: The explanation.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Report"}}}
+        "400": {$ref: "#/components/responses/BadRequest"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404":
+          description: The topic is not yours.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Error"}}}
+        "413": {$ref: "#/components/responses/TooLarge"}
+        "429": {$ref: "#/components/responses/TooManyFailures"}
+
+  /api/v1/policies:
+    get:
+      operationId: getPolicies
+      summary: Your policy file
+      responses:
+        "200":
+          description: The file, or an empty one if you have none yet.
+          headers:
+            ETag: {required: true, schema: {type: string}}
+          content: {application/yaml: {schema: {type: string}}}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "429": {$ref: "#/components/responses/TooManyFailures"}
+    put:
+      operationId: putPolicies
+      summary: Replace your policy file
+      parameters:
+        - {name: If-Match, in: header, required: true, schema: {type: string}, description: "The ETag of the file that you changed, or * for any."}
+      requestBody:
+        required: true
+        description: A policy file that names you as its owner, of at most 256 KiB.
+        content: {application/yaml: {schema: {type: string}}}
+      responses:
+        "204":
+          description: The file is saved and in force.
+          headers:
+            ETag: {required: true, schema: {type: string}}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "412":
+          description: The file has changed since that ETag.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Error"}}}
+        "413": {$ref: "#/components/responses/TooLarge"}
+        "422":
+          description: The file has mistakes, or goes beyond what an owner may do.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Error"}}}
+        "428":
+          description: If-Match is missing.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Error"}}}
+        "429": {$ref: "#/components/responses/TooManyFailures"}
+        "500":
+          description: The file could not be written. Nothing has changed.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Error"}}}
+
+  /api/v1/openapi.yaml:
+    get:
+      operationId: getDescription
+      summary: This description
+      security: []
+      responses:
+        "200": {description: The file., content: {application/yaml: {}}}
+
+  /healthz:
+    get:
+      operationId: getHealth
+      summary: Whether the process answers
+      security: []
+      responses:
+        "200": {description: It does., content: {text/plain: {}}}
+
+  /readyz:
+    get:
+      operationId: getReadiness
+      summary: Whether the broker takes clients and can save their messages
+      security: []
+      responses:
+        "200": {description: It is ready., content: {text/plain: {}}}
+        "503": {description: "It is closing, or cannot write to its data folder.", content: {text/plain: {}}}
+
+  /metrics:
+    get:
+      operationId: getMetrics
+      summary: Prometheus metrics
+      security: []
+      responses:
+        "200": {description: The metrics., content: {text/plain: {}}}
+
+components:
+  securitySchemes:
+    basic: {type: http, scheme: basic}
+    cookie: {type: apiKey, in: cookie, name: mqttguard, description: "The console's login. Over HTTPS it is called __Host-mqttguard."}
+
+  responses:
+    BadRequest:
+      description: A parameter or the body is malformed.
+      content: {application/json: {schema: {$ref: "#/components/schemas/Error"}}}
+    Unauthorized:
+      description: The name or the password is missing or wrong.
+      content: {application/json: {schema: {$ref: "#/components/schemas/Error"}}}
+    Forbidden:
+      description: A browser sent the request for another site, or the broker has no place for your file.
+      content:
+        application/json: {schema: {$ref: "#/components/schemas/Error"}}
+        text/plain: {}
+    TooLarge:
+      description: The body is larger than 1 MiB.
+      content: {application/json: {schema: {$ref: "#/components/schemas/Error"}}}
+    TooManyFailures:
+      description: This address has failed too often to log in under this name.
+      headers:
+        Retry-After: {required: true, schema: {type: integer}}
+      content: {application/json: {schema: {$ref: "#/components/schemas/Error"}}}
+
+  schemas:
+    Error:
+      type: object
+      additionalProperties: false
+      required: [error]
+      properties:
+        error: {type: string}
+        problems:
+          type: array
+          items:
+            type: object
+            additionalProperties: false
+            required: [message]
+            properties:
+              line: {type: integer}
+              column: {type: integer}
+              message: {type: string}
+
+    Event: {enum: [read, write, policy_change]}
+    Outcome: {enum: [granted, constrained, denied]}
+    Entry:
+      type: object
+      additionalProperties: false
+      required: [event, count, first, last]
+      properties:
+        event: {$ref: "#/components/schemas/Event"}
+        owner: {type: string, description: Absent for a change of the operator's policies.}
+        topic: {type: string, description: Absent if the entry stands for many topics.}
+        requester: {type: string, description: Absent for an anonymous client.}
+        purpose: {type: string}
+        policy: {type: string}
+        outcome: {$ref: "#/components/schemas/Outcome"}
+        reason: {type: string}
+        revision: {type: string, description: "Of all the policy files, after a change."}
+        count: {type: integer, minimum: 1}
+        first: {type: string, format: date-time}
+        last: {type: string, format: date-time}
+
+    Report:
+      type: object
+      additionalProperties: false
+      required: [decision, reason, requester, access, topic, time, policies]
+      properties:
+        decision:
+          enum: [granted, constrained, denied, hidden]
+          description: It is hidden if it rests on readings that are not yours.
+        reason: {type: string}
+        policy: {type: string, description: The one that decided.}
+        withheld: {type: string, description: Why its constraints held the message back.}
+        requester: {type: string}
+        access: {enum: [read, write]}
+        topic: {type: string}
+        purpose: {type: string}
+        time: {type: string, format: date-time}
+        entity: {type: string}
+        data: {type: string}
+        owner: {type: string}
+        policies: {type: array, items: {$ref: "#/components/schemas/Step"}, description: In the order tried.}
+        payload: {type: string}
+        delivered:
+          type: object
+          additionalProperties: false
+          required: [topic, payload]
+          properties:
+            topic: {type: string}
+            payload: {type: string}
+    Step:
+      type: object
+      additionalProperties: false
+      required: [name, effect, priority, result]
+      properties:
+        name: {type: string}
+        file_owner: {type: string, description: Absent for the operator's.}
+        effect: {enum: [allow, deny]}
+        priority: {type: integer}
+        result: {type: string}
+        when: {$ref: "#/components/schemas/Condition"}
+        constraints: {type: array, items: {type: string}}
+    Condition:
+      type: object
+      additionalProperties: false
+      required: [text, value]
+      properties:
+        text: {type: string}
+        value: {enum: ["true", "false", unknown, hidden]}
+        why: {type: string}
+        operands:
+          type: array
+          items:
+            type: object
+            additionalProperties: false
+            required: [text, value]
+            properties:
+              text: {type: string}
+              value: {type: string}
+        inside: {$ref: "#/components/schemas/Condition", description: The condition of one of your own situations.}
+        connective: {enum: [and, or, not]}
+        terms: {type: array, items: {$ref: "#/components/schemas/Condition"}}

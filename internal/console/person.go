@@ -1,0 +1,116 @@
+package console
+
+import (
+	"encoding/base64"
+	"html/template"
+	"iter"
+	"strings"
+
+	"github.com/mqttguard/mqttguard/internal/console/audience"
+	"github.com/mqttguard/mqttguard/internal/console/figure"
+	"github.com/mqttguard/mqttguard/internal/console/ownerfile"
+	"github.com/mqttguard/mqttguard/internal/console/wording"
+	"github.com/mqttguard/mqttguard/policy"
+)
+
+// Larger reduced pictures are not put into a page that is fetched every few seconds.
+const maxInlinePicture = 512 << 10
+
+// A person is a requester on a card.
+type person struct {
+	ID          string
+	Name        string // empty for those that stand for many
+	Label, Note string
+	Sights      []*sight
+	Stoppable   bool
+}
+
+// A sight is what a person gets under one policy.
+type sight struct {
+	*figure.Comparison // nil without a value
+	Card               *card
+	ID                 string
+	Now, Perhaps       bool
+	Policy             *policy.Policy
+	Sentence           string
+	Withheld           string
+	Topic              string // if it is not the real one
+	Picture            template.URL
+}
+
+// byRequester yields the runs of sights that have the same requester.
+func byRequester(sights []audience.Sight) iter.Seq[[]audience.Sight] {
+	return func(yield func([]audience.Sight) bool) {
+		for start, end := 0, 1; start < len(sights); end++ {
+			if end == len(sights) || sights[end].Requester != sights[start].Requester {
+				if !yield(sights[start:end]) {
+					return
+				}
+				start = end
+			}
+		}
+	}
+}
+
+func label(requester string) string {
+	switch requester {
+	case audience.Anyone:
+		return "Anyone who can log in"
+	case audience.Anonymous:
+		return "Anyone without a login"
+	}
+	return requester
+}
+
+func (c *card) person(view *audience.View, sights []audience.Sight) *person {
+	name := sights[0].Requester
+	p := &person{ID: shortID(c.Topic, name), Label: label(name)}
+	if p.Label == name {
+		p.Name = name
+	}
+	if listed := view.Requester(name); listed != nil && listed.Kind != "user" {
+		p.Note = listed.Kind
+	}
+	for _, s := range sights {
+		p.Stoppable = p.Stoppable || s.Policy.Priority <= ownerfile.StopPriority
+		p.Sights = append(p.Sights, c.sight(view, s))
+	}
+	return p
+}
+
+func (c *card) sight(view *audience.View, s audience.Sight) *sight {
+	shown := &sight{
+		Card: c, ID: shortID(c.Topic, s.Requester, s.Policy.FileOwner, s.Policy.Name), Policy: s.Policy,
+		Now: s.When == audience.Now, Perhaps: s.When == audience.Perhaps, Sentence: grantSentence(s.Policy),
+	}
+	if c.Content.IsEmpty() {
+		return shown
+	}
+	outcome := view.Outcome(s)
+	if outcome.Err != nil {
+		shown.Withheld = outcome.Err.Error()
+		return shown
+	}
+	if outcome.Topic != c.Topic {
+		shown.Topic = outcome.Topic
+	}
+	reduced := figure.Read(outcome.Payload, view.Set.Topic(c.Topic).Format())
+	shown.Comparison = figure.Compare(c.Content, reduced, s.Policy.Constraints)
+	if reduced.PictureType != "" && !shown.Same && len(reduced.Raw) <= maxInlinePicture {
+		// Both parts are ours: one of two media types, and Base64.
+		shown.Picture = template.URL("data:" + reduced.PictureType + ";base64," + base64.StdEncoding.EncodeToString(reduced.Raw))
+	}
+	return shown
+}
+
+// grantSentence says how, what for and when a policy shares. It does not say what, or with whom.
+func grantSentence(p *policy.Policy) string {
+	if p == nil {
+		return "In full, as one of your devices."
+	}
+	how := "Exact values"
+	if len(p.Constraints) > 0 {
+		how = "Reduced: " + wording.Constraints(p.Constraints)
+	}
+	return strings.TrimSuffix(how+", "+wording.Circumstances(p), ", ") + "."
+}

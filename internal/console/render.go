@@ -1,0 +1,149 @@
+package console
+
+import (
+	"bytes"
+	"embed"
+	"fmt"
+	"html/template"
+	"io/fs"
+	"maps"
+	"net/http"
+	"net/url"
+	"path"
+	"slices"
+	"strconv"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/mqttguard/mqttguard/internal/console/form"
+	"github.com/mqttguard/mqttguard/internal/console/wording"
+	"github.com/mqttguard/mqttguard/policy"
+)
+
+//go:embed templates static openapi.yaml
+var files embed.FS
+
+var functions = template.FuncMap{
+	"title":     wording.Title,
+	"words":     wording.Words,
+	"capital":   wording.Capital,
+	"count":     wording.Count,
+	"number":    wording.Number,
+	"some":      wording.Some,
+	"distance":  wording.Distance,
+	"relation":  wording.Relation,
+	"condition": wording.Condition,
+	"duration":  wording.Duration,
+	"sentence":  wording.Policy,
+	"constraint": func(s form.Step) string {
+		return wording.Constraint(policy.Constraint{Kind: s.Kind, Params: []byte(s.Raw)})
+	},
+	"contains":  slices.Contains[[]string],
+	"initial":   func(name string) string { return strings.ToUpper(fmt.Sprintf("%.1s", name)) },
+	"id":        func(text string) string { return shortID(text) },
+	"weekdays":  func() [][2]string { return wording.Weekdays },
+	"operators": func() []policy.Operator { return form.Operators },
+	"stepKinds": func() []form.Step { return form.StepKinds },
+}
+
+// pages holds each page together with the layout and the parts, by file name.
+var pages = sync.OnceValue(func() map[string]*template.Template {
+	shared := template.Must(template.New("layout.html").Funcs(functions).ParseFS(files, "templates/parts/*.html"))
+	names, _ := fs.Glob(files, "templates/*.html") // the pattern is valid
+	all := map[string]*template.Template{}
+	for _, name := range names {
+		all[strings.TrimSuffix(path.Base(name), ".html")] = template.Must(template.Must(shared.Clone()).ParseFS(files, name))
+	}
+	return all
+})
+
+// notices confirm a change on the page that follows it. The address holds only
+// the key, so that no link can put words in the console's mouth.
+var notices = map[string]string{
+	"saved":   "Saved. It applies from the next message on.",
+	"stopped": "Stopped. Nothing more is delivered from now on.",
+	"resumed": "The stop is lifted. Your other rules apply again.",
+	"deleted": "Deleted.",
+}
+
+type layout struct {
+	User    string
+	Admin   bool
+	Section string // the first level of the path
+	Notice  string
+	Page    any // the page's own data, which only its template reads
+}
+
+func (v *visit) render(status int, page string, data any) {
+	section, _, _ := strings.Cut(v.r.URL.Path[1:], "/")
+	var b bytes.Buffer
+	err := pages()[page].Execute(&b, layout{v.user, v.isAdmin(), section, notices[v.r.URL.Query().Get("done")], data})
+	if err != nil {
+		http.Error(v.w, v.explainError(err).message, http.StatusInternalServerError)
+		return
+	}
+	v.w.Header().Set("Content-Type", "text/html; charset=utf-8")
+	v.w.WriteHeader(status)
+	_, _ = b.WriteTo(v.w) // the client has gone
+}
+
+func (v *visit) show(page string, data any) error {
+	v.render(http.StatusOK, page, data)
+	return nil
+}
+
+// Some systems' tables of types are wrong, and nosniff would then refuse the script.
+var staticTypes = map[string]string{".css": "text/css; charset=utf-8", ".js": "text/javascript; charset=utf-8", ".svg": "image/svg+xml"}
+
+func serveStatic(w http.ResponseWriter, r *http.Request) {
+	serveEmbedded(w, r, "static/"+r.PathValue("name"), staticTypes[path.Ext(r.URL.Path)])
+}
+
+func serveOpenAPI(w http.ResponseWriter, r *http.Request) {
+	serveEmbedded(w, r, "openapi.yaml", yamlType)
+}
+
+func serveEmbedded(w http.ResponseWriter, r *http.Request, name, mediaType string) {
+	content, err := files.ReadFile(name)
+	if err != nil {
+		http.NotFound(w, r)
+		return
+	}
+	w.Header().Set("Content-Type", mediaType)
+	w.Header().Set("Cache-Control", "no-cache")
+	w.Header().Set("ETag", strconv.Quote(shortID(string(content))))
+	http.ServeContent(w, r, name, time.Time{}, bytes.NewReader(content))
+}
+
+// shortID names a text where the text itself cannot stand, such as in an element's id.
+func shortID(parts ...string) string {
+	hash := hashOf(strings.Join(parts, "\x00"))
+	return fmt.Sprintf("i%x", hash[:8])
+}
+
+// pager links to the pages before and after the present one.
+type pager struct{ Previous, Next string }
+
+func (v *visit) pager(more bool) (p pager) {
+	link := func(page int) string {
+		query := maps.Clone(v.r.URL.Query())
+		query.Del("done")
+		query.Set("page", strconv.Itoa(page))
+		return (&url.URL{Path: v.r.URL.Path, RawQuery: query.Encode()}).String()
+	}
+	if v.pageNumber() > 1 {
+		p.Previous = link(v.pageNumber() - 1)
+	}
+	if more {
+		p.Next = link(v.pageNumber() + 1)
+	}
+	return p
+}
+
+// pageOf returns the items on the present page.
+func pageOf[T any](v *visit, all []T, size int) ([]T, pager) {
+	start := min((v.pageNumber()-1)*size, len(all))
+	end := min(start+size, len(all))
+	return all[start:end], v.pager(end < len(all))
+}

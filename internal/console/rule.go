@@ -1,0 +1,126 @@
+package console
+
+import (
+	"slices"
+
+	"github.com/mqttguard/mqttguard/internal/console/audience"
+	"github.com/mqttguard/mqttguard/internal/console/figure"
+	"github.com/mqttguard/mqttguard/internal/console/form"
+	"github.com/mqttguard/mqttguard/internal/console/ownerfile"
+	"github.com/mqttguard/mqttguard/internal/console/wording"
+	"github.com/mqttguard/mqttguard/policy"
+)
+
+type rulePage struct {
+	editor
+	*form.Rule
+	Choices   ruleChoices
+	Builder   builder
+	Anonymous bool
+	Preview   *preview
+}
+
+func (v *visit) openRule() error {
+	draft, view, err := v.open()
+	if err != nil {
+		return err
+	}
+	rule := form.NewRule()
+	rule.Entities, rule.Topics = v.r.Form["entity"], v.r.Form.Get("topics")
+	if v.r.Form.Has("name") {
+		p := findPolicy(draft, v.r.Form.Get("name"))
+		if p == nil {
+			return errNotFound
+		}
+		rule = form.RuleOf(p)
+	}
+	return v.editRule(draft, view, rule)
+}
+
+func (v *visit) submitRule() error {
+	draft, view, err := v.open()
+	if err != nil {
+		return err
+	}
+	return v.editRule(draft, view, form.DecodeRule(v.r.PostForm))
+}
+
+func (v *visit) editRule(draft *ownerfile.Draft, view *audience.View, rule *form.Rule) error {
+	lifted := v.r.PostForm["lift"]
+	page := rulePage{Rule: rule, Anonymous: v.AllowAnonymous}
+	var saved bool
+	page.editor, saved = v.submit(draft, func(d *ownerfile.Draft) (*ownerfile.Draft, error) {
+		next, _, err := withRule(d, rule, lifted)
+		return next, err
+	})
+	if saved {
+		return v.redirect(afterSaving)
+	}
+
+	// Only now, so that nothing is saved that the user has not seen.
+	holdings := view.Holdings()
+	chosen := slices.DeleteFunc(slices.Clone(holdings), func(h audience.Holding) bool { return !isChosen(rule, h) })
+	if len(chosen) > 0 {
+		sample := sampleOf(chosen)
+		rule.Suggest(v.bareCard(view, sample).Content, sample.Entity.Data)
+	} else {
+		rule.Suggest(&figure.Content{}, "")
+	}
+	page.Choices = choicesFor(view, holdings, rule)
+	page.Builder = v.builder(view, rule.When, holdings, chosen)
+	page.Preview = v.preview(draft, view, rule, lifted)
+	v.render(page.status, "rule", page)
+	return nil
+}
+
+func isChosen(rule *form.Rule, h audience.Holding) bool {
+	return slices.Contains(rule.Entities, h.Entity.Name) || slices.Contains(rule.Data, h.Entity.Data)
+}
+
+// sampleOf prefers a holding that has a value.
+func sampleOf(holdings []audience.Holding) audience.Holding {
+	return holdings[max(slices.IndexFunc(holdings, func(h audience.Holding) bool { return h.HasValue }), 0)]
+}
+
+func findPolicy(d *ownerfile.Draft, name string) *policy.Policy {
+	for _, p := range d.Policies() {
+		if p.Name == name {
+			return p
+		}
+	}
+	return nil
+}
+
+// withRule returns the draft with the rule in it, and the rule's name there.
+func withRule(d *ownerfile.Draft, rule *form.Rule, lifted []string) (next *ownerfile.Draft, name string, err error) {
+	p, err := rule.Policy()
+	if err != nil {
+		return nil, "", err
+	}
+	if d, err = withoutStops(d, lifted); err != nil {
+		return nil, "", err
+	}
+	if old := findPolicy(d, p.Name); old != nil {
+		p.Priority = old.Priority
+	} else {
+		p.Name, p.Priority = d.NewName(ownerfile.Policies, nameFor(rule)), d.NewPriority(p.Deny)
+	}
+	next, err = d.Put(policy.OwnerFile{Policies: []*policy.Policy{p}})
+	return next, p.Name, err
+}
+
+// nameFor is how the activity record will refer to the rule.
+func nameFor(rule *form.Rule) string {
+	what := "data"
+	if names := slices.Concat(rule.Entities, rule.Data); len(names) == 1 {
+		what = names[0]
+	}
+	if rule.Deny {
+		what = "no " + what
+	}
+	who := "a group"
+	if len(rule.Who.Groups) == 0 || rule.Who.Everyone {
+		who = wording.Who(rule.Who)
+	}
+	return what + " for " + who
+}
