@@ -51,13 +51,13 @@ var hashSeed = maphash.MakeSeed()
 // Nulls are among them only at the end of the path.
 func (w *work) find(root payload.Value, f *field) ([]match, error) {
 	w.matches = w.matches[:0]
-	if err := w.descend(&match{value: root}, f.path, f.optional); err != nil {
+	if err := w.descend(match{value: root}, f.path, f.optional); err != nil {
 		return nil, f.fault(err)
 	}
 	return w.matches, nil
 }
 
-func (w *work) descend(m *match, path payload.Path, optional bool) error {
+func (w *work) descend(m match, path payload.Path, optional bool) error {
 	rest, err := m.follow(path, optional)
 	switch {
 	case err != nil || m.value.Kind() == payload.Missing:
@@ -65,7 +65,7 @@ func (w *work) descend(m *match, path payload.Path, optional bool) error {
 	case len(rest) > 0:
 		return w.expand(m, rest[1:], optional)
 	default:
-		w.matches = append(w.matches, *m)
+		w.matches = append(w.matches, m)
 		return nil
 	}
 }
@@ -94,7 +94,7 @@ func (m *match) follow(path payload.Path, optional bool) (payload.Path, error) {
 	return nil, nil
 }
 
-func (w *work) expand(parent *match, rest payload.Path, optional bool) error {
+func (w *work) expand(parent match, rest payload.Path, optional bool) error {
 	type place struct {
 		parent, index uint64
 		key           string
@@ -105,7 +105,7 @@ func (w *work) expand(parent *match, rest payload.Path, optional bool) error {
 			at.index++
 		}
 		m := match{value: child, element: child, container: parent.value, place: maphash.Comparable(hashSeed, at)}
-		if err := w.descend(&m, rest, optional); err != nil {
+		if err := w.descend(m, rest, optional); err != nil {
 			return err
 		}
 	}
