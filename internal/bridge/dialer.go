@@ -96,7 +96,9 @@ func explain(err error, address wire.Address, level wire.Level) error {
 		return fmt.Errorf("%w before answering the login; it may not accept the client certificate", err)
 	case errors.Is(err, wire.ErrClosed):
 		return fmt.Errorf("%w before answering the login; check the URL's scheme and port", err)
-	case errors.As(err, &op) && op.Source != nil:
+	case errors.As(err, &op) && op.Op == "remote error":
+		return fmt.Errorf("the broker ended the TLS handshake (%w); it may not accept the client certificate", op.Err)
+	case op != nil && op.Source != nil:
 		return fmt.Errorf("the handshake failed (%w); check the URL's scheme and port", op.Err)
 	}
 	return err

@@ -136,12 +136,13 @@ func (m *mirror) save() {
 	m.mu.Unlock()
 
 	for topic, record := range records {
-		if changed[topic].Wait(context.Background()) != nil {
+		switch {
+		case changed[topic].Wait(context.Background()) != nil:
 			// No record is the safe one: it neither hides a replay nor clears anything.
 			m.delete(topic, store.Ticket{})
-		} else if record == nil {
+		case record == nil:
 			m.journal.Delete(textKey(mirrorKey, topic))
-		} else {
+		default:
 			m.journal.Put(textKey(mirrorKey, topic), record)
 		}
 	}

@@ -63,8 +63,7 @@ func (s *suspects) connectionEnded(cause error, flights []*flight) bool {
 }
 
 func incriminates(cause error) bool {
-	var code wire.Code
-	if errors.As(cause, &code) {
+	if code, ok := errors.AsType[wire.Code](cause); ok {
 		return !slices.Contains(blameless, code)
 	}
 	return errors.Is(cause, wire.ErrClosed) || errors.Is(cause, errStalled)

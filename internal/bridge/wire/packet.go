@@ -92,9 +92,11 @@ type codec interface {
 }
 
 // Code is an MQTT 5 reason code. The return codes of 3.1.1 are translated to it.
-type Code byte
+type Code byte //nolint:errname // not every code is an error
 
 // The reason codes that callers tell apart.
+//
+//nolint:errname // named as in the specification
 const (
 	Unspecified         Code = 0x80
 	Implementation      Code = 0x83
