@@ -7,6 +7,7 @@ import (
 	"maps"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/mqttguard/mqttguard/hooks"
@@ -42,6 +43,8 @@ type Link struct {
 	session *session
 	ready   chan struct{}
 	review  hooks.Review // guarded by the session's lock
+
+	savedBelow atomic.Uint64
 
 	mu        sync.Mutex
 	publisher publisher
@@ -125,7 +128,7 @@ func (l *Link) Next(ctx context.Context) (Outgoing, error) {
 		out, found, more := l.take()
 		switch {
 		case found && out.QoS == 2: // its Seq must not be given out again after a crash
-			return out, l.session.hub.journal.Tail().Wait(ctx)
+			return out, l.awaitSaved(ctx, out.Seq)
 		case found:
 			return out, nil
 		case !more:
@@ -136,6 +139,22 @@ func (l *Link) Next(ctx context.Context) (Outgoing, error) {
 		}
 	}
 	return Outgoing{}, ctx.Err()
+}
+
+// awaitSaved returns once the message at seq is on disk. One wait covers all
+// that is queued by then.
+func (l *Link) awaitSaved(ctx context.Context, seq uint64) error {
+	if seq < l.savedBelow.Load() {
+		return nil
+	}
+	l.session.mu.Lock()
+	next := l.session.nextSeq
+	l.session.mu.Unlock()
+	if err := l.session.hub.journal.Tail().Wait(ctx); err != nil {
+		return err
+	}
+	l.savedBelow.Store(next)
+	return nil
 }
 
 func (l *Link) take() (out Outgoing, found, more bool) {
