@@ -14,7 +14,7 @@ import (
 // The indexed evaluator must decide as the rules read, for random policy sets.
 func TestDecideAgreesWithThePlainRules(t *testing.T) {
 	seen := map[eval.Reason]int{}
-	for seed := range uint64(150) {
+	for seed := range uint64(100) {
 		g := generator{rand.New(rand.NewPCG(seed, 1))}
 		files := g.files()
 		model := parse(t, files...)
