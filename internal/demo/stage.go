@@ -36,7 +36,7 @@ func openStage() (*stage, error) {
 	if err := s.start(); err != nil {
 		return nil, errors.Join(err, os.RemoveAll(dir))
 	}
-	s.mqtt, s.console = s.broker.Addresses()[0].String(), fmt.Sprint(s.broker.HTTPAddress())
+	s.mqtt, s.console = s.broker.Addresses()[0].String(), s.broker.HTTPAddress().String()
 	return s, nil
 }
 
