@@ -32,7 +32,7 @@ const (
 	lingering   = 8 // seconds for which news stays on the screen
 
 	enterScreen = "\x1b[?1049h\x1b[?7l" // and stop wrapping long lines
-	leaveScreen = "\x1b[?7h\x1b[?1049l"
+	leaveScreen = "\x1b[r\x1b[?7h\x1b[?1049l"
 	clearScreen = "\x1b[2J"
 )
 
@@ -57,7 +57,7 @@ func (d *dashboard) show(s scene) error {
 		footer = d.paint(bold, fit(d.notice, screenWidth))
 	}
 	lines := append([]string{}, d.introduction...)
-	lines = append(lines, d.story(s), "")
+	lines = append(lines, d.story(s))
 	return d.draw(append(append(lines, d.table(s)...), footer))
 }
 
@@ -135,8 +135,8 @@ func (d *dashboard) draw(lines []string) error {
 		}
 	}
 	if len(lines) < d.height {
-		// The cursor rests below, where stray typing is wiped.
-		fmt.Fprintf(&update, "\x1b[%dH\x1b[J", len(lines)+1)
+		// The cursor rests below, where stray typing is wiped and Enter cannot scroll the table.
+		fmt.Fprintf(&update, "\x1b[%[1]d;%[2]dr\x1b[%[1]dH\x1b[J", len(lines)+1, d.height)
 	}
 	d.drawn = lines
 	_, err := d.terminal.WriteString(update.String())

@@ -80,7 +80,7 @@ tests:
     payload: {lat: 48.7451, lon: 9.1066}
     situations: {emergency: false}
     expect: {decision: denied}
-  - name: a stranger learns nothing, even then
+  - name: eve gets nothing
     requester: eve
     topic: health/alice/heart
     payload: {bpm: 171.2}
