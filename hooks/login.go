@@ -35,6 +35,9 @@ func (c *Client) requester(set *eval.Set) *eval.Requester {
 	return r
 }
 
+// Forget lets go of the policies that the client last met.
+func (c *Client) Forget() { c.resolved.Store(nil) }
+
 // UseAccounts replaces the password file; nil means that there is none.
 func (g *Guard) UseAccounts(accounts *passwd.File) { g.accounts.Store(accounts) }
 

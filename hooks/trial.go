@@ -65,6 +65,16 @@ func (t *Trial) turnTo(where *eval.Topic, m *mqtt.Message) {
 	t.subject.Reset(where, m.Payload, m.QoS, m.Retain, m.Time)
 }
 
+// Close lets go of the message and the policies, which an idle client would
+// otherwise keep in memory. The trial can be opened again.
+func (t *Trial) Close() {
+	if t.set != nil {
+		t.subject.Reset(nil, nil, 0, false, time.Time{})
+		t.set, t.message, t.kept, t.lastReduced = nil, nil, nil, nil
+		t.request, t.grant, t.reduced, t.written = eval.Request{}, Grant{}, mqtt.Message{}, mqtt.Message{}
+	}
+}
+
 // Message returns the message on trial.
 func (t *Trial) Message() *mqtt.Message { return t.message }
 

@@ -156,6 +156,7 @@ func (p *publisher) flush() {
 	}
 	clear(p.toFlush)
 	p.toFlush = p.toFlush[:0]
+	p.trial.Close()
 	if p.received > 0 {
 		p.hub.counters.received.Add(p.received)
 		p.received = 0

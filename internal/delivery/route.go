@@ -152,4 +152,9 @@ func (rs *routes) evictIf(condition func(*route) bool) {
 
 // RulesChanged lets go of what refers to earlier rules. It only saves memory:
 // a route notices new rules by itself.
-func (h *Hub) RulesChanged() { h.routes.evictIf(func(*route) bool { return true }) }
+func (h *Hub) RulesChanged() {
+	h.routes.evictIf(func(*route) bool { return true })
+	for _, s := range h.clientSessions() {
+		s.client.Load().Forget()
+	}
+}

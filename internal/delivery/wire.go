@@ -79,6 +79,7 @@ func (c *Conn) reply(packet []byte, onceSaved bool) {
 // others. It is called before each read that may block.
 func (c *Conn) Flush() error {
 	c.flush()
+	c.incoming = mqtt.Message{} // it points into a buffer that may be large
 	if !c.swamped() {
 		return nil
 	}
