@@ -21,13 +21,14 @@ var (
 
 // convertUnits rewrites "64MiB" and the like as the plain numbers that the structs hold.
 func convertUnits(root place) {
+	const size = "a number of bytes, or a size such as 64MiB or 500kB"
 	limits := root.key("limits")
 	for _, key := range []string{
 		"max_packet_size", "max_queued_bytes", "max_total_queued_bytes", "max_retained_bytes", "max_context_bytes",
 	} {
-		limits.key(key).convert(parseSize, "a number of bytes, or a size such as 64MiB or 500kB")
+		limits.key(key).convert(parseSize, size)
 	}
-	root.key("activity").key("max_bytes").convert(parseSize, "a number of bytes, or a size such as 64MiB or 500kB")
+	root.key("activity").key("max_bytes").convert(parseSize, size)
 	limits.key("max_keepalive").convert(parseSeconds, "a whole number of seconds, or a time such as 5m")
 }
 

@@ -1,7 +1,6 @@
 package cli
 
 import (
-	"errors"
 	"fmt"
 	"os"
 
@@ -18,7 +17,7 @@ func newImportCommand() *cobra.Command {
 		Example: example,
 		Args:    cobra.NoArgs,
 		RunE: func(*cobra.Command, []string) error {
-			return usageError{errors.New("name what to import: mqttguard import mosquitto ACL_FILE")}
+			return usagef("name what to import: mqttguard import mosquitto ACL_FILE")
 		},
 	}
 	cmd.AddCommand(&cobra.Command{

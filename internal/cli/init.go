@@ -45,13 +45,15 @@ for editors into DIR, by default the current folder. Nothing is overwritten.`,
 			return nil, cobra.ShellCompDirectiveFilterDirs
 		},
 		RunE: func(cmd *cobra.Command, args []string) error {
-			configFile := configPath(cmd)
-			if len(args) == 1 && !filepath.IsAbs(configFile) {
-				configFile = filepath.Join(args[0], cmd.Flag("config").Value.String())
-			} else if len(args) == 1 {
+			configFile := cmd.Flag("config").Value.String()
+			switch {
+			case len(args) == 0:
+				return writeStarterSet(cmd, configFile)
+			case filepath.IsAbs(configFile):
 				return usagef("give either DIR or an absolute path with -c, not both")
+			default:
+				return writeStarterSet(cmd, filepath.Join(args[0], configFile))
 			}
-			return writeStarterSet(cmd, configFile)
 		},
 	}
 }

@@ -67,5 +67,12 @@ gets it, when, for what purpose and how precisely.`,
 		newBenchCommand(),
 		newVersionCommand(),
 	)
+	root.InitDefaultCompletionCmd()
+	if completion, _, err := root.Find([]string{"completion"}); err == nil {
+		// Cobra's own answers an unknown shell with its help and success.
+		completion.RunE = func(*cobra.Command, []string) error {
+			return usagef("name a shell: bash, fish, powershell or zsh")
+		}
+	}
 	return root
 }
