@@ -80,10 +80,14 @@ func (b *Broker) loadRules() (*ruleset.Rules, error) {
 	if err != nil {
 		return nil, err
 	}
-	if current := b.state.Load(); current != nil && slices.EqualFunc(sources, current.rules.Files, sameFile) {
+	current := b.state.Load()
+	if current == nil {
+		return ruleset.Rebuild(nil, sources, b.evalOptions())
+	}
+	if slices.EqualFunc(sources, current.rules.Files, sameFile) {
 		return current.rules, nil
 	}
-	return ruleset.Build(sources, b.evalOptions())
+	return ruleset.Rebuild(current.rules, sources, b.evalOptions())
 }
 
 func sameFile(a, b policy.File) bool { return a.Path == b.Path && slices.Equal(a.Data, b.Data) }
@@ -107,6 +111,12 @@ func (b *Broker) use(loaded *files) {
 		b.replaceRules(previous.rules, loaded.rules)
 	}
 	b.state.Store(&state{rules: loaded.rules, loadedAt: time.Now()})
+	for _, s := range loaded.rules.Suspended {
+		if len(s.Problems) > 0 {
+			b.log.Error("an owner's file is suspended: it grants nothing, and denies what it restricted, until it is corrected",
+				"owner", s.Owner, "error", s.Problems)
+		}
+	}
 }
 
 func certificateHolders(cfg *config.Config) map[*config.TLS]*certs.Holder {

@@ -26,7 +26,7 @@ func (b *Broker) reloadFile(file policy.File) error {
 	slices.SortFunc(sources, func(a, b policy.File) int {
 		return strings.Compare(filepath.ToSlash(a.Path), filepath.ToSlash(b.Path))
 	})
-	rules, err := ruleset.Build(sources, b.evalOptions())
+	rules, err := ruleset.Rebuild(previous.rules, sources, b.evalOptions())
 	if err != nil {
 		return err
 	}

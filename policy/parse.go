@@ -13,11 +13,7 @@ import (
 // Parse checks a set of policy files and returns their model. The error lists
 // every problem, each with its place and source line.
 func Parse(files ...File) (*Model, error) {
-	l := &loader{
-		model:      &Model{lines: map[string][]string{}},
-		scopes:     map[string]*scope{"": newScope()},
-		references: map[*Item]references{},
-	}
+	l := newLoader()
 	complete := true
 	for _, file := range sortedByPath(files) {
 		complete = l.file(file) && complete
@@ -39,6 +35,14 @@ type loader struct {
 	scopes     map[string]*scope // by FileOwner
 	references map[*Item]references
 	territory  territory
+}
+
+func newLoader() *loader {
+	return &loader{
+		model:      &Model{lines: map[string][]string{}},
+		scopes:     map[string]*scope{"": newScope()},
+		references: map[*Item]references{},
+	}
 }
 
 // references are the names that an item uses, kept with their places until all files are read.

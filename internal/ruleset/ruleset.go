@@ -20,6 +20,8 @@ type Rules struct {
 	Set      *eval.Set
 	Revision string // equal for equal content, wherever the files are kept
 	Tests    []TestResult
+
+	Suspended []Suspension // only from Rebuild
 }
 
 // Load builds the rules in a policy file, or in a folder of them.
@@ -34,11 +36,15 @@ func Load(path string, o eval.Options) (*Rules, error) {
 // Build parses and compiles the files and runs their tests. The error is a
 // [diag.List]. If only tests fail, the rules come back along with it, so that
 // check and explain can show more; they must not take effect.
-func Build(files []policy.File, o eval.Options) (*Rules, error) {
+func Build(files []policy.File, o eval.Options) (*Rules, error) { return build(files, nil, o) }
+
+// build adds the denies that stand in for suspended files.
+func build(files []policy.File, denies []*policy.Policy, o eval.Options) (*Rules, error) {
 	model, err := policy.Parse(files...)
 	if err != nil {
 		return nil, err
 	}
+	model.Policies = append(model.Policies, denies...)
 	set, err := eval.Compile(model, o)
 	if err != nil {
 		return nil, err

@@ -39,7 +39,8 @@ func (d *Draft) Replace(data []byte) (*Draft, error) {
 func (d *Draft) check() {
 	d.Rules = d.inForce
 	at := slices.IndexFunc(d.inForce.Files, func(f policy.File) bool { return f.Path == d.Path })
-	if at < 0 && d.absent || at >= 0 && slices.Equal(d.inForce.Files[at].Data, d.Data) && ownerOf(d.Data) == d.Owner {
+	suspended := slices.ContainsFunc(d.inForce.Suspended, func(s ruleset.Suspension) bool { return s.Path == d.Path })
+	if at < 0 && d.absent || at >= 0 && !suspended && slices.Equal(d.inForce.Files[at].Data, d.Data) && ownerOf(d.Data) == d.Owner {
 		return
 	}
 	// Other owners' files have no say in this owner's topics. Leaving them out
@@ -60,6 +61,9 @@ func (d *Draft) othersPaths() map[string]bool {
 		if item.FileOwner != "" && item.FileOwner != d.Owner {
 			paths[item.Pos.File] = true
 		}
+	}
+	for _, s := range d.inForce.Suspended {
+		paths[s.Path] = s.Owner != d.Owner
 	}
 	m := d.inForce.Model
 	for _, e := range m.Entities {

@@ -65,7 +65,7 @@ func Data(p *policy.Policy) string {
 	names = append(names, each(p.Data, Words)...)
 	topics := List(each(p.Topics, policy.Pattern.String), "and")
 	switch {
-	case len(names) == 0 && topics == "#":
+	case len(names) == 0 && (topics == "#" || topics == ""):
 		return "all your data"
 	case len(names) == 0:
 		return "your data on " + topics
