@@ -21,7 +21,6 @@ func (l *loader) link() {
 	for _, p := range l.model.Policies {
 		l.linkPolicy(p)
 	}
-	l.checkKindsOfOwners()
 	for _, t := range l.model.Tests {
 		l.linkTest(t)
 	}

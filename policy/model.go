@@ -148,8 +148,12 @@ type Policy struct {
 
 // Selects reports whether the policy names the entity or the one enclosing it,
 // by name or by kind of data. A policy that has only Topics selects every
-// entity. An owner's policy must still be held to the topics that she owns.
+// entity. The operator's policies see only the operator's entities, and an
+// owner's policy must still be held to the topics that she owns.
 func (p *Policy) Selects(e *Entity) bool {
+	if p.FileOwner == "" && e.Enclosing != nil {
+		return p.Selects(e.Enclosing)
+	}
 	if p.FileOwner != "" && e.FileOwner != "" && p.FileOwner != e.FileOwner {
 		return false
 	}

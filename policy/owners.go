@@ -2,7 +2,6 @@ package policy
 
 import (
 	"cmp"
-	"slices"
 )
 
 // MaxOwnerPriority is the highest priority in an owner's file; the lowest is 0.
@@ -82,32 +81,4 @@ func (l *loader) inherit(e, outer *Entity) {
 	}
 	e.Data, e.Format = cmp.Or(e.Data, outer.Data), cmp.Or(e.Format, outer.Format)
 	e.MaxAge, e.History = cmp.Or(e.MaxAge, outer.MaxAge), outer.History
-}
-
-// checkKindsOfOwners closes a side door. By choosing a kind of data, an owner
-// brings the operator's policies for that kind to her topics. If they pick a
-// sensor by a level that she is free to fill, she could aim them at anyone.
-func (l *loader) checkKindsOfOwners() {
-	type use struct{ kind, variable string }
-	picks := map[use]bool{}
-	for _, p := range l.model.Policies {
-		if p.FileOwner != "" {
-			continue
-		}
-		for variable := range contextVariables(p.When) {
-			for _, kind := range p.Data {
-				picks[use{kind, variable.name}] = true
-			}
-		}
-	}
-	for _, e := range l.model.Entities {
-		if e.Enclosing == nil || e.Data == e.Enclosing.Data {
-			continue
-		}
-		for variable := range e.Enclosing.variables() {
-			if picks[use{e.Data, variable}] && !slices.Contains(e.Enclosing.Owner.Variables(), variable) {
-				l.errorf(e.Pos, "the operator's policies for %q pick sensors by {%s}, which is not the owner here; choose another kind of data", e.Data, variable)
-			}
-		}
-	}
 }

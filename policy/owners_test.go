@@ -102,7 +102,7 @@ func TestLimitsOfOwnersFiles(t *testing.T) {
 		{alicesEntity(`topics: home/alice/a, max_age: 2h`), "cannot be longer"},
 		{alicesEntity(`topics: home/alice/a, format: text`), "cannot differ"},
 		{alicesEntity(`topics: home/alice/strap, data: heart_rate`), ""},
-		{alicesEntity(`topics: mail/alice/bob, data: heart_rate`), "pick sensors by {user}"},
+		{alicesEntity(`topics: mail/alice/bob, data: heart_rate`), ""},
 
 		{alices + "policies: {p: {entities: [home, shed], priority: 1000}}", ""},
 		{alices + "policies: {p: {entities: home, priority: 1001}}", "from 0 to 1000"},
@@ -182,6 +182,9 @@ policies: {care: {entities: heart, when: situation.emergency}}`
 	}
 	if household := (&Policy{Data: []string{"household"}}); !household.Selects(strap) {
 		t.Error("her own kind of data takes her entity out of the operator's policy")
+	}
+	if (&Policy{Data: []string{strap.Data}}).Selects(strap) {
+		t.Error("her own kind of data brings in a policy of the operator")
 	}
 	for _, reader := range []string{"", alices} {
 		for _, use := range []string{"entities: bob_only", "entities: bob_onl", "data: bob_kind", "data: bob_kin", "topics: a, when: situation.bob_state"} {

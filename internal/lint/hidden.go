@@ -134,7 +134,7 @@ func (r *rule) hides(later *rule) bool {
 	return forAllPurposes &&
 		covered(r.Access, later.Access, equal) &&
 		covered(later.terms, r.terms, equal) &&
-		covered(r.selectors, later.selectors, func(a, b selector) bool { return slices.Contains(b.including(), a) }) &&
+		covered(r.selectors, later.selectors, func(a, b selector) bool { return slices.Contains(b.seenBy(r.FileOwner).including(), a) }) &&
 		(len(r.Topics) == 0 || covered(r.topics, later.topics, overlap.Covers))
 }
 

@@ -84,6 +84,14 @@ func selectorsOf(p *policy.Policy) []selector {
 	return selectors
 }
 
+// seenBy returns s as the policies in an owner's files see it, or the operator's for "".
+func (s selector) seenBy(fileOwner string) selector {
+	if fileOwner == "" && s.entity != nil && s.entity.Enclosing != nil {
+		return selector{entity: s.entity.Enclosing}
+	}
+	return s
+}
+
 // including returns s and the selectors that name at least as much.
 func (s selector) including() []selector {
 	selectors := []selector{{}}

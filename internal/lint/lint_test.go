@@ -146,6 +146,14 @@ func TestInferencesAreAboutOneOwner(t *testing.T) {
 	}
 }
 
+func TestAnOwnersKindOfDataBringsInNoPolicyOfTheOperator(t *testing.T) {
+	const alice = "owner: alice\nentities: {plug: {topics: shed/plug, data: power}}\npolicies: {b: {entities: plug}}"
+	operator := "entities: {shed: {topics: shed/#, owner: alice}, main: {topics: main, owner: bob, data: power}}\n" + policies("data: power, priority: 2000, effect: deny")
+	if warnings := Check(parse(t, operator, alice)); len(warnings) > 0 {
+		t.Error(warnings)
+	}
+}
+
 func TestOneOwnersPolicyHidesNoOneElses(t *testing.T) {
 	stop := policies("data: power, effect: deny, priority: 1000")
 	if got := Check(parse(t, base+policies("data: power"), "owner: alice\n"+stop, "owner: bob\n"+stop)); len(got) > 0 {

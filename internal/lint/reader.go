@@ -105,8 +105,10 @@ func mayNameOwner(o policy.Operand) bool {
 // grants returns the policies that can let the requester read an owner's entity.
 func (r *reader) grants(e *policy.Entity, owner string) []*policy.Policy {
 	var ranks []int
-	for _, s := range (selector{entity: e}).including() {
-		ranks = append(append(ranks, r.ranks[scoped{"", s}]...), r.ranks[scoped{owner, s}]...)
+	for _, fileOwner := range []string{"", owner} {
+		for _, s := range (selector{entity: e}).seenBy(fileOwner).including() {
+			ranks = append(ranks, r.ranks[scoped{fileOwner, s}]...)
+		}
 	}
 	slices.Sort(ranks)
 	r.steps += 1 + len(ranks)
