@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/mqttguard/mqttguard/internal/decimal"
@@ -150,6 +151,9 @@ func (p *params) paths(key string, v payload.Value) []field {
 		switch {
 		case item.Kind() == payload.Null || item.Kind() == payload.List || item.Kind() == payload.Object:
 			p.failf(key, "a field is a dotted path such as a.b, and several are a list such as [a, b]")
+		case v.Kind() != payload.List && strings.Contains(item.View(), ","):
+			// Taken for one name, it would match nothing, and nothing would be dropped.
+			p.failf(key, `several fields are a list such as [a, b]; one with a comma in its name is ["a,b"]`)
 		case err != nil:
 			p.failf(key, "field %q: %v", item.View(), err)
 		default:

@@ -43,11 +43,12 @@ func newTime(p *params) action {
 }
 
 // epochUnit tells seconds (0) from milli- (3), micro- (6) and nanoseconds (9) by
-// size: 10^11 is the year 5138 in one unit and 1973 in the next.
+// size: 10^11 is the year 5138 in one unit and 1973 in the next. Beyond the year
+// 2286 it is something else, such as 20260301184207 for a date and time.
 func epochUnit(epoch decimal.Decimal) (int, bool) {
 	for unit := 0; unit <= 9; unit += 3 {
 		if epoch.Cmp(decimal.New(1, 11+unit)) < 0 && epoch.Cmp(decimal.New(-1, 11+unit)) > 0 {
-			return unit, true
+			return unit, epoch.Cmp(decimal.New(1, 10+unit)) < 0
 		}
 	}
 	return 0, false

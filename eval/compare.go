@@ -131,12 +131,13 @@ func equalLists(want []value, other *value) Truth {
 }
 
 // order compares numbers, or else strings. Two strings that both spell numbers
-// are ordered as numbers, because many devices quote their readings.
+// are ordered as numbers, because many devices quote their readings. If only
+// one does, there is no order: "unavailable" is not above "150".
 func order(a, b *value) (sign int, ok bool) {
 	if sign, ok := orderNumbers(a, b); ok {
 		return sign, true
 	}
-	if a.kind == payload.String && b.kind == payload.String {
+	if a.kind == payload.String && b.kind == payload.String && !a.spellsNumber() && !b.spellsNumber() {
 		return strings.Compare(a.text, b.text), true
 	}
 	return 0, false

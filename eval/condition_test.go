@@ -37,6 +37,8 @@ var conditions = []struct {
 	{`requester.name == "bob" and requester.kind == "user" and requester.client_id == "c1" and requester.tls`, yes},
 	{`requester.ip == "10.0.0.7" and cidr(requester.ip, "10.0.0.0/8") and cidr(payload.ip, "::ffff:10.0.0.0/104")`, yes},
 	{`cidr(requester.ip, "192.168.0.0/16")`, no},
+	{`payload.state > "150"`, unknown},
+	{`payload.quoted < payload.state`, unknown},
 	{`cidr(payload.on, "10.0.0.0/8")`, unknown},
 	{`entity.name == "heart" and entity.owner == "alice" and entity.data == "pulse" and topic.user == "alice"`, yes},
 	{`message.topic == "health/alice/heart" and message.qos == 1 and message.retain and message.size > 100`, yes},

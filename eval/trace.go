@@ -162,6 +162,8 @@ func (c *condition) whyUnknown(values []*value) string {
 		return kindNames[values[0].kind] + " is neither true nor false"
 	case values[0].kind == payload.List || values[1].kind == payload.List:
 		return "the types in the list do not fit"
+	case values[0].kind == payload.String && values[1].kind == payload.String:
+		return "only one of the two texts is a number"
 	default:
 		return "this operator cannot compare " + kindNames[values[0].kind] + " with " + kindNames[values[1].kind]
 	}

@@ -134,6 +134,11 @@ func (v *value) decimal() (decimal.Decimal, bool) {
 	return decimal.Parse(strings.TrimSpace(v.text))
 }
 
+func (v *value) spellsNumber() bool {
+	_, ok := v.decimal()
+	return ok
+}
+
 func (v *value) truth() Truth {
 	if v.kind != payload.Bool {
 		return Unknown

@@ -37,6 +37,8 @@ func TestConditionsPrintInOneSpelling(t *testing.T) {
 		`time.date >= "2026-1-2"`:                      `time.date >= "2026-01-02"`,
 		`count(sensor("a/{b}-{{c}}"), "120m") > 2`:     `count(sensor("a/{b}-{{c}}"), "2h") > 2`,
 		"payload matches `^\\d+$`":                     `payload matches "^\\d+$"`,
+		`requester.ip in ["FE80:0::1"]`:                `requester.ip in ["fe80::1"]`,
+		`requester.ip contains "10."`:                  `requester.ip contains "10."`,
 		`cidr(requester.ip,"10.0.0.0/8")`:              `cidr(requester.ip, "10.0.0.0/8")`,
 		`distance(payload.a,context.x.b,1,entity.c)<5`: `distance(payload.a, context.x.b, 1, entity.c) < 5`,
 	} {

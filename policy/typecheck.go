@@ -1,6 +1,7 @@
 package policy
 
 import (
+	"net/netip"
 	"regexp/syntax"
 	"slices"
 	"strconv"
@@ -69,6 +70,7 @@ func (p *conditionParser) checkComparison(c *Comparison) {
 			p.errorf(c.Pos, `%q needs a list on its right, as in ["a", "b"]; "contains" looks inside text`, c.Operator)
 		}
 		p.respell(c.Left, c.Right)
+		p.respellAddresses(c.Left, c.Right)
 	case Contains:
 		p.respell(c.Right, c.Left)
 	case Equal, NotEqual:
@@ -93,6 +95,9 @@ func (p *conditionParser) checkEquality(c *Comparison, o, other Operand) {
 		p.errorf(literal.Pos, "%s is a number, and %s is not", o, other)
 	default:
 		p.respell(o, other)
+		if literal.Value.Kind != Null {
+			p.respellAddresses(o, other)
+		}
 	}
 }
 
@@ -113,13 +118,29 @@ func (p *conditionParser) checkOrder(c *Comparison, o, other Operand) {
 // respell brings the constants that a field is compared with into the field's
 // own spelling. As text, "9:00" would come after "23:00".
 func (p *conditionParser) respell(o, other Operand) {
-	field, isField := o.(*Field)
-	literal, isLiteral := other.(*Literal)
-	if !isField || !isLiteral {
-		return
+	if field, ok := o.(*Field); ok {
+		p.respellBy(spellings[string(field.Root)+"."+field.Name], field, other)
 	}
-	spell := spellings[string(field.Root)+"."+field.Name]
-	if spell == nil {
+}
+
+// respellAddresses is respell where a whole address is meant, and not a part of its text.
+func (p *conditionParser) respellAddresses(o, other Operand) {
+	if field, ok := o.(*Field); ok && field.Root == RootRequester && field.Name == "ip" {
+		p.respellBy(spellAddress, field, other)
+	}
+}
+
+func spellAddress(text string) (spelled, hint string) {
+	address, err := netip.ParseAddr(text)
+	if err != nil {
+		return "", `; write one address, or for a network cidr(requester.ip, "10.0.0.0/8")`
+	}
+	return address.Unmap().WithZone("").String(), ""
+}
+
+func (p *conditionParser) respellBy(spell func(string) (string, string), field *Field, other Operand) {
+	literal, isLiteral := other.(*Literal)
+	if spell == nil || !isLiteral {
 		return
 	}
 	values := []*Value{&literal.Value}

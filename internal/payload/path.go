@@ -40,8 +40,11 @@ func (s Step) Fits(kind Kind) bool {
 }
 
 // ParsePath reads a dotted path. A step of digits is both a key and an index,
-// * is a wildcard, and a backslash makes a dot, a star or a backslash literal.
+// * is a wildcard, and a backslash makes any of . * [ $ \ literal.
 func ParsePath(dotted string) (Path, error) {
+	if strings.HasPrefix(dotted, "$.") {
+		return nil, errors.New(`a path starts with its first name, without "$."; write \$ for a name that is $`)
+	}
 	var path Path
 	var key strings.Builder
 	start := 0
@@ -56,8 +59,8 @@ func ParsePath(dotted string) (Path, error) {
 			continue
 		}
 		if dotted[i] == '\\' {
-			if i++; i == len(dotted) || strings.IndexByte(`.*\[`, dotted[i]) < 0 {
-				return nil, errors.New(`a backslash must be followed by one of . * [ \`)
+			if i++; i == len(dotted) || strings.IndexByte(`.*\[$`, dotted[i]) < 0 {
+				return nil, errors.New(`a backslash must be followed by one of . * [ $ \`)
 			}
 		}
 		key.WriteByte(dotted[i])

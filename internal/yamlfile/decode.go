@@ -76,6 +76,10 @@ func (f *File) decode(key string, n *Node, v reflect.Value) bool {
 }
 
 func (f *File) decodeSlice(key string, n *Node, v reflect.Value) bool {
+	if n.Kind == Scalar && !n.Quoted && strings.Contains(n.Text, ",") {
+		f.Errorf(n.Pos, "%s holds a comma; write several values as [a, b], or put quotes around one", subject(key))
+		return false
+	}
 	items, ok := n.List(), true
 	v.Set(reflect.MakeSlice(v.Type(), len(items), len(items)))
 	for i, item := range items {

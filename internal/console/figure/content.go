@@ -63,7 +63,7 @@ func PictureType(raw []byte) string {
 	return ""
 }
 
-var pathEscaper = strings.NewReplacer(`\`, `\\`, ".", `\.`, "*", `\*`)
+var pathEscaper = strings.NewReplacer(`\`, `\\`, ".", `\.`, "*", `\*`, "[", `\[`, "$", `\$`)
 
 func (c *Content) add(name string, v payload.Value) {
 	if c.Cut = len(c.Fields) == maxFields; c.Cut {

@@ -196,7 +196,7 @@ func steps(dotted string) []policy.Step {
 		if index, err := strconv.ParseUint(step, 10, 16); err == nil {
 			path = append(path, policy.Step{Index: int(index), IsIndex: true})
 		} else {
-			path = append(path, policy.Step{Key: strings.NewReplacer(`\.`, ".", `\*`, "*", `\\`, `\`).Replace(step)})
+			path = append(path, policy.Step{Key: strings.NewReplacer(`\.`, ".", `\*`, "*", `\[`, "[", `\$`, "$", `\\`, `\`).Replace(step)})
 		}
 	}
 	return path
