@@ -59,7 +59,7 @@ func (a *average) apply(w *work) error {
 		matches, err := w.find(root, f)
 		fault = cmp.Or(fault, err)
 		for _, m := range matches {
-			key := w.hash(a.identity, w.access(), w.in.Topic, f.name, strconv.FormatUint(m.place, 16))
+			key := w.hash(a.identity, w.access(), w.in.Owner, w.in.Topic, f.name, strconv.FormatUint(m.place, 16))
 			if err := a.replace(w, state, key, message, m.value); err != nil && fault == nil {
 				fault = f.fault(err)
 			}
@@ -83,7 +83,7 @@ func (a *average) replace(w *work, state *State, key digest, message sample, v p
 	number := published.UnixNano() / int64(a.window/windowSlots)
 	feeds := w.observing || w.in.Write && !w.in.Preview // nothing observes a write before it is constrained
 	var total slot
-	err := state.averages.update(key, published, func(e entry[series]) (entry[series], bool) {
+	err := state.averages.update(key, w.in.Owner, published, func(e entry[series]) (entry[series], bool) {
 		if feeds {
 			e.value.add(message, number, value)
 			e.expires = published.Add(a.window + seriesGrace)

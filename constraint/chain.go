@@ -39,6 +39,8 @@ type Input struct {
 	Topic     string
 	Variables Variables
 	Doc       *payload.Doc
+	Owner     string // of the topic
+	Author    string // the owner whose policy this is; "" for the operator
 	Requester string
 	Write     bool // the requester publishes the message, rather than reads it
 	Published time.Time

@@ -74,11 +74,13 @@ func (w *work) hideLevel(state *State, variable string) error {
 	return nil
 }
 
-// pseudonym depends on the requester and the name alone, so that a reader can
-// join topics and fields. The letter in front keeps it from reading as a number.
+// pseudonym is the same in all topics and fields, so that a reader can join them.
+// An owner's policies have their own: she could otherwise publish a list of names,
+// and so undo the operator's pseudonyms for a reader.
+// The letter in front keeps it from reading as a number.
 // The result is valid until w.scratch is next used.
 func (w *work) pseudonym(state *State, name string) []byte {
 	w.out.Pseudonymized = true
-	sum := w.keyedHash(state, "pseudonym", w.in.Requester, name)
+	sum := w.keyedHash(state, "pseudonym"+w.in.Author, w.in.Requester, name)
 	return hex.AppendEncode(append(w.scratch[:0], 'p'), sum[:8])
 }

@@ -80,6 +80,35 @@ func TestFullStateWithholdsUntilEntriesExpire(t *testing.T) {
 	}
 }
 
+func TestOneOwnerCannotFillTheStateForOthers(t *testing.T) {
+	for _, chain := range []string{`throttle {"every":"1m"}`, `average {"window":"1m","min_samples":1}`} {
+		c, first := compile(t, chain), input("1")
+		first.State.throttles.limit, first.State.averages.limit = 16*tableShards, 16*tableShards
+		passes := func(owner string, topic int) bool {
+			in := later(first, 0, "1")
+			in.Owner, in.Topic = owner, owner+strconv.Itoa(topic)
+			return result(c, publish(c, in)) == "1"
+		}
+		passed := 0
+		for i := range 5000 {
+			if passes("eve", i) {
+				passed++
+			}
+		}
+		if passed != 14*tableShards || !passes("alice", 0) {
+			t.Errorf("%s: eve has %d entries, or alice none", chain, passed)
+		}
+	}
+}
+
+func TestAnAverageHoldsNothingOfAnEarlierOwner(t *testing.T) {
+	c, first := compile(t, `average {"window":"5m","min_samples":1}`), input("10")
+	first.Owner = "alice"
+	second := later(publish(c, first), time.Second, "20")
+	second.Owner = "bob"
+	expect(t, c, publish(c, second), "20")
+}
+
 // publish observes a message, as the broker does before anyone reads it.
 func publish(c *Chain, in *Input) *Input {
 	c.Observe(in)

@@ -2,6 +2,7 @@ package constraint
 
 import (
 	"errors"
+	"hash/maphash"
 	"sync"
 	"time"
 )
@@ -9,6 +10,11 @@ import (
 const (
 	tableShards = 64 // so that a sweep holds up few messages, and briefly
 	minSweep    = 64 // entries in a shard below which sweeping gains nothing
+
+	// The last eighth of a table is kept for owners who have little in it, so
+	// that one who fills it does not get everyone's messages withheld.
+	reserveDivisor = 8
+	modestDivisor  = 64
 )
 
 var errStateFull = errors.New("cannot be tracked, as the table is full")
@@ -26,28 +32,34 @@ type tableKey [16]byte
 type entry[V any] struct {
 	value   V
 	expires time.Time
+	owner   uint64 // a hash of the name
 }
 
 type shard[V any] struct {
 	mu        sync.Mutex
 	entries   map[tableKey]entry[V]
-	survivors int // of the last sweep
+	held      map[uint64]int // how many entries each owner has
+	survivors int            // of the last sweep
 	swept     time.Time
 }
 
 // update lets change see the entry for a key, or a zero one, and stores the
 // entry if change reports true.
-func (t *table[V]) update(hash digest, now time.Time, change func(entry[V]) (entry[V], bool)) error {
+func (t *table[V]) update(hash digest, owner string, now time.Time, change func(entry[V]) (entry[V], bool)) error {
 	key, s := tableKey(hash[:]), &t.shards[hash[len(hash)-1]%tableShards]
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	e, found := s.entries[key]
-	e, store := change(e)
+	old, found := s.entries[key]
+	e, store := change(old)
 	if !store {
 		return nil
 	}
-	if !found && !s.makeRoom(t.limit/tableShards, now) {
-		return errStateFull
+	if e.owner = old.owner; !found {
+		e.owner = maphash.String(hashSeed, owner)
+		if !s.makeRoom(t.limit/tableShards, e.owner, now) {
+			return errStateFull
+		}
+		s.held[e.owner]++
 	}
 	s.entries[key] = e
 	return nil
@@ -55,16 +67,23 @@ func (t *table[V]) update(hash digest, now time.Time, change func(entry[V]) (ent
 
 // makeRoom sweeps when the shard has doubled, and once a second while it is
 // full, which keeps the cost for each message constant.
-func (s *shard[V]) makeRoom(limit int, now time.Time) bool {
-	size := len(s.entries)
-	if s.entries == nil || size >= 2*max(s.survivors, minSweep) || size >= limit && now.Sub(s.swept).Abs() >= time.Second {
-		live := map[tableKey]entry[V]{} // a new map, since maps do not shrink
+func (s *shard[V]) makeRoom(limit int, owner uint64, now time.Time) bool {
+	if s.entries == nil || len(s.entries) >= 2*max(s.survivors, minSweep) || !s.hasRoom(limit, owner) && now.Sub(s.swept).Abs() >= time.Second {
+		live, held := map[tableKey]entry[V]{}, map[uint64]int{} // new ones, since maps do not shrink
 		for key, e := range s.entries {
 			if e.expires.After(now) {
 				live[key] = e
+				held[e.owner]++
 			}
 		}
-		s.entries, s.survivors, s.swept = live, len(live), now
+		s.entries, s.held, s.survivors, s.swept = live, held, len(live), now
+	}
+	return s.hasRoom(limit, owner)
+}
+
+func (s *shard[V]) hasRoom(limit int, owner uint64) bool {
+	if s.held[owner] > limit/modestDivisor {
+		limit -= limit / reserveDivisor
 	}
 	return len(s.entries) < limit
 }

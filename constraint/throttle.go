@@ -37,11 +37,11 @@ func (w *work) throttle(state *State, every time.Duration) error {
 	// purpose, client or subscription, or a reload, earns no extra message.
 	key := w.hash(w.access(), w.in.Requester, w.in.Topic)
 	this, passes := passage{w.in.Now, w.sample()}, false
-	err := state.throttles.update(key, this.at, func(last entry[passage]) (entry[passage], bool) {
+	err := state.throttles.update(key, w.in.Owner, this.at, func(last entry[passage]) (entry[passage], bool) {
 		due := last.expires.IsZero() || this.at.Sub(last.value.at) >= every
 		// A requester's clients are served one after another, at one instant.
 		passes = due || !w.in.Write && this.at.Equal(last.value.at) && this.message == last.value.message
-		return entry[passage]{this, this.at.Add(every)}, due
+		return entry[passage]{value: this, expires: this.at.Add(every)}, due
 	})
 	if !passes {
 		return errTooSoon

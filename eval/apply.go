@@ -111,9 +111,9 @@ func observeSafely(chain *constraint.Chain, in *constraint.Input) {
 }
 
 func (m *Message) inputFor(t *Topic, p *Policy) *constraint.Input {
-	m.input = constraint.Input{Topic: t.name, Variables: t.route, Doc: m.Doc(), Published: m.Time}
+	m.input = constraint.Input{Topic: t.name, Variables: t.route, Doc: m.Doc(), Owner: t.owner, Published: m.Time}
 	if p.source.FileOwner != "" {
-		m.input.Variables = (*ownersView)(&t.place)
+		m.input.Variables, m.input.Author = (*ownersView)(&t.place), p.source.FileOwner
 	}
 	return &m.input
 }

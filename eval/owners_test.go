@@ -1,6 +1,7 @@
 package eval_test
 
 import (
+	"strings"
 	"testing"
 	"time"
 
@@ -129,5 +130,18 @@ policies: {whileAway: {entities: [probe], when: situation.away}}
 		if got := brief(set.Decide(r)); got != want {
 			t.Errorf("alice away: %s: %s, want %s", alice, got, want)
 		}
+	}
+}
+
+func TestAnOwnerCannotLookUpTheOperatorsPseudonyms(t *testing.T) {
+	const policies = "policies: {p: {topics: '#', priority: 1, constraints: {pseudonymize: {field: who}}}}\n"
+	set := compile(t, "entities: {e: {topics: 'h/{user}', owner: '{user}'}}\n"+strings.Replace(policies, "1", "0", 1), "owner: eve\n"+policies)
+	pseudonym := func(topic string) string {
+		r := request(set, "study", read, topic, `{"who":"alice"}`)
+		r.Preview = true
+		return string(set.Apply(r, set.Decide(r)).Payload)
+	}
+	if a, b, e := pseudonym("h/alice"), pseudonym("h/bob"), pseudonym("h/eve"); a != b || e == a || e == "" {
+		t.Errorf("alice is %s and %s under the operator's policy, and %s under eve's", a, b, e)
 	}
 }
