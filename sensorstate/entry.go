@@ -41,6 +41,7 @@ type entry struct {
 
 	older, newer *entry // in the shard's evictable queue
 
+	share     uint16 // where in Store.shares it is booked
 	format    payload.Format
 	qos       byte
 	retain    bool

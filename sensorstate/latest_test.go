@@ -94,6 +94,37 @@ func TestAFullStoreRefusesAndNeverKeepsAStaleValue(t *testing.T) {
 	})
 }
 
+func TestOneOwnerCannotFillTheStoreForOthers(t *testing.T) {
+	const greedy = emergency + `  greedy: {when: 'sensor("home/bob/{x}") > 1'}` + "\n"
+	for name, o := range map[string]Options{"topics": {MaxTopics: 1000}, "bytes": {MaxBytes: 1 << 20}} {
+		t.Run(name, func(t *testing.T) {
+			withStore(t, greedy, o, func(_ *testing.T, h *harness) {
+				expectRoom := func(user string) {
+					// Several owners, as one may happen to count together with bob.
+					kept := 0
+					for i := range 3 {
+						h.publish(fmt.Sprint("heart/", user, i), `{"bpm":60}`)
+						if h.state("emergency", fmt.Sprint(user, i)) == off {
+							kept++
+						}
+					}
+					if kept < 2 {
+						h.t.Errorf("%s: %d of 3 first readings were kept", user, kept)
+					}
+				}
+				for _, payload := range []string{"1", strings.Repeat(" ", 1000)} {
+					for i := range 3000 {
+						h.publish(fmt.Sprint("home/bob/", i), payload)
+					}
+					expectRoom(fmt.Sprint("after", len(payload), "bytes"))
+				}
+				h.use(greedy + `  greedier: {when: 'max(sensor("home/bob/{x}"), "1h") > 1'}`)
+				expectRoom("afterwindows")
+			})
+		})
+	}
+}
+
 func TestWindows(t *testing.T) {
 	const policies = entities + `situations:
   warm: {when: 'mean(sensor("home/{user}/t").c, "5m") > 20'}

@@ -12,8 +12,8 @@ const (
 	// instanceOverhead is the same for an instance of a situation.
 	instanceOverhead = 256
 	// smallPayload is a size that a value which conditions read can always be
-	// replaced with. Otherwise one client that fills the store could blind
-	// everyone's situations.
+	// replaced with, if its owner is modest. Otherwise one client that fills the
+	// store could blind everyone's situations.
 	smallPayload = 1024
 	// sizeStep keeps a payload whose length wavers from touching the totals,
 	// which all goroutines share.
@@ -67,27 +67,40 @@ func (s *Store) account(e *entry) {
 		e.shard.evictable.remove(e)
 	}
 	s.pinned.resize(pinned, e.pinnedSize())
+	s.shares.move(e, pinned)
 }
 
 // admit reports whether e may take a payload of n bytes: whether that would fit
 // if everything evictable went.
 func (s *Store) admit(e *entry, n int) bool {
 	size, pinned := e.sizeWith(n), e.pinnedSize()
-	if size <= e.size || pinned != 0 && n <= smallPayload {
+	if size <= e.size {
 		return true
 	}
-	if s.pinned.bytes.Load()-pinned+size <= s.maxBytes && (pinned != 0 || s.pinned.topics.Load() < s.maxTopics) {
+	maxTopics, maxBytes := s.maxTopics, s.maxBytes
+	if e.read && !s.isModest(e.owner, size-pinned) {
+		maxTopics, maxBytes = withoutReserve(maxTopics), withoutReserve(maxBytes)
+	} else if pinned != 0 && n <= smallPayload {
+		return true
+	}
+	if s.pinned.bytes.Load()-pinned+size <= maxBytes && (pinned != 0 || s.pinned.topics.Load() < maxTopics) {
 		return true
 	}
 	s.warnFull(e)
 	return false
 }
 
-// shedIfGrown forgets a value that new policies have made larger, once the store
-// is at twice its limit. Owners write policies too, and could else take any
-// amount of memory by putting many windows on many topics.
+// shedIfGrown forgets a value that new policies have made larger, once it would
+// take from the reserve or, for a modest owner, the store is at twice its limit.
+// Owners write policies too, and could else take any amount of memory by putting
+// many windows on many topics.
 func (s *Store) shedIfGrown(e *entry, before int64) {
-	if e.pinnedSize() > before && s.pinned.bytes.Load()/2 > s.maxBytes {
+	if e.pinnedSize() <= before {
+		return
+	}
+	topics, bytes := s.pinned.topics.Load(), s.pinned.bytes.Load()
+	inReserve := topics > withoutReserve(s.maxTopics) || bytes > withoutReserve(s.maxBytes)
+	if bytes/2 > s.maxBytes || inReserve && !s.isModest(e.owner, 0) {
 		s.warnFull(e)
 		s.litter.Store(true)
 		s.forget(e)

@@ -44,7 +44,8 @@ type Store struct {
 	sources map[string]*source
 
 	maxTopics, maxBytes int64
-	used, pinned        usage // all entries; those that cannot be evicted
+	used, pinned        usage  // all entries; those that cannot be evicted
+	shares              shares // of pinned
 	seed                maphash.Seed
 	shards              [shardCount]shard
 	nextVictim          atomic.Uint32 // the shard to evict from
