@@ -4,11 +4,13 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
+	"hash/maphash"
 	"image"
 	"image/draw"
 	"image/jpeg"
 	"image/png"
 	"io"
+	"sync"
 )
 
 const (
@@ -26,6 +28,13 @@ var (
 
 // decoding bounds how many images are in memory at full size.
 var decoding = make(chan struct{}, 2)
+
+// turns, picked by a hash of the name, keep an owner to one place in decoding.
+var turns [256]sync.Mutex
+
+func turnOf(owner string) *sync.Mutex {
+	return &turns[maphash.String(hashSeed, owner)%uint64(len(turns))]
+}
 
 type codec struct {
 	config func(io.Reader) (image.Config, error)
@@ -45,7 +54,9 @@ var (
 func newImage(p *params) action {
 	width := p.whole("width", 1, 8192)
 	return func(w *work) error {
-		raw := w.payload()
+		raw, turn := w.payload(), turnOf(w.in.Owner)
+		turn.Lock()
+		defer turn.Unlock()
 		var err error
 		switch {
 		case bytes.HasPrefix(raw, []byte("\x89PNG")):
