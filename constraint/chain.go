@@ -6,7 +6,8 @@
 // withholds. docs/constraints.md describes the built-in kinds.
 //
 // A program that embeds the broker adds a constraint of its own with a [Kind],
-// and needs nothing else from this package.
+// and one that decides by itself gives package eval a [State] and reads an
+// [Output]. The rest is exported for package eval, and may change.
 package constraint
 
 import (

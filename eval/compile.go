@@ -27,19 +27,17 @@ type Set struct {
 	requesters map[string]*policy.Requester
 	calendar   calendar
 
-	situations    []*Situation
-	windows       []*Window
-	sensorFilters map[string]bool
+	situations []*Situation
+	windows    []*Window
 }
 
 // Compile checks what loading could not, such as the parameters of constraints,
 // and indexes the model. An error lists all problems with their positions.
 func Compile(m *policy.Model, o Options) (*Set, error) {
 	set := &Set{
-		owners:        map[string]*scope{},
-		requesters:    make(map[string]*policy.Requester, len(m.Requesters)),
-		calendar:      calendar{location: cmp.Or(o.Location, time.Local)},
-		sensorFilters: map[string]bool{},
+		owners:     map[string]*scope{},
+		requesters: make(map[string]*policy.Requester, len(m.Requesters)),
+		calendar:   calendar{location: cmp.Or(o.Location, time.Local)},
 	}
 	c := &compiler{
 		set: set, model: m, options: o,

@@ -14,4 +14,10 @@
 //
 // A Set, a Requester and a Topic are safe for concurrent use. A [Message]
 // holds the working memory of its decisions, and is for one goroutine at a time.
+//
+// Other programs can rely on what it takes to decide: [Compile], [Set] with its
+// methods named above, [Request], [Decision] and [Outcome]. For a Context they
+// use the Store of package sensorstate. The rest is exported for the broker's own
+// packages and may change: whatever has a type from internal/payload, and with
+// that the methods of Context, as well as [Situation], [Window], [Uses] and [Trace].
 package eval

@@ -50,9 +50,6 @@ func TestUses(t *testing.T) {
 			t.Errorf("%s: read %t, %d windows, situations %q", c.topic, u.Read, len(u.Windows), spell(u.Situations))
 		}
 	}
-	if got, want := set.SensorFilters(), []string{"health/+/heart", "pos/+", "room/+/smoke", "weather/temp"}; !slices.Equal(got, want) {
-		t.Errorf("filters %q, want %q", got, want)
-	}
 	smoke := set.Topic("room/r-12/smoke").Uses().Situations[0]
 	if !smoke.Partial() || !smoke.Covers("12/alice") || smoke.Covers("13/alice") {
 		t.Errorf("%q covers the wrong keys", smoke.Key)

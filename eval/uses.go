@@ -2,7 +2,6 @@ package eval
 
 import (
 	"cmp"
-	"maps"
 	"slices"
 	"strings"
 
@@ -42,9 +41,6 @@ func (i Instance) Covers(key string) bool {
 // Windows returns the windows that conditions look at.
 func (s *Set) Windows() []*Window { return slices.Clone(s.windows) }
 
-// SensorFilters returns MQTT filters that cover all the topics that conditions read.
-func (s *Set) SensorFilters() []string { return slices.Sorted(maps.Keys(s.sensorFilters)) }
-
 // sensorUses holds the sensor patterns that share a filter, by their spelling.
 type sensorUses map[string]*sensorUse
 
@@ -56,7 +52,6 @@ type sensorUse struct {
 
 // noteSensor records that this site reads a pattern, perhaps through a window.
 func (s site) noteSensor(pattern policy.Pattern, w *Window) {
-	s.set.sensorFilters[pattern.Filter()] = true
 	uses, spelled := ensure(s.scope(s.author).sensors.slot(pattern)), pattern.String()
 	if *uses == nil {
 		*uses = sensorUses{}

@@ -112,7 +112,7 @@ func (f *fileLoader) entityOwner(e *Entity, owner, entity *node) {
 
 // template reads a name whose variables every topic of the entity must have.
 func (f *fileLoader) template(t textAt, e *Entity) Template {
-	template, err := ParseTemplate(f.name(t))
+	template, err := parseTemplate(f.name(t))
 	if err != nil {
 		f.errorf(t.Pos, "%v", err)
 	}

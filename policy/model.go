@@ -11,6 +11,10 @@
 // names of context sources are checked by package eval, which also decides.
 //
 // A Model is not changed after loading, and must not be changed by its users.
+//
+// Other programs can rely on Load, Parse, [ReadFiles], and the fields of a
+// [Model] and its items. The other functions, and [OwnerFile], are exported for
+// the broker's own packages and may change.
 package policy
 
 import (

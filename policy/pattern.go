@@ -75,7 +75,7 @@ func parseLevel(text string) (Level, error) {
 	case !strings.ContainsAny(text, "{}"):
 		return Level{Text: text}, nil
 	}
-	t, err := ParseTemplate(text)
+	t, err := parseTemplate(text)
 	switch {
 	case err != nil:
 		return Level{}, err

@@ -22,8 +22,8 @@ var braceEscaper = strings.NewReplacer("{", "{{", "}", "}}")
 // Escape doubles the braces in text, so that a Template or Pattern takes them literally.
 func Escape(text string) string { return braceEscaper.Replace(text) }
 
-// ParseTemplate reads text with {variables}.
-func ParseTemplate(text string) (Template, error) {
+// parseTemplate reads text with {variables}.
+func parseTemplate(text string) (Template, error) {
 	var t Template
 	var literal []byte
 	flush := func() {
@@ -55,7 +55,7 @@ func ParseTemplate(text string) (Template, error) {
 	return t, nil
 }
 
-// String spells the template as ParseTemplate reads it.
+// String spells the template as parseTemplate reads it.
 func (t Template) String() string {
 	var b strings.Builder
 	for _, part := range t {

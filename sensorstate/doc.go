@@ -10,6 +10,11 @@
 // What the store does not know is unknown, never a guess. A value that does not
 // fit within the limits is forgotten rather than left stale, and so is one whose
 // topic gets another owner.
+//
+// A program that embeds the broker needs only [Provider]. One that decides by
+// itself also has [Open], [Store.Use], [Store.Update] and [Store.Close], and
+// hands the Store to package eval. Options.History and the other methods are
+// exported for the broker's own packages, and may change.
 package sensorstate
 
 // Locks are taken in this order: Store.reload; an instance, then the instances

@@ -31,7 +31,7 @@ type Options struct {
 	Log *slog.Logger
 	// Providers supply context.NAME, by name.
 	Providers map[string]Provider
-	// History is set by the broker when it has an InfluxDB.
+	// History is set by the broker when it has an InfluxDB. Other programs leave it nil.
 	History history.Archive
 }
 
