@@ -2,6 +2,7 @@ package broker
 
 import (
 	"bytes"
+	"crypto/tls"
 	"io"
 	"log/slog"
 	"strconv"
@@ -11,6 +12,7 @@ import (
 
 	"github.com/eclipse/paho.golang/packets"
 
+	"github.com/mqttguard/mqttguard/config"
 	"github.com/mqttguard/mqttguard/internal/delivery"
 	"github.com/mqttguard/mqttguard/internal/testkit"
 	"github.com/mqttguard/mqttguard/internal/testkit/raw"
@@ -50,17 +52,19 @@ func TestAFullQueueKeepsItsOldestMessages(t *testing.T) {
 	same(t, "the drops", r.hub.Stats().Dropped[delivery.QueueFull], 2)
 }
 
-func TestLargeQueuesLeaveRoomForSmallOnes(t *testing.T) {
+func TestOneRequesterCannotFillAllQueues(t *testing.T) {
 	r := newRig(t, entities, func(r *rig) { r.cfg.Limits.MaxTotalQueuedBytes = 4 << 20 })
-	r.connect("eve", raw.Session("hog")).Subscribe("#", 1).Leave()
+	for i := range 10 {
+		r.connect("eve", raw.Session(strconv.Itoa(i))).Subscribe("#", 1).Leave()
+	}
 	r.connect("alice", raw.Session("c")).Subscribe("#", 1).Leave()
-	eve, payload := r.connect("eve"), strings.Repeat("x", 500_000)
+	eve, payload := r.connect("eve"), strings.Repeat("x", 50_000)
 	for range 10 {
 		eve.Publish("eve/a", payload, 1)
 	}
 	r.connect("alice").Publish("alice/a", payload, 1)
 	r.connect("alice", raw.Session("c")).Expect(payload)
-	same(t, "the drops", r.hub.Stats().Dropped[delivery.QueueFull], 4)
+	same(t, "the drops", r.hub.Stats().Dropped[delivery.QueueFull], 38)
 }
 
 func TestAFullRetainedStoreAcknowledgesNothingThatItCannotKeep(t *testing.T) {
@@ -145,19 +149,14 @@ func TestTrafficThatNeedsNoDiskLeavesSessionsAlone(t *testing.T) {
 	same(t, "the writes", stats.TxStats.GetWrite(), 0)
 }
 
-// faultyLog stands in for a bug deep in a message's path, with every lock held.
-type faultyLog struct{ io.Writer }
-
-func (l faultyLog) Write(line []byte) (int, error) {
-	if bytes.Contains(line, []byte("msg=denied")) {
-		panic("a payload, perhaps")
-	}
-	return l.Writer.Write(line)
-}
-
 func TestAPanicEndsOneConnection(t *testing.T) {
 	var logged logBuffer
-	r := newRig(t, entities, func(r *rig) { r.options.Log = slog.New(slog.NewTextHandler(faultyLog{&logged}, nil)) })
+	faulty := onLog(func(line string) { // stands in for a bug deep in a message's path
+		if strings.Contains(line, "msg=denied") {
+			panic("a payload, perhaps")
+		}
+	})
+	r := newRig(t, entities, func(r *rig) { r.options.Log = slog.New(slog.NewTextHandler(io.MultiWriter(faulty, &logged), nil)) })
 	alice, eve := r.connect("alice").Subscribe("#", 0), r.connect("eve")
 	eve.Send(&packets.Publish{Topic: "alice/a"})
 	eve.ExpectDisconnect(0x80)
@@ -165,4 +164,57 @@ func TestAPanicEndsOneConnection(t *testing.T) {
 	alice.Expect("goes on")
 	same(t, "the panic is logged", strings.Contains(logged.String(), "recovered from a panic"), true)
 	same(t, "its value is logged", strings.Contains(logged.String(), "perhaps"), false)
+}
+
+func TestAStalledTLSClientCanBeTakenOver(t *testing.T) {
+	ca := testkit.NewCA(t)
+	pair := ca.Issue("server")
+	dir := testkit.Dir(t, map[string]string{"cert": pair.Cert, "key": pair.Key})
+	r := newRig(t, entities, func(r *rig) {
+		r.cfg.Listeners = append(r.cfg.Listeners, config.Listener{Address: "127.0.0.1:0", TLS: &config.TLS{Cert: dir + "/cert", Key: dir + "/key"}})
+	})
+	socket, settings := raw.Dial(t, r.Addresses()[1].String()), ca.ClientTLS()
+	settings.ServerName = "localhost"
+	secure := tls.Client(socket.Conn, settings)
+	_, _ = secure.Write(append(raw.ConnectV3(4, "eve", "e"), raw.Packet(0x82, []byte{0, 1}, raw.Text("#"), []byte{0})...))
+	if _, err := io.ReadFull(secure, make([]byte, 9)); err != nil { // CONNACK and SUBACK
+		t.Fatal(err)
+	}
+	feeder := r.connect("eve")
+	for range 16 {
+		feeder.Publish("eve/a", strings.Repeat("x", 1<<20), 1)
+	}
+	// The alert that answers a damaged record has to wait behind the stalled write.
+	socket.Exchange(append([]byte{23, 3, 3, 0, 32}, make([]byte, 32)...), nil)
+	feeder.ExpectSilence()
+	raw.Dial(t, r.address).Exchange(raw.ConnectV3(4, "eve", "e"), []byte{0x20, 2, 0, 0})
+}
+
+func TestOneClientCannotMultiplyTheWorkOfAMessage(t *testing.T) {
+	r := newRig(t, entities)
+	eve := r.connect("eve")
+	for i := range 16 {
+		eve.Subscribe("$share/"+strconv.Itoa(i)+"/#", 0)
+	}
+	same(t, "the code for one group more", eve.TrySubscribe(packets.SubOptions{Topic: "$share/more/#"}, nil), 0x97)
+	eve.Exchange(raw.Packet(0x82, []byte{0, 1, 0}, bytes.Repeat(append(raw.Text("+/+/z"), 0), 10_001)), nil)
+	eve.ExpectDisconnect(0x97)
+}
+
+func TestAFailingDiskSparesWhatDoesNotNeedIt(t *testing.T) {
+	r := newRig(t, entities)
+	r.connect("alice", raw.Session("c")).Subscribe("alice/#", 1).Leave()
+	db, err := r.dir.DB("sessions")
+	if err != nil || db.Close() != nil {
+		t.Fatal("cannot break the database")
+	}
+	bob := r.connect("bob")
+	bob.Post(&packets.Publish{Topic: "bob/a", Payload: []byte("x"), Retain: true})
+	r.waitLog("cannot save")
+	bob.Publish("bob/b", "x", 1)
+	r.connect("alice", raw.Session("c")).Subscribe("alice/#", 1)
+	if r.Close() == nil {
+		t.Error("Close hides that changes were lost")
+	}
+	r.closeErr = nil
 }

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"slices"
 	"strconv"
+	"strings"
 	"testing"
 
 	"github.com/eclipse/paho.golang/packets"
@@ -198,7 +199,7 @@ func TestADeniedPublishIsAcknowledgedAndDropped(t *testing.T) {
 	old.Exchange([]byte{0x62, 2, 0, 1}, []byte{0x70, 2, 0, 1})
 	alice.Subscribe("#", 0).ExpectSilence()
 	r.waitLog(`msg=denied requester=eve access=write topic=alice/a reason="no policy allows it"`)
-	same(t, "a payload in the log", bytes.Contains([]byte(r.logged.String()), []byte("top secret")), false)
+	same(t, "a payload in the log", strings.Contains(r.logged.String(), "top secret"), false)
 }
 
 func TestWritesAreConstrainedToo(t *testing.T) {
@@ -300,5 +301,19 @@ func TestAnInvalidFilterIsRefusedAlone(t *testing.T) {
 	c := newRig(t, entities).connect("alice")
 	for _, filter := range []string{"a/#/b", "a+", "", "$share/g", "$share//a", "$share/+/a", "$purpose/care"} {
 		same(t, "the code for "+filter, c.TrySubscribe(packets.SubOptions{Topic: filter}, nil), 0x8f)
+	}
+}
+
+func TestMQTT31MayMarkAnyPacketAsRepeated(t *testing.T) {
+	c := raw.Dial(t, newRig(t, entities).address)
+	c.Exchange(raw.ConnectV3(3, "alice", "a"), []byte{0x20, 2, 0, 0})
+	c.Exchange(raw.Packet(0x8a, []byte{0, 1}, raw.Text("a"), []byte{0}), []byte{0x90, 3, 0, 1, 0})
+}
+
+func TestAnOverlongPurposeIsRefused(t *testing.T) {
+	bob := newRig(t, entities).connect("bob")
+	for length, want := range map[int]byte{256: 0, 257: 0x87, 65000: 0x87} {
+		stated := &packets.Properties{User: []packets.User{{Key: "purpose", Value: "care/" + strings.Repeat("x", length-5)}}}
+		same(t, "the code", bob.TryPublish(&packets.Publish{Topic: "bob/a", QoS: 1, Properties: stated}), want)
 	}
 }

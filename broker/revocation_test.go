@@ -37,6 +37,7 @@ func TestAQueuedMessageRevealsNoMoreThanEitherDecision(t *testing.T) {
 		"widened":             {bobReads(byTen), bobReads(""), `{"v":90,"w":1}`},
 		"both constrain":      {bobReads(byTen), bobReads("keep: [v]"), `{"v":90}`},
 		"filter sees exactly": {bobReads(byTen), bobReads("range: {field: v, min: 89}"), ""},
+		"pseudonym too late":  {bobReads(""), bobReads("pseudonymize: {topic: user}"), ""},
 		"average undoes":      {bobReads(byTen), bobReads("average: {field: v, window: 1h, min_samples: 1}"), ""},
 		"throttled only once": {bobReads("throttle: {every: 1h}"), bobReads("throttle: {every: 1h}") + "# changed", `{"v":87.5,"w":1}`},
 	} {
@@ -208,4 +209,11 @@ func TestCertificatesReload(t *testing.T) {
 	}
 	testkit.Connect(t, r.address, testkit.Options{TLS: next.ClientTLS(next.Issue("alice"))}).Publish("alice/a", "x")
 	kept.Expect("alice/a", "x")
+}
+
+func TestATopicThatAPseudonymMakesTooLongIsWithheld(t *testing.T) {
+	r := newRig(t, bobReads("pseudonymize: {topic: user}"))
+	bob := r.connect("bob").Subscribe("#", 0)
+	r.connect("eve").Publish("eve/"+strings.Repeat("x", 65535-4), "x", 1)
+	bob.ExpectSilence()
 }

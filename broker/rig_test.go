@@ -2,6 +2,7 @@ package broker
 
 import (
 	"log/slog"
+	"os"
 	"path/filepath"
 	"strings"
 	"sync"
@@ -133,4 +134,27 @@ func same[T comparable](t testing.TB, what string, got, want T) {
 	if got != want {
 		t.Errorf("%s is %v, want %v", what, got, want)
 	}
+}
+
+// crash stops the broker, and leaves the data folder as it was just before.
+func (r *rig) crash() {
+	r.t.Helper()
+	copied := filepath.Join(r.t.TempDir(), "data")
+	for _, name := range []string{"format", "sessions.db"} {
+		data, err := os.ReadFile(filepath.Join(r.cfg.DataDir, name))
+		if err != nil {
+			r.t.Fatal(err)
+		}
+		testkit.WriteFile(r.t, filepath.Join(copied, name), string(data))
+	}
+	r.stop()
+	r.cfg.DataDir = copied
+}
+
+// onLog calls a function for each line that is logged.
+type onLog func(line string)
+
+func (f onLog) Write(line []byte) (int, error) {
+	f(string(line))
+	return len(line), nil
 }

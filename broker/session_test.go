@@ -1,6 +1,7 @@
 package broker
 
 import (
+	"log/slog"
 	"strconv"
 	"strings"
 	"testing"
@@ -206,4 +207,40 @@ func TestADelayedWillOutlivesARestart(t *testing.T) {
 	watcher.Leave()
 	r.restart()
 	r.connect("alice", raw.Session("watcher")).ExpectSilence()
+}
+
+func TestAClientThatIsBackBeforeTheBrokerIsReadyKeepsItsSession(t *testing.T) {
+	r := newRig(t, entities)
+	r.connect("alice", raw.Session("c")).Subscribe("#", 1)
+	r.connect("alice").Publish("alice/a", "acknowledged", 1)
+	r.crash()
+	var c *raw.Client
+	r.options.Log = slog.New(slog.NewTextHandler(onLog(func(line string) {
+		if _, rest, ok := strings.Cut(line, "msg=listening address="); ok {
+			c = raw.Connect(t, strings.Fields(rest)[0], "alice", raw.Session("c"))
+		}
+	}), nil))
+	r.start()
+	c.Expect("acknowledged")
+}
+
+func TestAnExpiredMessageMakesRoomAndStaysUnsentAfterACrash(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, entities, func(r *rig) { r.cfg.Limits.MaxQueuedMessages = 2 })
+	r.connect("alice", raw.Session("crashed"), raw.ReceiveMaximum(1)).Subscribe("alice/a", 1)
+	r.connect("alice", raw.Session("full")).Subscribe("#", 1).Leave()
+	publisher := r.connect("alice")
+	publisher.Publish("alice/a", "first", 1)
+	publisher.Post(&packets.Publish{Topic: "alice/a", Payload: []byte("stale"), QoS: 1, Properties: &packets.Properties{MessageExpiry: new(uint32(1))}})
+	r.crash()
+	r.start()
+	r.connect("alice", raw.Session("clock"), expiresIn(1)).Leave()
+	testkit.Eventually(t, "a second to pass", func() bool { return r.hub.Stats().Sessions == 2 })
+
+	r.connect("alice").Publish("alice/b", "fresh", 1)
+	full, crashed := r.connect("alice", raw.Session("full")), r.connect("alice", raw.Session("crashed"))
+	full.Take("first")
+	full.Take("fresh")
+	crashed.Take("first")
+	crashed.ExpectSilence()
 }

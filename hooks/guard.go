@@ -21,9 +21,6 @@ import (
 	"github.com/mqttguard/mqttguard/sensorstate"
 )
 
-// maxPurposeLength bounds a stated purpose, which nesting would leave open.
-const maxPurposeLength = 256
-
 // Options are what a Guard needs.
 type Options struct {
 	Context         *sensorstate.Store
@@ -66,7 +63,7 @@ func (g *Guard) UsePolicies(set *eval.Set) {
 // AllowsPurpose reports whether the client may state this purpose.
 func (g *Guard) AllowsPurpose(client *Client, purpose string) bool {
 	_, ok := client.requester(g.set.Load()).Purpose(purpose)
-	return ok && len(purpose) <= maxPurposeLength
+	return ok && len(purpose) <= mqtt.MaxPurposeLength
 }
 
 // HasEntity reports whether a topic belongs to an entity.

@@ -70,11 +70,14 @@ func (g *Guard) Review(r *Review, client *Client, o *Owed, now time.Time) bool {
 	if r.decision.Verdict == eval.Granted || r.decision.Verdict == eval.Constrained && constraints == o.Constraints {
 		return true
 	}
+	// A topic that gets a pseudonym only now would give itself away: its QoS,
+	// packet id and subscription identifiers were chosen under the real name.
 	allowed := r.narrow(o)
-	if allowed != nil {
-		o.Allowed, o.Constraints = allowed, constraints
+	if allowed == nil || allowed.Topic != o.Allowed.Topic {
+		return false
 	}
-	return allowed != nil
+	o.Allowed, o.Constraints = allowed, constraints
+	return true
 }
 
 // narrow returns what both the earlier decisions and the present one allow, or nil.
@@ -97,11 +100,8 @@ func (r *Review) narrow(o *Owed) *mqtt.Message {
 		return nil
 	}
 	both := grant.Message.Clone()
-	switch earlier := o.Allowed.Topic; {
-	case both.Topic == o.Original.Topic:
-		both.Topic = earlier
-	case earlier != o.Original.Topic && earlier != both.Topic: // each hides a level that the other shows
-		return nil
+	if both.Topic == o.Original.Topic {
+		both.Topic = o.Allowed.Topic // an earlier pseudonym stays
 	}
 	return both
 }

@@ -10,7 +10,10 @@ import (
 	"github.com/mqttguard/mqttguard/policy"
 )
 
-var errNamedLevel = errors.New("the filter names a level that is pseudonymized; it needs a wildcard there")
+var (
+	errNamedLevel = errors.New("the filter names a level that is pseudonymized; it needs a wildcard there")
+	errLongTopic  = errors.New("the topic is too long with a pseudonym in it")
+)
 
 // Topic remembers what the policies say about a topic, until they change.
 type Topic struct {
@@ -115,7 +118,7 @@ func (t *Trial) decide(claim *Claim, access policy.Access) eval.Decision {
 	if claim.Client.Trusted {
 		return eval.Decision{Verdict: eval.Granted}
 	}
-	if len(claim.Purpose) > maxPurposeLength {
+	if len(claim.Purpose) > mqtt.MaxPurposeLength {
 		return eval.Decision{Reason: eval.PurposeRefused}
 	}
 	t.takeUp(claim)
@@ -155,7 +158,11 @@ func (t *Trial) apply(claim *Claim, d eval.Decision) eval.Outcome {
 		return eval.Outcome{Decision: d, Err: errNamedLevel}
 	}
 	t.takeUp(claim)
-	return t.set.Apply(&t.request, d)
+	outcome := t.set.Apply(&t.request, d)
+	if outcome.Levels != 0 && topic.CheckName(outcome.Topic) != nil {
+		return eval.Outcome{Decision: eval.Decision{Reason: eval.Withheld, Policy: d.Policy}, Err: errLongTopic}
+	}
+	return outcome
 }
 
 // reduceProperties leaves out what could carry the data that constraints removed.

@@ -36,7 +36,10 @@ type Conn struct {
 
 // Interrupt stops deliveries to the client at once, and makes its read fail.
 func (c *Conn) Interrupt(cause error) {
-	c.cause.CompareAndSwap(nil, &cause)
+	if c.cause.CompareAndSwap(nil, &cause) {
+		// A TLS or WebSocket read may have to write, and then waits behind a stalled writer.
+		time.AfterFunc(farewellTime, c.giveUpWriting)
+	}
 	c.session.mu.Lock()
 	c.open = false
 	c.session.mu.Unlock()
@@ -58,6 +61,7 @@ func (c *Conn) Publish(p *mqtt.Publish) error {
 	if err != nil {
 		return err
 	}
+	c.touchedDisk = false
 	m := &c.incoming
 	*m = mqtt.Message{Topic: name, Payload: p.Payload, QoS: p.QoS, Retain: p.Retain, Time: time.Now(), Properties: p.Properties}
 	if p.Lifetime > 0 {
@@ -179,7 +183,6 @@ func (c *Conn) acknowledge(t mqtt.Type, id uint16, code mqtt.Code) error {
 	c.session.mu.Lock()
 	defer c.session.mu.Unlock()
 	c.reply(mqtt.AppendAck(ack[:0], c.version, t, id, code), c.touchedDisk)
-	c.touchedDisk = false
 	return nil
 }
 

@@ -51,8 +51,9 @@ type Hub struct {
 
 	mu         sync.Mutex
 	sessions   map[sessionKey]*session
-	durable    int    // sessions that are on disk
-	lastNumber uint64 // of a durable session
+	shares     map[string]*share // by requester
+	durable    int               // sessions that are on disk
+	lastNumber uint64            // of a durable session
 
 	// running is held for reading by timers, so that Close can wait for them.
 	running sync.RWMutex
@@ -61,21 +62,27 @@ type Hub struct {
 
 // Open loads what the database holds. Nothing expires or fires before Resume.
 func Open(o Options) (*Hub, error) {
-	h := &Hub{guard: o.Guard, limits: o.Limits, log: ratelog.New(o.Log), sessions: map[sessionKey]*session{}}
+	h := &Hub{guard: o.Guard, limits: o.Limits, log: ratelog.New(o.Log)}
+	h.sessions, h.shares = map[sessionKey]*session{}, map[string]*share{}
 	h.routes.byTopic, h.routes.disabled = map[string]*route{}, o.NoCache
 	h.retained.expiring = map[string]*retainedMessage{}
 	var err error
 	if h.journal, err = store.OpenJournal(o.DB, o.Log, (&loader{hub: h}).load); err != nil {
 		return nil, err
 	}
+	for _, s := range h.clientSessions() {
+		s.expiry = h.capExpiry(s.expiry)
+		if s.left.IsZero() { // the broker died under its connection
+			s.left = time.Now()
+			s.save()
+		}
+	}
 	return h, nil
 }
 
 // Resume starts the clocks: stored sessions can expire, and their wills fire.
 func (h *Hub) Resume() {
-	h.mu.Lock()
-	defer h.mu.Unlock()
-	for _, s := range h.sessions {
+	for _, s := range h.clientSessions() {
 		s.resumeClocks()
 	}
 	h.every(tidyInterval, h.tidy)

@@ -108,7 +108,7 @@ func (l *loader) item(seq uint64, r *itemRecord) error {
 		Envelope: mqtt.Envelope{QoS: r.QoS, Retain: r.Retain, SubscriptionIDs: r.SubscriptionIDs},
 		seq:      seq, stored: true, released: r.Original == nil,
 	}
-	it.Dup = it.released || seq < l.firstUnsent
+	it.Dup, it.guessed = it.released || seq < l.firstUnsent, l.firstUnsent == math.MaxUint64
 	if !it.released {
 		it.Original = r.Original.message()
 		if it.Allowed = it.Original; r.Allowed != nil {

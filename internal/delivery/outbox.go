@@ -3,6 +3,8 @@ package delivery
 import (
 	"math"
 	"sort"
+	"sync/atomic"
+	"time"
 
 	"github.com/mqttguard/mqttguard/hooks"
 	"github.com/mqttguard/mqttguard/internal/mqtt"
@@ -14,8 +16,11 @@ const packetIDs = math.MaxUint16
 
 func packetID(seq uint64) uint16 { return uint16(seq%packetIDs) + 1 } //nolint:gosec // below packetIDs
 
-// smallQueue is the size up to which a queue may grow when memory runs short.
-const smallQueue = 1 << 20
+// share is what all the sessions of one requester have queued.
+type share struct {
+	bytes    atomic.Int64
+	sessions int // guarded by the hub's lock
+}
 
 // outbox holds what a session is owed, in order. The session's lock guards it.
 type outbox struct {
@@ -25,6 +30,7 @@ type outbox struct {
 	nextSeq  uint64
 	items    int
 	bytes    int64
+	purged   time.Time
 	// retainedOwed counts the items that set or clear each retained topic. Only
 	// the upstream's session keeps it.
 	retainedOwed map[string]int
@@ -38,6 +44,12 @@ type item struct {
 	size     int64
 	stored   bool
 	released bool // the client has it; only the PUBREL is owed
+	guessed  bool // it is marked Dup only because a crash left us unsure
+}
+
+// expired applies only before delivery has begun [MQTT-3.3.2-5].
+func (it *item) expired(now time.Time) bool {
+	return !it.released && (!it.Dup || it.guessed) && it.Original.Expired(now)
 }
 
 // flight is a message that awaits its acknowledgement.
@@ -51,16 +63,33 @@ type flight struct {
 // hasRoomFor reports whether the limits allow one more item.
 func (s *session) hasRoomFor(size int64) bool {
 	limits, total := &s.hub.limits, s.hub.counters.queuedBytes.Load()+size
-	// The last quarter is kept for small queues, so that a few stalled clients cannot starve the rest.
-	crowded := total > limits.MaxTotalQueuedBytes/4*3 && s.bytes > smallQueue
+	// The last quarter is kept for modest requesters, so that one cannot starve the rest.
+	crowded := total > limits.MaxTotalQueuedBytes/4*3 && s.share.bytes.Load()+size > limits.MaxTotalQueuedBytes/64
 	return s.items < limits.MaxQueuedMessages && s.bytes+size <= limits.MaxQueuedBytes &&
 		total <= limits.MaxTotalQueuedBytes && !crowded
+}
+
+// purge takes expired messages out of a full outbox, at most once a second.
+func (s *session) purge(now time.Time) {
+	if now.Sub(s.purged) < time.Second {
+		return
+	}
+	s.purged = now
+	for range s.waiting.len() {
+		if it := s.waiting.pop(); it.expired(now) && (it.QoS < 2 || !it.Dup) { // else a PUBREL is owed
+			s.dropped(Expired)
+			s.discard(it)
+		} else {
+			s.waiting.push(it)
+		}
+	}
 }
 
 // account adds an item to the totals, or with -1 removes it.
 func (s *session) account(it *item, sign int) {
 	s.items += sign
 	s.bytes += int64(sign) * it.size
+	s.share.bytes.Add(int64(sign) * it.size)
 	s.hub.counters.queued.Add(int64(sign))
 	s.hub.counters.queuedBytes.Add(int64(sign) * it.size)
 	if it.Retain && s.retainedOwed != nil {

@@ -1,6 +1,7 @@
 package delivery
 
 import (
+	"slices"
 	"time"
 
 	"github.com/mqttguard/mqttguard/eval"
@@ -138,11 +139,7 @@ func (p *publisher) deliverToOne(g *groupTarget) {
 			return
 		}
 	}
-	for _, i := range absent {
-		if try(i) {
-			return
-		}
-	}
+	_ = slices.ContainsFunc(absent, try) // stops at the first that takes it
 }
 
 // flush starts the writers of the connections that were given messages. Leaving

@@ -146,6 +146,7 @@ func (s *session) saveSubscription(sub *subscription) {
 	if s.durable() {
 		record := subscriptionRecord(sub.Subscription)
 		s.hub.journal.Put(s.subscriptionKey(sub.Filter), encode(&record))
+		s.subscribed = s.hub.journal.Tail()
 	}
 }
 

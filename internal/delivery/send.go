@@ -53,6 +53,9 @@ func (s *session) keep(p *publisher, claim *hooks.Claim, grant *hooks.Grant, e *
 	it := &item{Owed: p.trial.Owe(claim, grant), Envelope: *e, seq: s.nextSeq}
 	it.size = it.Size()
 	it.stored = s.durable() && (e.QoS > 0 || s.link != nil && e.Retain)
+	if !s.hasRoomFor(it.size) {
+		s.purge(p.now)
+	}
 	// During an outage, what may be lost must not crowd out what may not.
 	yields := s.link != nil && !it.stored && (s.items >= s.hub.limits.MaxQueuedMessages/2 || s.bytes >= s.hub.limits.MaxQueuedBytes/2)
 	if yields || !s.hasRoomFor(it.size) {
@@ -144,17 +147,13 @@ func (s *session) stillOwes(it *item, review *hooks.Review, now time.Time) bool 
 	if it.released {
 		return false
 	}
-	if !it.Dup && it.Original.Expired(now) { // only before delivery has begun [MQTT-3.3.2-5]
+	if it.expired(now) {
 		s.dropped(Expired)
 		return false
 	}
-	topic := it.Allowed.Topic
 	if !s.hub.guard.Review(review, s.client.Load(), &it.Owed, now) {
 		s.dropped(Revoked)
 		return false
-	}
-	if it.Allowed.Topic != topic {
-		it.SubscriptionIDs = nil // one of them might stand for a filter with the real name
 	}
 	return true
 }

@@ -8,6 +8,7 @@ import (
 
 	"github.com/mqttguard/mqttguard/hooks"
 	"github.com/mqttguard/mqttguard/internal/mqtt"
+	"github.com/mqttguard/mqttguard/internal/store"
 )
 
 // sessionKey scopes a client id to its requester, so that no one can reach
@@ -25,6 +26,7 @@ func (k sessionKey) origin() uint64 {
 type session struct {
 	hub    *Hub
 	key    sessionKey
+	share  *share
 	number uint64 // its name on disk; 0 if it ends with its connection
 
 	client    atomic.Pointer[hooks.Client] // as it last connected
@@ -34,6 +36,8 @@ type session struct {
 	conn          *Conn
 	link          *Link
 	subscriptions map[string]*subscription // by the filter as the client wrote it
+	variants      map[string]int           // by the filter without prefixes
+	subscribed    store.Ticket             // for the last change to them
 	filterBytes   int
 	formerFilters []string        // the upstream's, from disk; they route nothing until there is a Link
 	received      map[uint16]bool // QoS 2 packet ids that await their PUBREL
@@ -49,7 +53,11 @@ func (s *session) durable() bool { return s.number != 0 }
 
 // newSession makes and registers a session. The hub is locked.
 func (h *Hub) newSession(key sessionKey, number uint64) *session {
-	s := &session{hub: h, key: key, number: number}
+	if h.shares[key.requester] == nil {
+		h.shares[key.requester] = new(share)
+	}
+	s := &session{hub: h, key: key, number: number, share: h.shares[key.requester]}
+	s.share.sessions++
 	h.sessions[key] = s
 	if s.durable() {
 		h.durable++
@@ -76,6 +84,9 @@ func (s *session) end() testament {
 	}
 	s.outbox = outbox{}
 	delete(h.sessions, s.key)
+	if s.share.sessions--; s.share.sessions == 0 {
+		delete(h.shares, s.key.requester)
+	}
 	if s.durable() {
 		h.durable--
 		h.journal.Delete(s.recordKey())
@@ -118,15 +129,10 @@ func (s *session) whileAwaySince(left time.Time, f func() testament) testament {
 func (s *session) resumeClocks() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.key == (sessionKey{}) || s.conn != nil {
-		return
+	if s.conn == nil && !s.ended {
+		s.stopClocks() // its client may have come and gone already
+		s.startClocks()
 	}
-	if s.left.IsZero() { // the broker died under its connection
-		s.left = time.Now()
-		s.save()
-	}
-	s.expiry = s.hub.capExpiry(s.expiry)
-	s.startClocks()
 }
 
 func (s *session) stopClocks() {

@@ -8,8 +8,13 @@ import (
 	"github.com/mqttguard/mqttguard/internal/topic"
 )
 
-// bytesPerFilter times the limit on subscriptions is the limit on their filters' total length.
-const bytesPerFilter = 256
+const (
+	// bytesPerFilter times the limit on subscriptions is the limit on their filters' total length.
+	bytesPerFilter = 256
+	// maxVariants limits one client's subscriptions that differ only in their
+	// prefixes, as each costs every publisher a decision.
+	maxVariants = 16
+)
 
 // parseSubscription takes the prefixes $share/GROUP/ and $purpose/NAME/ off a
 // filter, in either order.
@@ -62,15 +67,20 @@ func (c *Conn) Subscribe(id uint16, list []mqtt.Subscription) error {
 	}
 	c.confirm(mqtt.TypeSuback, id, codes)
 	for _, sub := range replay {
-		for _, retained := range c.hub.retained.within(sub.filter) {
-			if c.Interrupted() != nil {
-				return nil
-			}
-			c.replay(retained, sub)
+		if c.Interrupted() == nil {
+			c.replayAll(sub)
 		}
 	}
-	c.touchedDisk = false
 	return nil
+}
+
+func (c *Conn) replayAll(sub *subscription) {
+	for _, retained := range c.hub.retained.within(sub.filter) {
+		if c.Interrupted() != nil {
+			return
+		}
+		c.replay(retained, sub)
+	}
 }
 
 // check returns the subscription and its granted QoS, or why it is refused.
@@ -117,7 +127,7 @@ func (c *Conn) Unsubscribe(id uint16, list []mqtt.Subscription) {
 func (c *Conn) confirm(t mqtt.Type, id uint16, codes []mqtt.Code) {
 	c.session.mu.Lock()
 	defer c.session.mu.Unlock()
-	c.reply(mqtt.EncodeSuback(c.version, t, id, codes), c.session.durable())
+	c.reply(mqtt.EncodeSuback(c.version, t, id, codes), !c.session.subscribed.Saved())
 }
 
 func (s *session) subscribeWithinLimits(sub *subscription) (isNew bool, err error) {
@@ -127,6 +137,9 @@ func (s *session) subscribeWithinLimits(sub *subscription) (isNew bool, err erro
 	old := s.subscriptions[sub.Filter]
 	if old == nil && (len(s.subscriptions) >= limit || s.filterBytes+len(sub.Filter) > limit*bytesPerFilter) {
 		return false, errors.New("the client has too many subscriptions (limits.max_subscriptions)")
+	}
+	if old == nil && s.variants[sub.filter] >= maxVariants {
+		return false, errors.New("the client has this filter under too many groups and purposes")
 	}
 	if old == nil || old.Subscription != sub.Subscription {
 		s.subscribe(sub)
@@ -138,11 +151,12 @@ func (s *session) subscribeWithinLimits(sub *subscription) (isNew bool, err erro
 // subscribe adds or replaces a subscription in memory. The session is locked.
 func (s *session) subscribe(sub *subscription) {
 	if s.subscriptions == nil {
-		s.subscriptions = map[string]*subscription{}
+		s.subscriptions, s.variants = map[string]*subscription{}, map[string]int{}
 	}
 	old := s.subscriptions[sub.Filter]
 	if old == nil {
 		s.filterBytes += len(sub.Filter)
+		s.variants[sub.filter]++
 	}
 	s.subscriptions[sub.Filter] = sub
 	s.hub.subscriptions.replace(old, sub)
@@ -156,9 +170,13 @@ func (s *session) unsubscribe(filter string) bool {
 	}
 	delete(s.subscriptions, filter)
 	s.filterBytes -= len(filter)
+	if s.variants[sub.filter]--; s.variants[sub.filter] == 0 {
+		delete(s.variants, sub.filter)
+	}
 	s.hub.subscriptions.replace(sub, nil)
 	if s.durable() {
 		s.hub.journal.Delete(s.subscriptionKey(filter))
+		s.subscribed = s.hub.journal.Tail()
 	}
 	return true
 }

@@ -174,14 +174,15 @@ func (c *Conn) breakOff() {
 // drain waits until the writer has ended, and gives it farewellTime to do so.
 func (c *Conn) drain() {
 	defer c.abandon()
-	giveUp := time.AfterFunc(farewellTime, func() {
-		c.abandon()
-		_ = c.socket.SetWriteDeadline(time.Unix(1, 0))
-	})
-	defer giveUp.Stop()
+	defer time.AfterFunc(farewellTime, c.giveUpWriting).Stop()
 	for c.isWriting() {
 		<-c.idle
 	}
+}
+
+func (c *Conn) giveUpWriting() {
+	c.abandon()
+	_ = c.socket.SetWriteDeadline(time.Unix(1, 0))
 }
 
 func (c *Conn) isWriting() bool {

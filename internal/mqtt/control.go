@@ -7,6 +7,8 @@ import (
 	"github.com/mochi-mqtt/server/v2/packets"
 )
 
+const maxFilters = 10_000 // in one packet
+
 // RetainHandling says when a subscription gets the retained messages.
 type RetainHandling byte
 
@@ -58,7 +60,9 @@ func DecodeSubscriptions(f Frame, v Version) (id uint16, subs []Subscription, er
 		if !ok || !utf8.Valid(filter) {
 			return 0, nil, malformed("list of filters")
 		}
-		subs = append(subs, sub)
+		if subs = append(subs, sub); len(subs) > maxFilters {
+			return 0, nil, Errorf(QuotaExceeded, "a packet has more than %d filters", maxFilters)
+		}
 	}
 	return id, subs, nil
 }

@@ -103,11 +103,15 @@ func messageProperties(p *packets.Properties, present propertySet) (*Properties,
 	}, nil
 }
 
-// statedPurpose returns the value of the first user property named purpose.
+// MaxPurposeLength bounds a stated purpose, which nesting would leave open.
+const MaxPurposeLength = 256
+
+// statedPurpose returns the value of the first user property named purpose. It
+// pins no packet: a longer one is cut, and stays just too long to be allowed.
 func statedPurpose(user []UserProperty) string {
 	for _, u := range user {
 		if u.Key == "purpose" {
-			return strings.Clone(u.Val) // or it would pin all the properties
+			return strings.Clone(u.Val[:min(len(u.Val), MaxPurposeLength+1)])
 		}
 	}
 	return ""

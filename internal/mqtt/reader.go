@@ -49,6 +49,8 @@ const (
 type Reader struct {
 	// Limit is the size of the largest packet that is accepted.
 	Limit int
+	// Version is the stream's, once it is known.
+	Version Version
 
 	source     io.Reader
 	buf        []byte
@@ -84,8 +86,12 @@ func (r *Reader) measure(data []byte) (bodyAt, size int, err error) {
 	if len(data) < 2 {
 		return 0, 0, nil
 	}
+	first := data[0]
+	if r.Version == V31 && Type(first>>4) != TypePublish {
+		first &^= flagDup // 3.1 sets it on any packet that is sent again
+	}
 	var header packets.FixedHeader
-	if header.Decode(data[0]) != nil {
+	if header.Decode(first) != nil {
 		return 0, 0, malformed("packet flags")
 	}
 	length, n := varint(data[1:])

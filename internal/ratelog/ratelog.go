@@ -8,6 +8,7 @@ import (
 	"log/slog"
 	"runtime"
 	"runtime/debug"
+	"slices"
 	"sync"
 	"time"
 )
@@ -50,7 +51,7 @@ func (l *Logger) write(level slog.Level, key, msg string, args []any) {
 		return
 	}
 	if suppressed > 0 {
-		args = append(args[:len(args):len(args)], "suppressed", suppressed)
+		args = append(slices.Clip(args), "suppressed", suppressed)
 	}
 	l.log.Log(context.Background(), level, msg, args...)
 }

@@ -47,7 +47,7 @@ func (c *connection) serve() {
 	if err := c.handshake(reader); err != nil {
 		return
 	}
-	reader.Limit = c.server.limits.MaxPacketSize
+	reader.Limit, reader.Version = c.server.limits.MaxPacketSize, c.version
 	cause := errInternal
 	defer func() { c.session.Detach(cause) }()
 	cause = c.readPackets(reader)

@@ -90,20 +90,21 @@ func (c *connection) logIn(hello *mqtt.Connect) (*hooks.Client, error) {
 	return &hooks.Client{Client: who}, nil
 }
 
-// attach holds the lock throughout, so that a reload either comes before the last
-// look at the login or finds the session.
-func (c *connection) attach(client *hooks.Client, hello *mqtt.Connect, connack mqtt.Connack) (err error) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	c.client = client
-	switch {
-	case c.stopped != nil:
-		return c.stopped
-	case !c.loginHolds():
-		return errRevoked
+// attach may have to wait for another connection. It holds no lock meanwhile, and
+// catches up afterwards with a reload or a shutdown that found no session yet.
+func (c *connection) attach(client *hooks.Client, hello *mqtt.Connect, connack mqtt.Connack) error {
+	session, err := c.server.hub.Attach(c.socket, client, hello, connack)
+	if err != nil {
+		return err
 	}
-	c.session, err = c.server.hub.Attach(c.socket, client, hello, connack)
-	return err
+	c.mu.Lock()
+	c.client, c.session = client, session
+	if c.stopped != nil {
+		session.Interrupt(c.stopped)
+	}
+	c.mu.Unlock()
+	c.recheck()
+	return nil
 }
 
 func (c *connection) loginHolds() bool {

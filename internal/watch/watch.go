@@ -63,7 +63,7 @@ func (w *Watcher) Run(ctx context.Context, changed func()) {
 			return
 		case <-events:
 			lookSoon()
-		case <-faults: // events were lost
+		case <-faults: //nolint:errcheck // events were lost; a look makes up for them
 			lookSoon()
 		case <-timer.C:
 			now := w.look()
