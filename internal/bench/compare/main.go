@@ -38,7 +38,7 @@ func main() {
 	flag.IntVar(&s.runs, "runs", 5, "runs of each scenario for each broker")
 	flag.DurationVar(&s.duration, "duration", 3*time.Second, "length of a run")
 	flag.DurationVar(&s.soak, "soak", 10*time.Minute, "length of the churn scenario; 0 leaves it out")
-	flag.IntVar(&s.window, "window", 0, "undelivered messages for each publisher, in place of the scenario's own")
+	flag.IntVar(&s.window, "window", 0, "undelivered messages for each publisher, in place of each broker's best")
 	flag.Parse()
 
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)

@@ -18,13 +18,13 @@ type scenario struct {
 
 type runner func(ctx context.Context, s settings, name string) ([]row, error)
 
-// Both brokers get the same window. Each is on the plateau where Mosquitto does best; -window tries others.
+// A load without a window runs with the one that suits each broker best.
 var scenarios = []scenario{
-	{"1to1-qos0", throughput("1 → 1, QoS 0", 3, bench.Load{Publishers: 1, Subscribers: 1, Window: 1024})},
-	{"1to1-qos1", throughput("1 → 1, QoS 1", 3, bench.Load{Publishers: 1, Subscribers: 1, QoS: 1, Window: 1024})},
-	{"50to1-qos1", throughput("50 → 1, QoS 1", 3, bench.Load{Publishers: 50, Subscribers: 1, QoS: 1, Window: 256})},
-	{"1to50-qos0", throughput("1 → 50, QoS 0", 15, bench.Load{Publishers: 1, Subscribers: 50, Window: 1024})},
-	{"1to50-qos1", throughput("1 → 50, QoS 1", 10, bench.Load{Publishers: 1, Subscribers: 50, QoS: 1, Window: 1024})},
+	{"1to1-qos0", throughput("1 → 1, QoS 0", 3, bench.Load{Publishers: 1, Subscribers: 1})},
+	{"1to1-qos1", throughput("1 → 1, QoS 1", 3, bench.Load{Publishers: 1, Subscribers: 1, QoS: 1})},
+	{"50to1-qos1", throughput("50 → 1, QoS 1", 3, bench.Load{Publishers: 50, Subscribers: 1, QoS: 1})},
+	{"1to50-qos0", throughput("1 → 50, QoS 0", 15, bench.Load{Publishers: 1, Subscribers: 50})},
+	{"1to50-qos1", throughput("1 → 50, QoS 1", 10, bench.Load{Publishers: 1, Subscribers: 50, QoS: 1})},
 	{"1000to1-qos1", throughput("1,000 → 1, QoS 1, one at a time", 1, bench.Load{Publishers: 1000, Subscribers: 1, QoS: 1, Window: 1})},
 	{"latency-qos0", latency(0)},
 	{"latency-qos1", latency(1)},
@@ -72,10 +72,17 @@ func latency(qos int) runner {
 // apply puts the load on each broker in turn.
 func (s settings) apply(ctx context.Context, name string, load bench.Load) (ours, theirs []bench.Result, err error) {
 	load.Duration, load.Window = s.duration, cmp.Or(s.window, load.Window)
-	return takeTurns(ctx, s, load.Publishers, func(b *broker) (bench.Result, error) {
+	windows := map[string]int{} // by broker
+	return takeTurns(ctx, s, load.Publishers, func(b *broker) (result bench.Result, err error) {
+		load := load
+		if load.Window == 0 && windows[b.name] == 0 {
+			if windows[b.name], err = bestWindow(ctx, name, b, load); err != nil {
+				return result, err
+			}
+		}
+		load.Window = cmp.Or(load.Window, windows[b.name])
 		usage := b.watchProcessors()
-		result, err := bench.Run(ctx, b.target, load, nil)
-		if err != nil {
+		if result, err = bench.Run(ctx, b.target, load, nil); err != nil {
 			return result, err
 		}
 		figures := perSecond(result.PerSecond())
@@ -85,6 +92,26 @@ func (s settings) apply(ctx context.Context, name string, load bench.Load) (ours
 		progress(name, b, "%12s  %s", figures, usage())
 		return result, nil
 	})
+}
+
+// bestWindow tries the same windows on any broker, briefly. No single one is
+// fair: a deep window lets a broker batch, but lengthens the queues that it works through.
+func bestWindow(ctx context.Context, name string, b *broker, load bench.Load) (best int, err error) {
+	const mostInAll = 1<<16 - 1 // a subscriber's packet identifiers
+	load.Duration /= 3
+	bestRate, trials := 0.0, ""
+	for load.Window = 16; load.Window <= 4096 && load.Window*load.Publishers <= mostInAll; load.Window *= 4 {
+		result, err := bench.Run(ctx, b.target, load, nil)
+		if err != nil {
+			return 0, err
+		}
+		if result.PerSecond() > bestRate {
+			best, bestRate = load.Window, result.PerSecond()
+		}
+		trials += fmt.Sprintf("  %d: %.0fk", load.Window, result.PerSecond()/1000)
+	}
+	progress(name, b, "window %d, of%s", best, trials)
+	return best, nil
 }
 
 // idle measures how much a broker's resident memory grows with connections that do nothing.
