@@ -50,6 +50,10 @@ type Load struct {
 	Window      int // how many of a publisher's messages may be undelivered or unacknowledged
 	Rate        int // messages a second from all publishers together; 0 is as many as the broker takes
 	Duration    time.Duration
+
+	// Pause is how long a client that has caught up waits before it reads again, in a load
+	// without a Rate. It spares a broker that writes each packet alone from waking the client each time.
+	Pause time.Duration
 }
 
 // The limits of a Load.
@@ -78,6 +82,9 @@ func (l Load) Check() error {
 	}
 	if l.Duration <= 0 {
 		return fmt.Errorf("duration is %v; it must be above 0", l.Duration)
+	}
+	if l.Pause < 0 || l.Pause > time.Second {
+		return fmt.Errorf("pause is %v; it must be from 0 to 1s", l.Pause)
 	}
 	return nil
 }

@@ -25,7 +25,7 @@ func TestLoadsAreDeliveredInFull(t *testing.T) {
 	target := mosquitto(t, "")
 	for _, load := range []Load{
 		{Publishers: 1, Subscribers: 1, Window: 1000},
-		{Publishers: 1, Subscribers: 3, QoS: 1, Window: 100},
+		{Publishers: 1, Subscribers: 3, QoS: 1, Window: 100, Pause: time.Millisecond},
 		{Publishers: 12, Subscribers: 2, QoS: 1, Window: 1},
 		{Publishers: 2, Subscribers: 2, QoS: 1, Window: 7, Rate: 1000},
 	} {

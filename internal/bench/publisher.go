@@ -108,5 +108,8 @@ func (p *publisher) readAcknowledgements() error {
 			p.window.seen(acknowledged)
 			acknowledged++
 		}
+		if p.run.Window > 1 {
+			p.run.rest(p.conn)
+		}
 	}
 }

@@ -69,6 +69,13 @@ func (r *run) start(who string, work func() error) {
 	})
 }
 
+// rest keeps the load's Pause between two reads.
+func (r *run) rest(c *conn) {
+	if r.Rate == 0 && !c.behind {
+		time.Sleep(r.Pause)
+	}
+}
+
 func (r *run) close() {
 	r.fail(nil)
 	for _, p := range r.publishers {

@@ -40,6 +40,7 @@ func (s *subscriber) read() error {
 		if err := s.acknowledge(); err != nil {
 			return err
 		}
+		s.run.rest(s.conn)
 	}
 }
 

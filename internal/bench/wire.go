@@ -70,6 +70,7 @@ type conn struct {
 	net.Conn
 	buffer []byte
 	unread []byte // the part of buffer that is not yet parsed
+	behind bool   // the last read was so large that more is likely to wait
 }
 
 // dial logs in with a clean session, and subscribes unless filter is empty.
@@ -180,7 +181,7 @@ func (c *conn) fill() error {
 		return errNotMQTT
 	}
 	n, err := c.Read(c.buffer[kept:])
-	c.unread = c.buffer[:kept+n]
+	c.unread, c.behind = c.buffer[:kept+n], n > len(c.buffer)/2
 	switch {
 	case n > 0:
 		return nil

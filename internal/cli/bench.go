@@ -55,6 +55,7 @@ With --reduced, payloads must arrive as this policy reduces them:
 	flags.DurationVar(&b.load.Duration, "duration", 3*time.Second, "length of each part")
 	flags.IntVar(&b.load.Rate, "rate", 10_000, "messages a second for latency; 0 leaves it out")
 	flags.IntVar(&b.load.Window, "window", 0, "undelivered messages for each publisher (default 1000 in all)")
+	flags.DurationVar(&b.load.Pause, "pause", 0, "rest between reads for throughput; Mosquitto can gain from 1ms")
 	flags.StringVar(&b.target.Topic, "topic", "bench", "the `TOPIC` under which to publish")
 	flags.StringVarP(&b.target.Publisher.User, "username", "u", "", "log in with this `NAME`")
 	flags.StringVarP(&b.target.Publisher.Password, "password", "P", "", "its password (default $MQTTGUARD_PASSWORD)")

@@ -6,6 +6,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/mqttguard/mqttguard/internal/bench"
@@ -18,7 +19,7 @@ type scenario struct {
 
 type runner func(ctx context.Context, s settings, name string) ([]row, error)
 
-// A load without a window runs with the one that suits each broker best.
+// For throughput, tune finds each broker's best pause, and its best window unless one is given.
 var scenarios = []scenario{
 	{"1to1-qos0", throughput("1 → 1, QoS 0", 3, bench.Load{Publishers: 1, Subscribers: 1})},
 	{"1to1-qos1", throughput("1 → 1, QoS 1", 3, bench.Load{Publishers: 1, Subscribers: 1, QoS: 1})},
@@ -72,17 +73,15 @@ func latency(qos int) runner {
 // apply puts the load on each broker in turn.
 func (s settings) apply(ctx context.Context, name string, load bench.Load) (ours, theirs []bench.Result, err error) {
 	load.Duration, load.Window = s.duration, cmp.Or(s.window, load.Window)
-	windows := map[string]int{} // by broker
+	tuned := map[string]bench.Load{} // by broker
 	return takeTurns(ctx, s, load.Publishers, func(b *broker) (result bench.Result, err error) {
-		load := load
-		if load.Window == 0 && windows[b.name] == 0 {
-			if windows[b.name], err = bestWindow(ctx, name, b, load); err != nil {
+		if _, ok := tuned[b.name]; !ok {
+			if tuned[b.name], err = tune(ctx, name, b, load); err != nil {
 				return result, err
 			}
 		}
-		load.Window = cmp.Or(load.Window, windows[b.name])
 		usage := b.watchProcessors()
-		if result, err = bench.Run(ctx, b.target, load, nil); err != nil {
+		if result, err = bench.Run(ctx, b.target, tuned[b.name], nil); err != nil {
 			return result, err
 		}
 		figures := perSecond(result.PerSecond())
@@ -94,23 +93,36 @@ func (s settings) apply(ctx context.Context, name string, load bench.Load) (ours
 	})
 }
 
-// bestWindow tries the same windows on any broker, briefly. No single one is
-// fair: a deep window lets a broker batch, but lengthens the queues that it works through.
-func bestWindow(ctx context.Context, name string, b *broker, load bench.Load) (best int, err error) {
-	const mostInAll = 1<<16 - 1 // a subscriber's packet identifiers
-	load.Duration /= 3
-	bestRate, trials := 0.0, ""
-	for load.Window = 16; load.Window <= 4096 && load.Window*load.Publishers <= mostInAll; load.Window *= 4 {
-		result, err := bench.Run(ctx, b.target, load, nil)
-		if err != nil {
-			return 0, err
-		}
-		if result.PerSecond() > bestRate {
-			best, bestRate = load.Window, result.PerSecond()
-		}
-		trials += fmt.Sprintf("  %d: %.0fk", load.Window, result.PerSecond()/1000)
+// tune tries the same windows and pauses on any broker, briefly, and returns the load at its fastest.
+// No single setting is fair: a deep window lets a broker batch but lengthens its
+// queues, and a pause can help one that writes each packet alone but hold back one that does not.
+func tune(ctx context.Context, name string, b *broker, load bench.Load) (best bench.Load, err error) {
+	if load.Rate > 0 {
+		return load, nil
 	}
-	progress(name, b, "window %d, of%s", best, trials)
+	windows := []int{load.Window}
+	if load.Window == 0 {
+		const mostInAll = 1<<16 - 1 // a subscriber's packet identifiers
+		windows = slices.DeleteFunc([]int{16, 64, 256, 1024, 4096}, func(w int) bool { return w*load.Publishers > mostInAll })
+	}
+	trial, bestRate := load, 0.0
+	trial.Duration /= 3
+	for _, trial.Pause = range []time.Duration{0, time.Millisecond} {
+		rates := ""
+		for _, trial.Window = range windows {
+			result, err := bench.Run(ctx, b.target, trial, nil)
+			if err != nil {
+				return best, err
+			}
+			if result.PerSecond() > bestRate {
+				best, bestRate = trial, result.PerSecond()
+			}
+			rates += fmt.Sprintf("  %d: %.0fk", trial.Window, result.PerSecond()/1000)
+		}
+		progress(name, b, "pause %v, by window%s", trial.Pause, rates)
+	}
+	progress(name, b, "best: pause %v, window %d", best.Pause, best.Window)
+	best.Duration = load.Duration
 	return best, nil
 }
 
