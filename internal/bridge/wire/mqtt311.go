@@ -52,10 +52,6 @@ func (mqtt311) write(w io.Writer, p Packet) error {
 		texts, levels = append(texts, f.Text), append(levels, f.QoS)
 	}
 	switch p.Type {
-	case Publish:
-		m := p.Message
-		header.Qos, header.Retain, header.Dup = m.QoS, m.Retain, p.Duplicate
-		return (&packets.PublishPacket{FixedHeader: header, MessageID: p.ID, TopicName: m.Topic, Payload: m.Payload}).Write(w)
 	case Subscribe:
 		return (&packets.SubscribePacket{FixedHeader: header, MessageID: p.ID, Topics: texts, Qoss: levels}).Write(w)
 	case Unsubscribe:

@@ -65,12 +65,6 @@ func (mqtt5) readConnack(r io.Reader) (Terms, Code, error) {
 
 func (mqtt5) write(w io.Writer, p Packet) (err error) {
 	switch p.Type {
-	case Publish:
-		m := p.Message
-		_, err = (&packets.Publish{
-			PacketID: p.ID, Duplicate: p.Duplicate,
-			Topic: m.Topic, Payload: m.Payload, QoS: m.QoS, Retain: m.Retain, Properties: propertiesOf(m),
-		}).WriteTo(w)
 	case Subscribe:
 		out := &packets.Subscribe{PacketID: p.ID}
 		for _, f := range p.Filters {
@@ -109,26 +103,6 @@ func (mqtt5) read(r io.Reader) (Packet, error) {
 		out.Granted = codes(p.Reasons)
 	}
 	return out, nil
-}
-
-func propertiesOf(m *mqtt.Message) *packets.Properties {
-	if m.Properties == nil && m.Expires.IsZero() {
-		return nil
-	}
-	out := &packets.Properties{}
-	if !m.Expires.IsZero() {
-		out.MessageExpiry = new(uint32(min(max(math.Ceil(time.Until(m.Expires).Seconds()), 1), math.MaxUint32)))
-	}
-	if p := m.Properties; p != nil {
-		out.ContentType, out.ResponseTopic, out.CorrelationData = p.ContentType, p.ResponseTopic, p.CorrelationData
-		if p.UTF8 {
-			out.PayloadFormat = new(byte(1))
-		}
-		for _, u := range p.User {
-			out.User = append(out.User, packets.User{Key: u.Key, Value: u.Val})
-		}
-	}
-	return out
 }
 
 func messageOf(p *packets.Publish) *mqtt.Message {

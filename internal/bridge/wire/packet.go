@@ -1,9 +1,10 @@
 // Package wire is a client's connection to another broker: the transport, the
 // handshake, and packets in one form for MQTT 5 and 3.1.1.
 //
-// It uses the codecs of the two paho libraries and leaves the session to its
-// caller. Their clients keep that state to themselves, while the bridge has to
-// choose packet identifiers and tie each acknowledgement to a disk commit.
+// It uses the codecs of the two paho libraries, and our own for an outgoing
+// PUBLISH, and leaves the session to its caller. Paho's clients keep that state to
+// themselves, while the bridge has to choose packet identifiers and tie each
+// acknowledgement to a disk commit.
 package wire
 
 import (

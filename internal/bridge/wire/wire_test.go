@@ -27,7 +27,7 @@ func TestMQTT5KeepsAllProperties(t *testing.T) {
 		},
 	}}
 	var b bytes.Buffer
-	if err := (mqtt5{}).write(&b, want); err != nil {
+	if err := (&Conn{Level: MQTT5}).encode(&b, want); err != nil {
 		t.Fatal(err)
 	}
 	got, err := reading(mqtt5{}, b.Bytes()).Read()

@@ -9,6 +9,8 @@ import (
 	"slices"
 	"sync"
 	"time"
+
+	"github.com/mqttguard/mqttguard/internal/mqtt"
 )
 
 // maxWaiting is how many unsent bytes make Send wait.
@@ -46,6 +48,13 @@ func (c *Conn) Send(p Packet) error {
 func (c *Conn) encode(b *bytes.Buffer, p Packet) error {
 	first := byte(p.Type) << 4
 	switch p.Type {
+	case Publish:
+		version := mqtt.V311
+		if c.Level == MQTT5 {
+			version = mqtt.V5
+		}
+		envelope := mqtt.Envelope{QoS: p.Message.QoS, Retain: p.Message.Retain, Dup: p.Duplicate, ID: p.ID}
+		b.Write(mqtt.AppendPublish(b.AvailableBuffer(), version, p.Message, &envelope, time.Now()))
 	case Pubrel:
 		b.Write([]byte{first | 2, 2, byte(p.ID >> 8), byte(p.ID)})
 	case Puback, Pubrec, Pubcomp:
