@@ -81,7 +81,7 @@ func (v *visit) activityRow(e audit.Entry) activityRow {
 	if e.Topic != "" {
 		row.Data = ""
 		if topic := v.Policies.InForce().Set.Topic(e.Topic); topic.Owner() == v.user {
-			row.Data = wording.Title(topic.Entity())
+			row.Data = wording.Capital(wording.Entity(topic.Definition()))
 		}
 	}
 	return row

@@ -1,6 +1,7 @@
 package console
 
 import (
+	"cmp"
 	"maps"
 	"slices"
 
@@ -22,20 +23,23 @@ type ruleChoices struct{ Data, People, Groups, Purposes []choice }
 
 // choices offers some values, and all that are chosen already.
 func choices(name string, offered, chosen []string, label func(string) string) []choice {
-	values := slices.Concat(offered, chosen)
-	slices.Sort(values)
+	isChosen := map[string]bool{}
+	for i, value := range slices.Concat(offered, chosen) {
+		isChosen[value] = i >= len(offered)
+	}
 	var all []choice
-	for _, value := range slices.Compact(values) {
-		all = append(all, choice{Name: name, Value: value, Label: label(value), Checked: slices.Contains(chosen, value)})
+	for _, value := range slices.SortedFunc(maps.Keys(isChosen), audience.NaturalOrder()) {
+		all = append(all, choice{Name: name, Value: value, Label: label(value), Checked: isChosen[value]})
 	}
 	return all
 }
 
 func choicesFor(view *audience.View, holdings []audience.Holding, rule *form.Rule) ruleChoices {
-	var entities, kinds []string
+	var kinds []string
+	entities := map[string]string{} // their words, by name
 	entityOfKind := map[string]*policy.Entity{}
 	for _, h := range holdings {
-		entities = append(entities, h.Entity.Name)
+		entities[h.Entity.Name] = wording.Entity(h.Entity)
 		if other := entityOfKind[h.Entity.Data]; other != nil && other != h.Entity && h.Entity.Data != "" {
 			kinds = append(kinds, h.Entity.Data)
 		}
@@ -45,7 +49,9 @@ func choicesFor(view *audience.View, holdings []audience.Holding, rule *form.Rul
 	return ruleChoices{
 		Data: append(
 			choices("data", kinds, rule.Data, func(kind string) string { return "All " + wording.Words(kind) + " data" }),
-			choices("entity", entities, rule.Entities, wording.Title)...,
+			choices("entity", slices.Collect(maps.Keys(entities)), rule.Entities, func(name string) string {
+				return wording.Title(cmp.Or(entities[name], name))
+			})...,
 		),
 		People:   choices("person", people, rule.Who.People, label),
 		Groups:   choices("group", form.Groups(view.Model, view.Owner), rule.Who.Groups, func(g string) string { return wording.Capital(wording.Group(g)) }),

@@ -58,7 +58,8 @@ func (v *visit) myData() error {
 	var found []audience.Holding
 	for _, h := range all {
 		topicsOf[h.Entity]++
-		if page.Alone && h.Topic == v.r.Form.Get("topic") || !page.Alone && mentions(page.Search, h.Topic, wording.Words(h.Entity.Name), wording.Words(h.Entity.Data)) {
+		isAsked := !page.Alone || h.Topic == v.r.Form.Get("topic")
+		if isAsked && mentions(page.Search, h.Topic, wording.Entity(h.Entity), wording.Words(h.Entity.Data)) {
 			found = append(found, h)
 		}
 	}

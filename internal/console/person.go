@@ -106,11 +106,11 @@ func (c *card) sight(view *audience.View, s audience.Sight) *sight {
 // grantSentence says how, what for and when a policy shares. It does not say what, or with whom.
 func grantSentence(p *policy.Policy) string {
 	if p == nil {
-		return "In full, as one of your devices."
+		return "Gets all of it, as one of your devices."
 	}
-	how := "Exact values"
+	how := "Gets the exact values"
 	if len(p.Constraints) > 0 {
-		how = "Reduced: " + wording.Constraints(p.Constraints)
+		how = "Gets less: " + wording.Constraints(p.Constraints)
 	}
 	return strings.TrimSuffix(how+", "+wording.Circumstances(p), ", ") + "."
 }

@@ -53,6 +53,7 @@ func (v *visit) tryPreview(draft *ownerfile.Draft, before *audience.View, rule *
 	if err != nil {
 		return nil, err
 	}
+	after.State = nil // a rehearsal: an average that is not in force yet has no history
 	edited, holdings := findPolicy(next, name), after.Holdings()
 	covered := under(after, holdings, name)
 	affected := under(before, holdings, append([]string{name}, lifted...)...)
@@ -68,7 +69,7 @@ func (v *visit) tryPreview(draft *ownerfile.Draft, before *audience.View, rule *
 		p.Changes = append(p.Changes, describeChange(c))
 	}
 	if !rule.Deny && len(covered) > 0 {
-		p.Sample = v.sample(after, sampleOf(covered), edited)
+		p.Sample = v.sample(after, covered, edited)
 		p.Stops = stopsInTheWay(before, covered, rule.Who, lifted)
 	}
 	p.Warnings = firstOf(slices.Concat(v.slips(after, rule), newInferences(before, after, edited)), maxWarningsShown)
@@ -88,14 +89,14 @@ func isUnder(view *audience.View, h audience.Holding, names ...string) bool {
 
 var changeWords = map[audience.Effect]struct{ class, read, write string }{
 	audience.Gains:   {"gains", "gains access to", "becomes able to change"},
-	audience.Differs: {"differs", "gets different access to", "gets different leave to change"},
+	audience.Differs: {"differs", "gets different access to", "gets different terms for changing"},
 	audience.Loses:   {"loses", "loses access to", "can no longer change"},
 }
 
 func describeChange(c *audience.Change) accessChange {
 	var entities []string
 	for _, h := range c.Holdings {
-		entities = append(entities, wording.Words(h.Entity.Name))
+		entities = append(entities, wording.Entity(h.Entity))
 	}
 	words := changeWords[c.Effect]
 	verb := words.read
@@ -112,10 +113,12 @@ func describeChange(c *audience.Change) accessChange {
 }
 
 // sample returns what the first requester whom the policy decides for would get.
-func (v *visit) sample(view *audience.View, h audience.Holding, p *policy.Policy) *sight {
-	for _, s := range view.Sights(h.Topic, p.Access[0]) {
-		if s.Policy == p {
-			return v.bareCard(view, h).sight(view, s)
+func (v *visit) sample(view *audience.View, holdings []audience.Holding, p *policy.Policy) *sight {
+	for _, h := range firstOf(holdings, maxTopicsSampled) {
+		for _, s := range view.Sights(h.Topic, p.Access[0]) {
+			if s.Policy == p {
+				return v.bareCard(view, h).sight(view, s)
+			}
 		}
 	}
 	return nil

@@ -26,6 +26,8 @@ var files embed.FS
 
 var functions = template.FuncMap{
 	"title":     wording.Title,
+	"entity":    wording.Entity,
+	"field":     wording.Field,
 	"words":     wording.Words,
 	"capital":   wording.Capital,
 	"count":     wording.Count,
@@ -62,7 +64,7 @@ var pages = sync.OnceValue(func() map[string]*template.Template {
 // the key, so that no link can put words in the console's mouth.
 var notices = map[string]string{
 	"saved":   "Saved. It applies from the next message on.",
-	"stopped": "Stopped. Nothing more is delivered from now on.",
+	"stopped": "Stopped. It applies from the next message on.",
 	"resumed": "The stop is lifted. Your other rules apply again.",
 	"deleted": "Deleted.",
 }

@@ -59,10 +59,9 @@ func (v *visit) editRule(draft *ownerfile.Draft, view *audience.View, rule *form
 
 	// Only now, so that nothing is saved that the user has not seen.
 	holdings := view.Holdings()
-	chosen := slices.DeleteFunc(slices.Clone(holdings), func(h audience.Holding) bool { return !isChosen(rule, h) })
+	chosen := slices.DeleteFunc(slices.Clone(holdings), func(h audience.Holding) bool { return !rule.IsAbout(h.Entity, h.Topic) })
 	if len(chosen) > 0 {
-		sample := sampleOf(chosen)
-		rule.Suggest(v.bareCard(view, sample).Content, sample.Entity.Data)
+		rule.Suggest(v.bareCard(view, chosen[0]).Content, chosen[0].Entity.Data)
 	} else {
 		rule.Suggest(&figure.Content{}, "")
 	}
@@ -71,15 +70,6 @@ func (v *visit) editRule(draft *ownerfile.Draft, view *audience.View, rule *form
 	page.Preview = v.preview(draft, view, rule, lifted)
 	v.render(page.status, "rule", page)
 	return nil
-}
-
-func isChosen(rule *form.Rule, h audience.Holding) bool {
-	return slices.Contains(rule.Entities, h.Entity.Name) || slices.Contains(rule.Data, h.Entity.Data)
-}
-
-// sampleOf prefers a holding that has a value.
-func sampleOf(holdings []audience.Holding) audience.Holding {
-	return holdings[max(slices.IndexFunc(holdings, func(h audience.Holding) bool { return h.HasValue }), 0)]
 }
 
 func findPolicy(d *ownerfile.Draft, name string) *policy.Policy {

@@ -90,19 +90,19 @@ func (v *visit) why() error {
 			page.Problem, status = f.message, f.status
 		} else {
 			page.Because = wording.Reason(page.Report.Reason)
-			page.Headline, page.Steps = headline(page.Report), stepsOf(view, page.Report)
+			page.Headline, page.Steps = headline(view, page.Report), stepsOf(view, page.Report)
 		}
 	}
 	v.render(status, "why", page)
 	return nil
 }
 
-func headline(r *explain.Report) string {
+func headline(view *audience.View, r *explain.Report) string {
 	who, verb := label(r.Requester), "see"
 	if r.Access == policy.Write.String() {
 		verb = "change"
 	}
-	what := " " + verb + " your " + wording.Words(r.Entity) + " right now"
+	what := " " + verb + " your " + wording.Entity(view.Set.Topic(r.Topic).Definition()) + " right now"
 	switch r.Decision {
 	case "granted":
 		return who + " can" + what + "."

@@ -7,7 +7,6 @@
 package audience
 
 import (
-	"maps"
 	"slices"
 
 	"github.com/mqttguard/mqttguard/eval"
@@ -24,9 +23,9 @@ const (
 // Directory is a set of rules, prepared for asking about everyone. It does not change.
 type Directory struct {
 	*ruleset.Rules
-	atBest *eval.Set
-	listed map[string]*policy.Requester
-	names  []string // of listed, sorted
+	atBest   *eval.Set
+	listed   map[string]*policy.Requester
+	resolved map[string]*eval.Requester // the listed ones, under atBest
 }
 
 // NewDirectory prepares the rules.
@@ -35,11 +34,10 @@ func NewDirectory(rules *ruleset.Rules, o eval.Options) (*Directory, error) {
 	if err != nil {
 		return nil, err
 	}
-	d := &Directory{Rules: rules, atBest: atBest, listed: map[string]*policy.Requester{}}
+	d := &Directory{Rules: rules, atBest: atBest, listed: map[string]*policy.Requester{}, resolved: map[string]*eval.Requester{}}
 	for _, r := range rules.Model.Requesters {
-		d.listed[r.Name] = r
+		d.listed[r.Name], d.resolved[r.Name] = r, atBest.Requester(eval.Client{Name: r.Name})
 	}
-	d.names = slices.Sorted(maps.Keys(d.listed))
 	return d, nil
 }
 

@@ -67,13 +67,16 @@ type effect struct {
 func effects(before, after *View, topic string, access policy.Access) map[string]effect {
 	was, is := before.question(topic, access), after.question(topic, access)
 	commonOld, commonNew := terms(was.sightsOf(Anyone)), terms(is.sightsOf(Anyone))
-	names := slices.Concat(was.names(), is.names(), []string{Anyone})
+	names := append(is.names(), Anyone)
 	if after.Anonymous {
 		names = append(names, Anonymous)
 	}
-	slices.Sort(names)
+	for _, p := range was.policies {
+		names = append(names, namedIn(p.Definition())...) // they may be named no longer
+	}
+	names = slices.DeleteFunc(names, func(name string) bool { return name == after.Owner })
 	found := map[string]effect{}
-	for _, name := range slices.Compact(names) {
+	for _, name := range names {
 		sights := is.sightsOf(name)
 		switch old, now := terms(was.sightsOf(name)), terms(sights); {
 		case old == now:

@@ -5,6 +5,9 @@ import (
 	"slices"
 	"strings"
 
+	"golang.org/x/text/collate"
+	"golang.org/x/text/language"
+
 	"github.com/mqttguard/mqttguard/policy"
 )
 
@@ -19,8 +22,14 @@ type Holding struct {
 	HasValue bool
 }
 
-// Holdings lists the owner's topics that have a value, and one for each of her
-// entities that has none, by entity.
+// NaturalOrder returns a comparison that puts "lamp 9" before "lamp 10". It is for one goroutine.
+func NaturalOrder() func(a, b string) int {
+	collator := collate.New(language.Und, collate.Numeric)
+	return func(a, b string) int { return cmp.Or(collator.CompareString(a, b), cmp.Compare(a, b)) }
+}
+
+// Holdings lists the owner's topics that have a value, by entity, and then one
+// for each of her entities that has none.
 func (v *View) Holdings() []Holding {
 	var all []Holding
 	seen := map[*policy.Entity]bool{}
@@ -29,6 +38,7 @@ func (v *View) Holdings() []Holding {
 			all, seen[t.Definition()] = append(all, Holding{t.Definition(), name, true}), true
 		}
 	}
+	withValue := len(all)
 	for _, e := range v.Model.Entities {
 		for _, pattern := range v.Patterns(e) {
 			name := strings.NewReplacer("+", placeholder, "#", placeholder).Replace(pattern)
@@ -37,7 +47,15 @@ func (v *View) Holdings() []Holding {
 			}
 		}
 	}
-	slices.SortStableFunc(all, func(a, b Holding) int { return cmp.Compare(a.Entity.Name, b.Entity.Name) })
+	order := NaturalOrder()
+	for _, part := range [][]Holding{all[:withValue], all[withValue:]} {
+		slices.SortStableFunc(part, func(a, b Holding) int {
+			if a.Entity == b.Entity {
+				return 0
+			}
+			return order(a.Entity.Name, b.Entity.Name)
+		})
+	}
 	return all
 }
 

@@ -2,6 +2,7 @@ package audience
 
 import (
 	"cmp"
+	"maps"
 	"slices"
 	"time"
 
@@ -18,7 +19,7 @@ type Readings interface {
 	Topics(owner string) []string
 }
 
-// View is one owner's look at her data, at one moment.
+// View is one owner's look at her data, at one moment. It is for one goroutine.
 type View struct {
 	*Directory
 	Owner     string
@@ -27,6 +28,8 @@ type View struct {
 	State     *constraint.State
 	Accounts  []string // the names in the password file
 	Anonymous bool     // clients may connect without a name
+
+	everyone []string // sorted, once it is needed
 }
 
 // Owns reports whether a topic is the owner's.
@@ -121,12 +124,20 @@ func (v *View) question(topic string, access policy.Access) question {
 }
 
 func (q question) names() []string {
-	names := slices.Concat(q.Directory.names, q.Accounts)
-	for _, p := range q.policies {
-		names = append(names, namedIn(p.Definition())...)
+	if q.everyone == nil {
+		q.everyone = slices.AppendSeq(slices.Clone(q.Accounts), maps.Keys(q.listed))
+		slices.Sort(q.everyone)
+		q.everyone = slices.Compact(q.everyone)
 	}
-	slices.Sort(names)
-	return slices.DeleteFunc(slices.Compact(names), func(name string) bool { return name == q.Owner })
+	names := slices.Clone(q.everyone)
+	for _, p := range q.policies {
+		for _, name := range namedIn(p.Definition()) {
+			if at, found := slices.BinarySearch(names, name); !found {
+				names = slices.Insert(names, at, name)
+			}
+		}
+	}
+	return slices.DeleteFunc(names, func(name string) bool { return name == q.Owner })
 }
 
 func (q question) sightsOf(name string) []Sight {
@@ -140,7 +151,10 @@ func (q question) sightsOf(name string) []Sight {
 			sights[at] = s
 		}
 	}
-	requester := q.atBest.Requester(eval.Client{Name: name})
+	requester := q.resolved[name]
+	if requester == nil {
+		requester = q.atBest.Requester(eval.Client{Name: name})
+	}
 	for _, purpose := range q.purposes(requester, q.policies) {
 		hoped := eval.Request{
 			Requester: requester, Message: q.best, Access: q.access, Purpose: purpose,

@@ -40,6 +40,9 @@ func distinct(texts []string) []string {
 	return kept
 }
 
+// note undoes a browser's spelling of line breaks.
+func note(typed string) string { return strings.TrimSpace(strings.ReplaceAll(typed, "\r\n", "\n")) }
+
 // split cuts a typed list into its items.
 func split(text, separator string) []string {
 	items := strings.Split(text, separator)

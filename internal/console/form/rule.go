@@ -3,8 +3,8 @@ package form
 import (
 	"net/url"
 	"slices"
-	"strings"
 
+	"github.com/mqttguard/mqttguard/internal/topic"
 	"github.com/mqttguard/mqttguard/policy"
 )
 
@@ -60,10 +60,22 @@ func RuleOf(p *policy.Policy) *Rule {
 	return r
 }
 
+// IsAbout reports whether what is chosen so far takes in a topic of an entity.
+func (r *Rule) IsAbout(e *policy.Entity, name string) bool {
+	narrowed, _ := patterns(r.Topics) // Policy reports a mistake
+	if len(narrowed) > 0 && !slices.ContainsFunc(narrowed, func(p policy.Pattern) bool { return topic.Match(p.Filter(), name) }) {
+		return false
+	}
+	if len(r.Entities)+len(r.Data) == 0 {
+		return len(narrowed) > 0
+	}
+	return slices.Contains(r.Entities, e.Name) || slices.Contains(r.Data, e.Data)
+}
+
 // Policy builds the policy, without a priority. Its entities have only names.
 func (r *Rule) Policy() (p *policy.Policy, err error) {
 	p = &policy.Policy{
-		Item: policy.Item{Name: r.Name, Description: strings.TrimSpace(r.Description)},
+		Item: policy.Item{Name: r.Name, Description: note(r.Description)},
 		Deny: r.Deny, Data: r.Data, Purposes: r.Purposes,
 	}
 	for _, name := range r.Entities {

@@ -36,7 +36,7 @@ func (f *Situation) Situation() (s *policy.Situation, err error) {
 	if f.Name == "" && strings.TrimSpace(f.Title) == "" {
 		return nil, Mistake("Give the situation a name.")
 	}
-	s = &policy.Situation{Item: policy.Item{Name: f.Name, Description: strings.TrimSpace(f.Description)}}
+	s = &policy.Situation{Item: policy.Item{Name: f.Name, Description: note(f.Description)}}
 	if s.When, err = f.When.condition(); err != nil {
 		return nil, err
 	}

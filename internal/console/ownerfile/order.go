@@ -13,7 +13,7 @@ import (
 // Where the console starts new policies. A stop goes above them all.
 const (
 	allowPriority = 500
-	denyPriority  = 900
+	denyPriority  = StopPriority - 1
 	StopPriority  = policy.MaxOwnerPriority
 )
 
@@ -44,16 +44,16 @@ func tieRank(p *policy.Policy) int {
 // NewPriority places a new policy above the owner's earlier grants, since it is
 // her latest word, but a grant never above one of her denials.
 func (d *Draft) NewPriority(deny bool) int {
-	aboveGrants, lowestDenial := allowPriority, StopPriority-1
+	if deny {
+		return denyPriority
+	}
+	aboveGrants, lowestDenial := allowPriority, denyPriority
 	for _, p := range d.Policies() {
 		if p.Deny {
 			lowestDenial = min(lowestDenial, p.Priority)
 		} else {
 			aboveGrants = max(aboveGrants, p.Priority+1)
 		}
-	}
-	if deny {
-		return min(max(denyPriority, aboveGrants), StopPriority-1)
 	}
 	return min(aboveGrants, lowestDenial)
 }

@@ -4,6 +4,7 @@ import { drawCharts } from "./chart.js";
 import { patch } from "./patch.js";
 
 const refreshInterval = 1500;
+const slowestRefresh = 15000;
 const typingPause = 250;
 
 // load returns the element with an id from a fresh copy of a page.
@@ -21,9 +22,11 @@ function showOffline(offline) {
 }
 
 async function keepFresh(region) {
-  for (;;) {
-    await new Promise((resume) => setTimeout(resume, refreshInterval));
+  for (let took = 0; ; ) {
+    // A page that is costly to make is asked for less often.
+    await new Promise((resume) => setTimeout(resume, Math.min(Math.max(refreshInterval, 5 * took), slowestRefresh)));
     if (document.hidden) continue;
+    const start = performance.now();
     try {
       patch(region, await load(region.id, location.href));
       drawCharts();
@@ -31,6 +34,7 @@ async function keepFresh(region) {
     } catch {
       showOffline(true);
     }
+    took = performance.now() - start;
   }
 }
 
@@ -89,6 +93,9 @@ document.addEventListener("submit", (event) => {
   const question = event.submitter?.dataset.confirm;
   if (question && !confirm(question)) event.preventDefault();
 });
+for (const list of document.querySelectorAll(".filter + .chips")) {
+  list.scrollTop = (list.querySelector(".chip:has(:checked)")?.offsetTop ?? 0) - 3;
+}
 document.querySelectorAll("[data-live]").forEach(keepFresh);
 document.querySelectorAll("[data-preview]").forEach(previewWhileEditing);
 drawCharts();

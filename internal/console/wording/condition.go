@@ -95,8 +95,8 @@ func comparison(c *policy.Comparison) string {
 	left, relation, right := operand(c.Left), relations[c.Operator], operand(c.Right)
 	attribute, isField := c.Right.(*policy.Field)
 	if isField && attribute.Root == policy.RootRequester && left == "you" && c.Operator == policy.In {
-		if name := Words(attribute.Name); strings.HasSuffix(name, " of") || strings.HasSuffix(name, " for") {
-			return "they are " + name + " you"
+		if relation, ok := strings.CutSuffix(attribute.Name, "_of"); ok && attribute.Path == nil {
+			return "they are your " + Words(relation)
 		}
 		return right + " includes you"
 	}

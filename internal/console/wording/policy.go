@@ -22,6 +22,8 @@ func Policy(p *policy.Policy) string {
 		subject = "No one"
 	} else if p.Deny {
 		modal = " cannot "
+	} else if who.Everyone && len(p.Purposes) > 0 {
+		subject = "Those approved for the purpose"
 	}
 	parts := []string{subject + modal + verbs(p) + " " + Data(p), Constraints(p.Constraints), Circumstances(p)}
 	return strings.Join(slices.DeleteFunc(parts, func(part string) bool { return part == "" }), ", ") + "."
@@ -53,15 +55,26 @@ func Group(expression string) string {
 	if rest, ok := strings.CutPrefix(clause, "their "); ok {
 		return "people whose " + rest
 	}
+	if rest, ok := strings.CutPrefix(clause, "they are "); ok && strings.HasPrefix(rest, "your ") && !strings.Contains(rest, " and ") {
+		return rest
+	}
 	if rest, ok := strings.CutPrefix(clause, "they "); ok {
 		return "people who " + rest
 	}
 	return "people for whom " + clause
 }
 
+// Entity names an entity. One called heart whose data is heart_rate is a "heart rate".
+func Entity(e *policy.Entity) string {
+	if e.FileOwner == "" && strings.HasPrefix(e.Data, e.Name+"_") {
+		return Words(e.Data)
+	}
+	return Words(e.Name)
+}
+
 // Data names what a policy is about.
 func Data(p *policy.Policy) string {
-	names := each(p.Entities, func(e *policy.Entity) string { return Words(e.Name) })
+	names := each(p.Entities, Entity)
 	names = append(names, each(p.Data, Words)...)
 	topics := List(each(p.Topics, policy.Pattern.String), "and")
 	switch {
@@ -88,7 +101,13 @@ func Circumstances(p *policy.Policy) string {
 }
 
 // Constraints says how data is reduced, or "" if it is not.
-func Constraints(all []policy.Constraint) string { return strings.Join(each(all, Constraint), ", ") }
+func Constraints(all []policy.Constraint) string {
+	phrases := each(all, Constraint)
+	if len(all) > 1 && all[0].Kind == "keep" { // the usual start, whose list of fields would bury the point
+		phrases = append(phrases[1:], "with some details left out")
+	}
+	return strings.Join(phrases, ", ")
+}
 
 // Constraint says what one constraint does.
 func Constraint(c policy.Constraint) string {

@@ -4,6 +4,7 @@
 package wording
 
 import (
+	"cmp"
 	"fmt"
 	"strconv"
 	"strings"
@@ -25,6 +26,11 @@ func Capital(text string) string {
 	}
 	return text
 }
+
+var fieldNames = map[string]string{"": "value", "lat": "latitude", "lon": "longitude", "tst": "time stamp", "batt": "battery"}
+
+// Field labels a field of a payload, spelling out the usual abbreviations.
+func Field(name string) string { return cmp.Or(fieldNames[name], name) }
 
 // List joins items as in "a, b and c".
 func List(items []string, conjunction string) string {

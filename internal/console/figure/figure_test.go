@@ -1,0 +1,48 @@
+package figure
+
+import (
+	"fmt"
+	"strings"
+	"testing"
+
+	"github.com/mqttguard/mqttguard/internal/payload"
+	"github.com/mqttguard/mqttguard/policy"
+)
+
+func read(text string) *Content { return Read([]byte(text), payload.Auto) }
+
+func TestFields(t *testing.T) {
+	for raw, want := range map[string]string{
+		`{"a":{"b.c":[1,null]},"d":{},"e":"x"}`: `a.b\.c.0=1 a.b\.c.1=null d=(empty) e=x`,
+		" 21.4\n":                               "=21.4",
+		"\xa1\x61a\x01":                         "a=1",
+		"\x00\xfe\x01":                          "=(3 bytes that are not text)",
+		`{"a":1,"a":2}`:                         `={"a":1,"a":2}`,
+		"\x89PNG\r\n\x1a\n":                     "",
+	} {
+		var got []string
+		for _, f := range read(raw).Fields {
+			got = append(got, f.Name+"="+f.Text)
+		}
+		if strings.Join(got, " ") != want {
+			t.Errorf("%q gives %q, want %q", raw, got, want)
+		}
+	}
+	large := read(`["` + strings.Repeat("é", 9999) + `"` + strings.Repeat(",1", 9999) + "]")
+	if len(large.Fields) != maxFields || !large.Cut || len(large.Fields[0].Text) > 3*maxFieldText {
+		t.Errorf("a large payload has %d fields", len(large.Fields))
+	}
+}
+
+func TestCompare(t *testing.T) {
+	location := []policy.Constraint{{Kind: "location", Params: []byte(`{"fields":["y","x"],"meters":1000}`)}}
+	// 250 m north of the centre, and 111 m east of it, across the date line.
+	c := Compare(read(`{"y":60.00225,"x":-179.999,"ssid":"a"}`), read(`{"y":60,"x":179.999}`), location)
+	if got := fmt.Sprint(c.Map, c.Hidden, c.Chart); got != "&{1000 0.111 -0.25} [ssid] <nil>" {
+		t.Errorf("got %s", got)
+	}
+	c = Compare(read(`{"tst":1800000001,"a":1,"bpm":"87.5"}`), read(`{"tst":1800000000,"a":1,"bpm":"90"}`), location)
+	if got := fmt.Sprint(c.Map, c.Chart); got != "<nil> &{bpm 87.5 90}" {
+		t.Errorf("got %s", got)
+	}
+}

@@ -1,0 +1,51 @@
+package wording
+
+import (
+	"testing"
+	"time"
+
+	"github.com/mqttguard/mqttguard/policy"
+)
+
+func TestPolicy(t *testing.T) {
+	const head = `
+entities:
+  heart: {topics: ["h/{user}"], owner: "{user}", data: heart_rate}
+situations:
+  deep_sleep: {when: 'sensor("h/{user}") < 50'}
+policies:
+  p: `
+	for text, want := range map[string]string{
+		`{entities: heart, when: 'requester.name in ["bob", "eve"]'}`:                                               "bob and eve can see your heart rate.",
+		`{topics: "#", effect: deny, access: [read, write], when: 'time.clock >= "23:00" or time.clock < "06:00"'}`: "No one can see or change all your data, when it is between 23:00 and 06:00.",
+		`{data: heart_rate, when: [entity.owner in requester.family_of, not situation.deep_sleep]}`:                 "Your family can see your heart rate, when “deep sleep” is off.",
+		`{data: heart_rate, effect: deny, when: 'has(requester.role) and requester.role == "nurse"'}`:               "People whose role is nurse cannot see your heart rate.",
+		`{data: heart_rate, purposes: research, constraints: [keep: [bpm], round: {field: bpm, step: 10}]}`:         "Those approved for the purpose can see your heart rate, bpm rounded to the nearest 10, with some details left out, for research.",
+		`{data: heart_rate, constraints: [location: {meters: 1500}, throttle: {every: 120m}, blur: {by: 2}]}`:       `Everyone can see your heart rate, blurred to an area 1.5 km wide, at most once in 2 hours, through blur {"by":2}.`,
+		`{data: heart_rate, when: 'requester.tls and (time.weekday in ["sat", "sun"] or payload.bpm >= 9)'}`:        "Everyone can see your heart rate, when their connection is encrypted and (the day is Saturday or Sunday or its bpm is at least 9).",
+		`{data: heart_rate, when: 'time.clock >= "08:00" or time.clock < "18:00"'}`:                                 "Everyone can see your heart rate, when the time is not before 08:00 or the time is before 18:00.",
+		`{data: heart_rate, when: 'max(sensor("h/x").bpm, "1h") > 9'}`:                                              "Everyone can see your heart rate, when the highest value of bpm on h/x over 1 hour is above 9.",
+	} {
+		m, err := policy.Parse(policy.File{Path: "p.yaml", Data: []byte(head + text)})
+		if err != nil {
+			t.Fatal(err)
+		}
+		if got := Policy(m.Policies[0]); got != want {
+			t.Errorf("%s\n got: %s\nwant: %s", text, got, want)
+		}
+	}
+}
+
+func TestAmounts(t *testing.T) {
+	for got, want := range map[string]string{
+		Count(1002003, "time"):                     "1,002,003 times",
+		Ago(-time.Hour):                            "just now",
+		Ago(119 * time.Second):                     "1 minute ago",
+		Some([]string{"a", "b", "c"}, 2):           "a, b and c",
+		Some([]string{"a", "b", "c", "d", "e"}, 2): "a, b and 3 more",
+	} {
+		if got != want {
+			t.Errorf("got %q, want %q", got, want)
+		}
+	}
+}
