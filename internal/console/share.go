@@ -84,7 +84,7 @@ func (v *visit) delete() error {
 	err := v.save(func(d *ownerfile.Draft) (*ownerfile.Draft, error) {
 		next, err := d.Delete(section, v.r.PostForm.Get("name"))
 		if _, dangling := errors.AsType[diag.List](err); dangling && len(d.Problems) == 0 {
-			return nil, form.Mistake("One of your rules or situations still uses this. Change or delete that one first.")
+			return nil, form.InputError("One of your rules or situations still uses this. Change or delete that one first.")
 		}
 		return next, err
 	})

@@ -128,7 +128,7 @@ func (v *visit) explainError(err error) failure {
 	if f, ok := errors.AsType[failure](err); ok {
 		return f
 	}
-	if mistake, ok := errors.AsType[form.Mistake](err); ok {
+	if mistake, ok := errors.AsType[form.InputError](err); ok {
 		return failure{http.StatusUnprocessableEntity, string(mistake)}
 	}
 	if problems, ok := errors.AsType[diag.List](err); ok {

@@ -14,7 +14,7 @@ func read(text string) *Content { return Read([]byte(text), payload.Auto) }
 func TestFields(t *testing.T) {
 	for raw, want := range map[string]string{
 		`{"a":{"b.c":[1,null]},"d":{},"e":"x"}`: `a.b\.c.0=1 a.b\.c.1=null d=(empty) e=x`,
-		" 21.4\n":                               "=21.4",
+		"21.4\r\n":                              "=21.4",
 		"\xa1\x61a\x01":                         "a=1",
 		"\x00\xfe\x01":                          "=(3 bytes that are not text)",
 		`{"a":1,"a":2}`:                         `={"a":1,"a":2}`,

@@ -25,11 +25,11 @@ func (d *Device) Entity() (*policy.Entity, error) {
 	topics, err := patterns(strings.Join(split(d.Topics, "\n"), "\n"))
 	switch {
 	case strings.TrimSpace(d.Title) == "":
-		return nil, Mistake("Give the device a name.")
+		return nil, InputError("Give the device a name.")
 	case err != nil:
 		return nil, err
 	case len(topics) == 0:
-		return nil, Mistake("Say which topics the device uses.")
+		return nil, InputError("Say which topics the device uses.")
 	}
 	e := &policy.Entity{Topics: topics, Data: strings.TrimSpace(d.Data)}
 	if login := strings.TrimSpace(d.Login); login != "" {

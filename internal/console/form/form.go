@@ -14,10 +14,10 @@ import (
 	"github.com/mqttguard/mqttguard/policy"
 )
 
-// Mistake is something that the user has to correct, in a sentence for them.
-type Mistake string
+// InputError is something that the user has to correct, in a sentence for them.
+type InputError string
 
-func (m Mistake) Error() string { return string(m) }
+func (e InputError) Error() string { return string(e) }
 
 // Limits on one form.
 const (
@@ -60,7 +60,7 @@ func patterns(lines string) ([]policy.Pattern, error) {
 		}
 		p, err := policy.ParsePattern(line)
 		if err != nil {
-			return nil, Mistake("The topic " + line + " cannot be used: " + err.Error() + ".")
+			return nil, InputError("The topic " + line + " cannot be used: " + err.Error() + ".")
 		}
 		all = append(all, p)
 	}

@@ -85,7 +85,7 @@ func (r *Rule) Policy() (p *policy.Policy, err error) {
 		return nil, err
 	}
 	if len(p.Entities)+len(p.Data)+len(p.Topics) == 0 {
-		return nil, Mistake("Choose which data this is about.")
+		return nil, InputError("Choose which data this is about.")
 	}
 	if p.When, err = r.condition(); err != nil {
 		return nil, err
@@ -117,7 +117,7 @@ func (r *Rule) access() ([]policy.Access, error) {
 	case r.Write:
 		return []policy.Access{policy.Write}, nil
 	}
-	return nil, Mistake("Choose whether this is about seeing the data, changing it, or both.")
+	return nil, InputError("Choose whether this is about seeing the data, changing it, or both.")
 }
 
 func (r *Rule) constraints() ([]policy.Constraint, error) {
@@ -125,7 +125,7 @@ func (r *Rule) constraints() ([]policy.Constraint, error) {
 		return nil, nil
 	}
 	if len(r.Steps) == 0 {
-		return nil, Mistake("Add a way to reduce the data, or choose to share it exactly.")
+		return nil, InputError("Add a way to reduce the data, or choose to share it exactly.")
 	}
 	var all []policy.Constraint
 	for _, step := range r.Steps {

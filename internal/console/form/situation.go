@@ -34,14 +34,14 @@ func SituationOf(s *policy.Situation) *Situation {
 // Situation builds the situation.
 func (f *Situation) Situation() (s *policy.Situation, err error) {
 	if f.Name == "" && strings.TrimSpace(f.Title) == "" {
-		return nil, Mistake("Give the situation a name.")
+		return nil, InputError("Give the situation a name.")
 	}
 	s = &policy.Situation{Item: policy.Item{Name: f.Name, Description: note(f.Description)}}
 	if s.When, err = f.When.condition(); err != nil {
 		return nil, err
 	}
 	if s.When == nil {
-		return nil, Mistake("Add a condition that says when the situation is on.")
+		return nil, InputError("Add a condition that says when the situation is on.")
 	}
 	if s.For, err = duration(f.For); err != nil {
 		return nil, err
@@ -58,7 +58,7 @@ func duration(text string) (time.Duration, error) {
 	}
 	d, err := yamlfile.ParseDuration(text)
 	if err != nil {
-		return 0, Mistake("Write a length of time like 30s, 15m or 2h.")
+		return 0, InputError("Write a length of time like 30s, 15m or 2h.")
 	}
 	return d, nil
 }

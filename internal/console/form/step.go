@@ -110,9 +110,9 @@ func (s Step) Constraint() (policy.Constraint, error) {
 		switch {
 		case text == "" && in.Optional:
 		case text == "":
-			return c, Mistake(s.Label + ": fill in “" + in.Label + "”.")
+			return c, InputError(s.Label + ": fill in “" + in.Label + "”.")
 		case in.Type == Number && !jsonNumber.MatchString(text):
-			return c, Mistake(s.Label + ": “" + in.Label + "” must be a number, such as 10 or 0.5.")
+			return c, InputError(s.Label + ": “" + in.Label + "” must be a number, such as 10 or 0.5.")
 		case in.Type == Number:
 			params[in.Key] = json.RawMessage(text)
 		case in.Type == Fields && (in.Key == "" || strings.Contains(text, ",")):

@@ -100,7 +100,7 @@ func (t *Term) condition() (policy.Condition, error) {
 		return t.hours()
 	case Days:
 		if len(t.Days) == 0 {
-			return nil, Mistake("Choose at least one day.")
+			return nil, InputError("Choose at least one day.")
 		}
 		return compare(weekday, policy.In, listOf(t.Days)), nil
 	case Value, Reading:
@@ -118,7 +118,7 @@ func (t *Term) group(connective policy.Connective) (policy.Condition, error) {
 			return nil, err
 		}
 		if c == nil {
-			return nil, Mistake("A group of conditions is empty. Add one, or remove the group.")
+			return nil, InputError("A group of conditions is empty. Add one, or remove the group.")
 		}
 		terms = append(terms, c)
 	}
@@ -127,7 +127,7 @@ func (t *Term) group(connective policy.Connective) (policy.Condition, error) {
 
 func (t *Term) situation() (policy.Condition, error) {
 	if t.Name == "" {
-		return nil, Mistake("Choose a situation.")
+		return nil, InputError("Choose a situation.")
 	}
 	ref := &policy.SituationRef{Name: t.Name}
 	if t.Not {
@@ -144,7 +144,7 @@ var (
 
 func (t *Term) hours() (policy.Condition, error) {
 	if !timeOfDay.MatchString(t.From) || !timeOfDay.MatchString(t.To) || t.From == t.To {
-		return nil, Mistake("Give two different times of day, such as 08:00 and 18:00.")
+		return nil, InputError("Give two different times of day, such as 08:00 and 18:00.")
 	}
 	connective := policy.And
 	if t.From > t.To { // over midnight
@@ -164,13 +164,13 @@ var Operators = []policy.Operator{
 func (t *Term) comparison() (policy.Condition, error) {
 	text := strings.TrimSpace(t.Text)
 	if text == "" || !slices.Contains(Operators, t.Operator) {
-		return nil, Mistake("Say which value to compare with.")
+		return nil, InputError("Say which value to compare with.")
 	}
 	var left policy.Operand = &policy.Field{Root: policy.RootPayload, Path: steps(t.Field)}
 	if t.Kind == Reading {
 		topic, err := policy.ParsePattern(policy.Escape(t.Topic))
 		if err != nil {
-			return nil, Mistake("Choose whose reading to compare.")
+			return nil, InputError("Choose whose reading to compare.")
 		}
 		left = &policy.Sensor{Topic: topic, Path: steps(t.Field)}
 	}
@@ -205,7 +205,7 @@ func steps(dotted string) []policy.Step {
 func expression(text string) (policy.Condition, error) {
 	c, err := policy.ParseCondition(text)
 	if err != nil {
-		return nil, Mistake("A written condition has a mistake: " + err.Error())
+		return nil, InputError("A written condition has a mistake: " + err.Error())
 	}
 	return c, nil
 }

@@ -53,7 +53,7 @@ func (w Who) Condition() (policy.Condition, error) {
 		terms = append(terms, c)
 	}
 	if len(terms) == 0 {
-		return nil, Mistake("Choose who this is for.")
+		return nil, InputError("Choose who this is for.")
 	}
 	return join(policy.Or, terms...), nil
 }

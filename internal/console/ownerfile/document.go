@@ -83,14 +83,16 @@ func unshared(n *yaml.Node) *yaml.Node {
 
 func (file documents) marshal() ([]byte, error) {
 	var b bytes.Buffer
-	encoder := yaml.NewEncoder(&b)
-	encoder.SetIndent(2)
+	encoder, err := yaml.NewDumper(&b, yaml.WithV3Defaults(), yaml.WithIndent(2), yaml.WithLineWidth(-1))
+	if err != nil {
+		return nil, err
+	}
 	for _, document := range file {
-		if err := encoder.Encode(document); err != nil {
+		if err := encoder.Dump(document); err != nil {
 			return nil, err
 		}
 	}
-	err := encoder.Close()
+	err = encoder.Close()
 	return b.Bytes(), err
 }
 

@@ -18,11 +18,12 @@ func Policy(p *policy.Policy) string {
 		subject = Capital(subject)
 	}
 	modal := " can "
-	if p.Deny && who.Everyone {
+	switch {
+	case p.Deny && who.Everyone:
 		subject = "No one"
-	} else if p.Deny {
+	case p.Deny:
 		modal = " cannot "
-	} else if who.Everyone && len(p.Purposes) > 0 {
+	case who.Everyone && len(p.Purposes) > 0:
 		subject = "Those approved for the purpose"
 	}
 	parts := []string{subject + modal + verbs(p) + " " + Data(p), Constraints(p.Constraints), Circumstances(p)}
