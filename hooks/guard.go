@@ -72,16 +72,13 @@ func (g *Guard) HasEntity(topic string) bool { return g.set.Load().Topic(topic).
 // Denials counts the reads and writes that were denied since the start.
 func (g *Guard) Denials() (reads, writes uint64) { return g.deniedReads.Load(), g.deniedWrites.Load() }
 
-// Fetch decides and constrains one message for a reader that has no subscription
-// and names the topic. A preview is not recorded, and uses up no throttle.
-func (g *Guard) Fetch(client eval.Client, purpose string, m *mqtt.Message, preview bool) eval.Outcome {
+// Fetch decides, constrains and records one message for a reader that has no
+// subscription and names the topic.
+func (g *Guard) Fetch(client eval.Client, purpose string, m *mqtt.Message) eval.Outcome {
 	var t Trial
 	claim := &Claim{Client: &Client{Client: client}, Purpose: purpose, Filter: m.Topic}
 	t.OpenKept(g, &Topic{Name: m.Topic}, m, time.Now())
-	t.request.Preview = preview
 	outcome := t.apply(claim, t.decide(claim, policy.Read))
-	if !preview {
-		t.record(claim, outcome.Decision, outcome.Err)
-	}
+	t.record(claim, outcome.Decision, outcome.Err)
 	return outcome
 }

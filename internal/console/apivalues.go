@@ -28,7 +28,7 @@ func (v *visit) getValue() error {
 	}
 	outcome := v.Guard.Fetch(
 		eval.Client{Name: v.user, IP: addressOf(v.r), TLS: v.r.TLS != nil}, v.r.URL.Query().Get("purpose"),
-		&mqtt.Message{Topic: topic, Payload: latest.Payload, QoS: latest.QoS, Retain: latest.Retain, Time: latest.Time}, false,
+		&mqtt.Message{Topic: topic, Payload: latest.Payload, QoS: latest.QoS, Retain: latest.Retain, Time: latest.Time},
 	)
 	if outcome.Verdict == eval.Denied {
 		return errNoValue
