@@ -90,7 +90,7 @@ func TestTheComparisonWithMosquittoRuns(t *testing.T) {
 	if output, err := testkit.Command("go", "build", "-buildvcs=false", "-o", compare, "../internal/bench/compare").CombinedOutput(); err != nil {
 		t.Fatalf("%v\n%s", err, output)
 	}
-	result := testkit.Finish(t, testkit.Command(compare, "-mqttguard", testkit.Binary(t), "-only", scenarios, "-runs", "1", "-duration", "100ms", "-soak", "2s"))
+	result := testkit.Finish(t, testkit.Command(compare, "-mqttguard", testkit.Binary(t), "-only", scenarios, "-runs", "1", "-window", "16", "-duration", "100ms", "-soak", "2s"))
 	for _, row := range rows {
 		if result.Code != 0 || !strings.Contains(result.Stdout, row) {
 			t.Fatalf("no row %q: %+v", row, result)
