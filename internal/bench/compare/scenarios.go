@@ -7,6 +7,7 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/mqttguard/mqttguard/internal/bench"
@@ -108,7 +109,7 @@ func tune(ctx context.Context, name string, b *broker, load bench.Load) (best be
 	trial, bestRate := load, 0.0
 	trial.Duration /= 3
 	for _, trial.Pause = range []time.Duration{0, time.Millisecond} {
-		rates := ""
+		var rates strings.Builder
 		for _, trial.Window = range windows {
 			result, err := bench.Run(ctx, b.target, trial, nil)
 			if err != nil {
@@ -117,9 +118,9 @@ func tune(ctx context.Context, name string, b *broker, load bench.Load) (best be
 			if result.PerSecond() > bestRate {
 				best, bestRate = trial, result.PerSecond()
 			}
-			rates += fmt.Sprintf("  %d: %.0fk", trial.Window, result.PerSecond()/1000)
+			fmt.Fprintf(&rates, "  %d: %.0fk", trial.Window, result.PerSecond()/1000)
 		}
-		progress(name, b, "pause %v, by window%s", trial.Pause, rates)
+		progress(name, b, "pause %v, by window%s", trial.Pause, &rates)
 	}
 	progress(name, b, "best: pause %v, window %d", best.Pause, best.Window)
 	best.Duration = load.Duration
