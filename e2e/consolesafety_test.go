@@ -68,6 +68,21 @@ policies: {secret_rule: {entities: secret_device, when: 'requester.name == "secr
 	}
 }
 
+func TestConsoleHidesSituationsAboutOtherOwners(t *testing.T) {
+	t.Parallel()
+	s := consoleServe(t, map[string]string{"policies/situations.yaml": `situations:
+  relapse: {when: 'sensor("home/alice/dispenser").doses > 3'}
+  alarm: {when: situation.relapse}
+  racing: {when: 'sensor("health/{user}/heart").bpm > 150'}
+`})
+	consoleLogin(t, s, "alice").get("/share").is(http.StatusOK, "Relapse", "Alarm", "Racing")
+	bob := consoleLogin(t, s, "bob")
+	bob.get("/share").is(http.StatusOK, "Racing").lacks("elapse", "Alarm", "dispenser")
+	for _, path := range []string{"/share/rule", "/share/situation"} {
+		bob.post(path, "add=when+situation").is(http.StatusOK, "Racing").lacks("elapse", "Alarm")
+	}
+}
+
 func TestConsoleKeepsTextAsText(t *testing.T) {
 	t.Parallel()
 	const markup = `<img src=x>"'&{{.}}`

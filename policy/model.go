@@ -39,7 +39,8 @@ type Model struct {
 	Derivations []*Derivation
 	Tests       []*Test
 
-	lines map[string][]string // by file
+	lines     map[string][]string // by file
+	territory territory
 }
 
 // Problem returns an error at pos, with its source line.

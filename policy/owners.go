@@ -46,12 +46,12 @@ func (f *fileLoader) operatorOnly(section string, n *node) bool {
 // enclose finds the operator's entity that holds all the topics of an owner's entity.
 func (l *loader) enclose(e *Entity) {
 	for _, p := range e.Topics {
-		if !l.territory.owns(e.FileOwner, p) {
+		if !l.model.territory.owns(e.FileOwner, p) {
 			l.errorf(p.Pos, "not all topics of %q belong to %q; an owner's entity lies inside topics that the owner has already", p, e.FileOwner)
 			continue
 		}
-		outer := l.territory.enclosing(p)
-		switch rivals := l.territory.rivals(p, outer); {
+		outer := l.model.territory.enclosing(p)
+		switch rivals := l.model.territory.rivals(p, outer); {
 		case len(rivals) > 0:
 			l.errorf(p.Pos, "%q would take topics from entity %q (%s); make it narrower", p, rivals[0].entity.Name, rivals[0].pattern)
 		case e.Enclosing != nil && e.Enclosing != outer.entity:

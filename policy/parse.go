@@ -34,7 +34,6 @@ type loader struct {
 	problems   diag.List
 	scopes     map[string]*scope // by FileOwner
 	references map[*Item]references
-	territory  territory
 }
 
 func newLoader() *loader {

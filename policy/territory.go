@@ -108,8 +108,8 @@ func (l *loader) placeEntities() {
 				continue
 			}
 			taken[at] = claim{e, p}
-			if e.FileOwner == "" && len(l.scopes) > 1 { // only owners' files ask
-				l.territory.claims.Add(at.filter, taken[at])
+			if e.FileOwner == "" && (len(l.scopes) > 1 || len(l.model.Situations) > 0) { // only owners' files and SituationsFor ask
+				l.model.territory.claims.Add(at.filter, taken[at])
 			}
 		}
 	}

@@ -113,7 +113,7 @@ func (b builder) Children() []builder {
 // builder offers the fields of the chosen holdings, and of those that the terms read.
 func (v *visit) builder(view *audience.View, root *form.Term, holdings, chosen []audience.Holding) builder {
 	o := &offers{}
-	for _, s := range situationsFor(view.Model, v.user) {
+	for _, s := range view.Model.SituationsFor(v.user) {
 		o.Situations = append(o.Situations, s.Name)
 	}
 	read := root.Sensors()

@@ -54,15 +54,10 @@ func (v *visit) share() error {
 	for _, s := range v.Readings.Situations(v.user) {
 		on[[2]string{s.FileOwner, s.Name}] = true
 	}
-	for _, s := range situationsFor(view.Model, v.user) {
+	for _, s := range view.Model.SituationsFor(v.user) {
 		page.Situations = append(page.Situations, ownSituation{s, on[[2]string{s.FileOwner, s.Name}], draft.Holds(&s.Item)})
 	}
 	return v.show("share", page)
-}
-
-// situationsFor returns the owner's situations, and then the operator's.
-func situationsFor(m *policy.Model, owner string) []*policy.Situation {
-	return append(m.OwnerFile(owner).Situations, m.WithoutOwners().Situations...)
 }
 
 func (v *visit) move() error {
