@@ -52,46 +52,69 @@ func (r *Record) Activity(q Query) (entries []Entry, more bool, err error) {
 	if oldest := time.Now().Add(-r.table.retention); q.Since.Before(oldest) {
 		q.Since = oldest
 	}
-	end := math.MaxInt
-	if q.Limit > 0 {
-		end = q.Offset + q.Limit
-	}
 
 	err = r.table.db.View(func(tx *bbolt.Tx) error {
-		for _, s := range []shelf{shelfOf(q.Owner), operatorShelf} {
-			found, err := newest(tx.Bucket(rowsBucket).Cursor(), s, &q, end)
-			if err != nil {
+		rows := tx.Bucket(rowsBucket)
+		own, operators := readBack(rows, shelfOf(q.Owner)), readBack(rows, operatorShelf)
+		// An hour at a time, so that what the offset skips is not kept in memory.
+		for skip := q.Offset; !more; {
+			hour := max(own.hour(), operators.hour())
+			// A row can reach a few seconds into the next hour.
+			if hour < 0 || hour+1 < int64(hourOf(q.Since)) {
+				break
+			}
+			found, ownErr := own.take(hour, &q, nil)
+			found, operatorsErr := operators.take(hour, &q, found)
+			if err := cmp.Or(ownErr, operatorsErr); err != nil {
 				return err
 			}
-			entries = append(entries, found...)
+			slices.SortStableFunc(found, func(a, b Entry) int {
+				return cmp.Or(b.Last.Compare(a.Last), cmp.Compare(a.Topic, b.Topic), cmp.Compare(a.Requester, b.Requester))
+			})
+			skipped := min(skip, len(found))
+			entries, skip = append(entries, found[skipped:]...), skip-skipped
+			if more = q.Limit > 0 && len(entries) > q.Limit; more {
+				entries = entries[:q.Limit]
+			}
 		}
 		return nil
 	})
 	if err != nil {
 		return nil, false, err
 	}
-	slices.SortStableFunc(entries, func(a, b Entry) int {
-		return cmp.Or(cmp.Compare(hourOf(b.First), hourOf(a.First)), b.Last.Compare(a.Last))
-	})
-	return entries[min(q.Offset, len(entries)):min(end, len(entries))], len(entries) > end, nil
+	return entries, more, nil
 }
 
-// newest reads a shelf backwards, in whole hours, until it has more than enough.
-func newest(c *bbolt.Cursor, s shelf, q *Query, enough int) ([]Entry, error) {
+// A reader goes through one shelf, from the newest row.
+type reader struct {
+	cursor     *bbolt.Cursor
+	shelf      shelf
+	key, value []byte
+}
+
+func readBack(rows *bbolt.Bucket, s shelf) *reader {
+	r := &reader{cursor: rows.Cursor(), shelf: s}
 	end := s.startOf(math.MaxUint32)
-	c.Seek(end[:])
-	var found []Entry
-	var hour uint32
-	for key, value := c.Prev(); bytes.HasPrefix(key, s[:]); key, value = c.Prev() {
-		e, err := decode(value)
+	r.cursor.Seek(end[:])
+	r.key, r.value = r.cursor.Prev()
+	return r
+}
+
+// hour is that of the next row, or -1 at the end.
+func (r *reader) hour() int64 {
+	if len(r.key) != keySize || !bytes.HasPrefix(r.key, r.shelf[:]) {
+		return -1
+	}
+	return int64((*rowKey)(r.key).hour())
+}
+
+// take appends the rows of one hour that match.
+func (r *reader) take(hour int64, q *Query, found []Entry) ([]Entry, error) {
+	for ; r.hour() == hour; r.key, r.value = r.cursor.Prev() {
+		e, err := decode(r.value)
 		if err != nil {
 			return nil, err
 		}
-		// A row can reach a few seconds into the next hour.
-		if hourOf(e.First)+1 < hourOf(q.Since) || hourOf(e.First) != hour && len(found) > enough {
-			break
-		}
-		hour = hourOf(e.First)
 		if q.matches(&e) {
 			found = append(found, e)
 		}
