@@ -66,6 +66,7 @@ func (b *Broker) startGuard() error {
 		Context: b.context, Constraints: constraint.NewState(secret), Activity: b.activity, Log: b.log,
 		AllowAnonymous: b.cfg.AllowAnonymous, MaxFailedLogins: b.cfg.Limits.MaxFailedLogins,
 	})
+	b.activity.Favour(b.guard.HasAccount)
 	return nil
 }
 

@@ -91,6 +91,17 @@ func Open(db *bbolt.DB, o Options) (*Record, error) {
 // Close writes what is still in memory and stops the record.
 func (r *Record) Close() error { return r.close() }
 
+// Favour says which owners can log in to read their activity. The others may
+// have been invented by a client, so they give way when room is short. Until it
+// is called, all owners are favoured.
+func (r *Record) Favour(canLogIn func(owner string) bool) {
+	r.writing.Lock()
+	defer r.writing.Unlock()
+	r.pending.mu.Lock()
+	defer r.pending.mu.Unlock()
+	r.table.canLogIn, r.pending.canLogIn = canLogIn, canLogIn
+}
+
 // PolicyChanged notes that an owner's policies, or with an empty owner the
 // operator's, have become the given revision.
 func (r *Record) PolicyChanged(owner, revision string, at time.Time) {

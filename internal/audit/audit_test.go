@@ -193,6 +193,37 @@ func TestAFloodDisplacesOnlyItself(t *testing.T) {
 	}
 }
 
+func TestInventedOwnersDisplaceOnlyEachOther(t *testing.T) {
+	const maxBytes = 200 << 10
+	r := open(t, newDB(t), Options{MaxBytes: maxBytes})
+	r.Favour(func(owner string) bool { return owner == "alice" })
+	for hour := range 100 {
+		r.Counter(doctorReads).Add(hoursAgo(hour + 1))
+		must(t, r.Flush())
+	}
+	invented := doctorReads
+	for i := range 5000 {
+		invented.Owner = fmt.Sprint(i)
+		r.Counter(invented).Add(time.Now())
+	}
+	if got := activity(t, r, Query{Owner: "alice"}); len(got) != 100 || r.Stats().Bytes > maxBytes {
+		t.Errorf("alice has %d of 100 entries left, and the stats are %+v", len(got), r.Stats())
+	}
+}
+
+func TestInventedOwnersLeaveRoomInMemory(t *testing.T) {
+	p := newPending()
+	p.canLogIn = func(owner string) bool { return owner == "alice" }
+	p.waiting = make([]waiting, nearlyFull)
+	invented := doctorReads
+	invented.Owner = "nobody"
+	p.counter(invented.subject()).Add(time.Now())
+	p.counter(doctorReads.subject()).Add(time.Now())
+	if added := p.waiting[nearlyFull:]; len(added) != 1 || added[0].counter.subject.Owner != "alice" || p.lost.Load() != 1 {
+		t.Errorf("%d counters were admitted, and %d lost", len(added), p.lost.Load())
+	}
+}
+
 func TestMergedRefusalsStillReachTheOwner(t *testing.T) {
 	r := open(t, newDB(t), Options{})
 	r.Counter(doctorReads).Add(time.Now())

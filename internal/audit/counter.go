@@ -10,6 +10,7 @@ import (
 const (
 	crowded    = 16 << 10  // from here on, an account gets only its fair share
 	fairShare  = 256       // counters for each account
+	nearlyFull = 384 << 10 // from here on, owners without a login get no new ones
 	maxPending = 512 << 10 // from here on, only existing counters count
 )
 
@@ -50,6 +51,7 @@ type pending struct {
 	waiting   []waiting
 	bySubject map[Subject]*Counter
 	shares    map[account]int
+	canLogIn  func(owner string) bool
 }
 
 type waiting struct {
@@ -80,7 +82,7 @@ func (p *pending) admit(c *Counter, since int64) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	payer := c.subject.account()
-	full := len(p.waiting) >= maxPending
+	full := len(p.waiting) >= maxPending || len(p.waiting) >= nearlyFull && payer.isStranger(p.canLogIn)
 	if full || len(p.waiting) >= crowded && p.shares[payer] >= fairShare {
 		n, last := c.count.Swap(0), c.last.Load()
 		s := c.subject.merged(!payer.writer)

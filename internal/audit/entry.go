@@ -106,6 +106,11 @@ func (s *Subject) account() account {
 	return account{name: s.Owner, refused: s.Outcome == Denied}
 }
 
+// isStranger reports whether a is that of an owner who may have been invented.
+func (a account) isStranger(canLogIn func(string) bool) bool {
+	return canLogIn != nil && !a.writer && a.name != "" && !canLogIn(a.name)
+}
+
 // merged drops the parts of s that a client can vary without end.
 func (s Subject) merged(keepOwner bool) Subject {
 	s.Topic, s.Purpose, s.Revision = "", "", ""

@@ -22,6 +22,8 @@ type table struct {
 	retention time.Duration
 	maxBytes  int64
 
+	canLogIn func(owner string) bool
+
 	size    int64
 	trimmed time.Time
 	hour    uint32          // the hour that made counts for

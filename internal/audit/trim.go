@@ -12,6 +12,10 @@ import (
 
 const deletesPerTransaction = 10_000
 
+// strangers is the account in which all owners without a login are trimmed. With
+// one each, enough invented owners would shrink everybody's even share to nothing.
+var strangers = account{name: "\x00"}.id()
+
 // A stored row, as far as trimming cares.
 type stored struct {
 	key     rowKey
@@ -55,9 +59,14 @@ func (t *table) survey(oldestHour uint32) (current, expired []stored, err error)
 			row := stored{rowKey(key), binary.BigEndian.Uint64(value), cost(value)}
 			if row.key.hour() < oldestHour {
 				expired = append(expired, row)
-			} else {
-				current = append(current, row)
+				return nil
 			}
+			if t.size > t.maxBytes { // or else the accounts do not matter
+				if e, err := decode(value); err == nil && e.account().isStranger(t.canLogIn) {
+					row.account = strangers
+				}
+			}
+			current = append(current, row)
 			return nil
 		})
 	})
