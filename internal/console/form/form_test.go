@@ -3,6 +3,7 @@ package form
 import (
 	"fmt"
 	"net/url"
+	"strconv"
 	"strings"
 	"testing"
 
@@ -175,5 +176,15 @@ func TestGroupsNameNoOtherPerson(t *testing.T) {
 	c, _ := Who{People: []string{"a", "b"}, Groups: want}.Condition()
 	if who, when := SplitWho(c); when != nil || !cmp.Equal(who, Who{People: []string{"a", "b"}, Groups: want}) {
 		t.Errorf("%s splits into %+v and %v", c, who, when)
+	}
+}
+
+func TestALongListOfStepsIsKeptWhole(t *testing.T) {
+	posted := url.Values{}
+	for i := range maxSteps + 3 {
+		posted.Set("step."+strconv.Itoa(i)+".kind", "drop")
+	}
+	if got := len(DecodeRule(posted).Steps); got != maxSteps+3 {
+		t.Errorf("%d of %d steps are left", got, maxSteps+3)
 	}
 }

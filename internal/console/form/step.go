@@ -76,7 +76,8 @@ func newStep(kind string, values ...string) (Step, bool) {
 
 func decodeSteps(v url.Values) []Step {
 	var all []Step
-	for i := range maxSteps {
+	// A rule that was written by hand may have more than the form would add, and must lose none.
+	for i := 0; i < maxSteps || v.Has("step."+strconv.Itoa(i)+".kind"); i++ {
 		path := "step." + strconv.Itoa(i)
 		if !v.Has(path+".kind") || v.Get("remove") == path {
 			continue

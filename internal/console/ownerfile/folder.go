@@ -90,7 +90,7 @@ func (f *Folder) Save(owner, revision string, change func(*Draft) (*Draft, error
 		return nil, err
 	}
 	// Checking takes a while, in which someone may have edited the file by hand.
-	if now, _ := os.ReadFile(before.Path); !before.absent && !slices.Equal(now, before.Data) {
+	if !isOnDisk(before) {
 		return nil, ErrConflict
 	}
 	if err := write(after.File); err != nil {
@@ -101,6 +101,14 @@ func (f *Folder) Save(owner, revision string, change func(*Draft) (*Draft, error
 		return nil, errors.Join(errors.New("putting the file in force: "+err.Error()), restore(before))
 	}
 	return after, nil
+}
+
+func isOnDisk(d *Draft) bool {
+	data, err := os.ReadFile(d.Path)
+	if d.absent {
+		return err != nil
+	}
+	return slices.Equal(data, d.Data)
 }
 
 func write(file policy.File) error {

@@ -318,3 +318,15 @@ func TestAMistakeOnDiskIsNotOverwrittenByAnEdit(t *testing.T) {
 	_, err := f.Save("alice", AnyRevision, func(d *Draft) (*Draft, error) { return d.Replace([]byte("owner: alice\n")) })
 	must(t, err)
 }
+
+func TestAFileThatAppearsDuringASaveIsKept(t *testing.T) {
+	const byHand = "owner: alice # by hand\n"
+	f := newFolder(t, nil)
+	_, err := f.Save("alice", AnyRevision, func(d *Draft) (*Draft, error) {
+		testkit.WriteFile(t, d.Path, byHand)
+		return d.Put(rule("late", 1))
+	})
+	if got := string(open(t, f).Data); !errors.Is(err, ErrConflict) || got != byHand {
+		t.Errorf("saving gave %v, and the file is\n%s", err, got)
+	}
+}
