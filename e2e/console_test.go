@@ -66,6 +66,33 @@ func TestConsolePreviewsBeforeSaving(t *testing.T) {
 	alice.post("/share/rule", consoleShareWithBob+"&lift=stop_heart_for_bob").is(http.StatusOK, "bob gains access to your heart rate")
 }
 
+func TestConsolePreviewNamesTheBlocksThatARuleOverrules(t *testing.T) {
+	t.Parallel()
+	s := consoleServe(t, map[string]string{"policies/blocks.yaml": `policies:
+  at_night: {effect: deny, priority: 499, data: heart_rate, when: 'time.clock >= "23:00"'}
+  on_sunday: {effect: deny, priority: 500, data: heart_rate, when: 'time.weekday == "sun"'}
+  not_ops: {effect: deny, data: heart_rate, when: 'requester.name == "ops"'}
+  no_writes: {effect: deny, data: heart_rate, access: write}
+  no_power: {effect: deny, data: power}
+`})
+	alice := consoleLogin(t, s, "alice")
+	alice.post("/share/rule", consoleShareWithBob).is(http.StatusOK, "This overrules the operator’s block “at night”").
+		lacks("on sunday", "not ops", "no writes", "no power")
+	alice.post("/share/rule", "entity=heart&everyone&read&write&precision=exact").is(http.StatusOK, "“at night”", "“not ops”", "“no writes”")
+	alice.post("/share/rule", consoleShareWithBob+"&effect=deny").is(http.StatusOK).lacks("overrules")
+	alice.get("/share").is(http.StatusOK, "At night Your own rules can overrule this block.")
+}
+
+func TestConsoleRuleTurnedIntoABlockBlocks(t *testing.T) {
+	t.Parallel()
+	s := consoleServe(t, nil)
+	alice := consoleLogin(t, s, "alice")
+	alice.save("/share/rule", consoleShareWithBob).is(http.StatusSeeOther)
+	alice.save("/share/rule", "entity=heart&everyone&read&precision=exact").is(http.StatusSeeOther)
+	alice.save("/share/rule", consoleShareWithBob+"&name=heart_for_bob&effect=deny").is(http.StatusSeeOther)
+	alice.get("/why?requester=bob&topic="+consoleHeart).is(http.StatusOK, "bob cannot see your heart rate right now.")
+}
+
 func TestConsoleSituationsDevicesAndOrder(t *testing.T) {
 	t.Parallel()
 	s := consoleServe(t, nil)

@@ -72,7 +72,8 @@ func (v *visit) tryPreview(draft *ownerfile.Draft, before *audience.View, rule *
 		p.Sample = v.sample(after, covered, edited)
 		p.Stops = stopsInTheWay(before, covered, rule.Who, lifted)
 	}
-	p.Warnings = firstOf(slices.Concat(v.slips(after, rule), newInferences(before, after, edited)), maxWarningsShown)
+	warnings := slices.Concat(v.slips(after, rule), newInferences(before, after, edited))
+	p.Warnings = append(overruledBlocks(after.Policies(covered), edited), firstOf(warnings, maxWarningsShown)...)
 	return p, nil
 }
 
@@ -133,6 +134,29 @@ func stopsInTheWay(view *audience.View, holdings []audience.Holding, who form.Wh
 		}
 	}
 	return stops
+}
+
+// overruledBlocks words the operator's denials that an owner's grant comes before.
+func overruledBlocks(touching []*policy.Policy, grant *policy.Policy) (warnings []string) {
+	for _, p := range touching {
+		sameAccess := slices.ContainsFunc(p.Access, func(a policy.Access) bool { return slices.Contains(grant.Access, a) })
+		if !grant.Deny && p.Deny && p.FileOwner == "" && p.Priority < grant.Priority && sameAccess && !namesOthers(p, grant) {
+			warnings = append(warnings, "This overrules the operator’s block “"+wording.Words(p.Name)+
+				"”, which will not hold back what you allow here. It says: "+wording.Policy(p))
+		}
+	}
+	if more := len(warnings) - maxWarningsShown; more > 0 {
+		return append(warnings[:maxWarningsShown], "It also overrules "+wording.Count(more, "more block")+".")
+	}
+	return warnings
+}
+
+// namesOthers reports whether two policies pick people by name alone, and no one in common.
+func namesOthers(a, b *policy.Policy) bool {
+	one, _ := form.SplitWho(a.When)
+	other, _ := form.SplitWho(b.When)
+	byName := !one.Everyone && !other.Everyone && len(one.Groups)+len(other.Groups) == 0
+	return byName && !slices.ContainsFunc(one.People, func(name string) bool { return slices.Contains(other.People, name) })
 }
 
 // slips are what is allowed, but probably not meant.

@@ -90,10 +90,13 @@ func withRule(d *ownerfile.Draft, rule *form.Rule, lifted []string) (next *owner
 	if d, err = withoutStops(d, lifted); err != nil {
 		return nil, "", err
 	}
-	if old := findPolicy(d, p.Name); old != nil {
-		p.Priority = old.Priority
-	} else {
+	switch old := findPolicy(d, p.Name); {
+	case old == nil:
 		p.Name, p.Priority = d.NewName(ownerfile.Policies, nameFor(rule)), d.NewPriority(p.Deny)
+	case old.Deny != p.Deny: // a block left among the grants would be passed by some of them
+		p.Priority = d.NewPriority(p.Deny)
+	default:
+		p.Priority = old.Priority
 	}
 	next, err = d.Put(policy.OwnerFile{Policies: []*policy.Policy{p}})
 	return next, p.Name, err
