@@ -4,6 +4,9 @@ import (
 	"bytes"
 	"context"
 	"errors"
+	"fmt"
+	"strings"
+	"unicode/utf8"
 
 	"github.com/mqttguard/mqttguard/internal/bridge/wire"
 	"github.com/mqttguard/mqttguard/internal/mqtt"
@@ -53,13 +56,13 @@ func (c *connection) accept(p wire.Packet) store.Ticket {
 
 	c.inbound.Lock()
 	defer c.inbound.Unlock()
-	problem := topic.CheckName(m.Topic)
+	problem := checkMessage(m)
 	if p.Oversized {
 		problem = errOversized
-		delete(c.retained.awaited, m.Topic) // it is not absent
 	}
 	switch {
 	case problem != nil:
+		delete(c.retained.awaited, m.Topic) // it is not absent
 		c.report.skipped("in", m.Topic, problem)
 		return store.Ticket{}
 	case c.plain() && m.Retain: // never an echo
@@ -74,6 +77,30 @@ func (c *connection) accept(p wire.Packet) store.Ticket {
 		return c.publish(m)
 	}
 }
+
+// checkMessage refuses what no client of ours could publish, and paho's codecs let
+// through. Subscribers hang up on such a message, and would get it again on their return.
+func checkMessage(m *mqtt.Message) error {
+	p := m.Properties
+	if p == nil {
+		return topic.CheckName(m.Topic)
+	}
+	if p.ResponseTopic != "" {
+		if err := topic.CheckName(p.ResponseTopic); err != nil {
+			return fmt.Errorf("response topic: %w", err)
+		}
+	}
+	valid := isText(p.ContentType)
+	for _, u := range p.User {
+		valid = valid && isText(u.Key) && isText(u.Val)
+	}
+	if !valid {
+		return errors.New("a property must be UTF-8 without null characters")
+	}
+	return topic.CheckName(m.Topic)
+}
+
+func isText(s string) bool { return utf8.ValidString(s) && !strings.Contains(s, "\x00") }
 
 func (c *connection) publish(m *mqtt.Message) store.Ticket {
 	c.report.received.Add(1)

@@ -1,0 +1,43 @@
+package bridge
+
+import (
+	"log/slog"
+	"testing"
+
+	"github.com/mqttguard/mqttguard/internal/bridge/wire"
+	"github.com/mqttguard/mqttguard/internal/mqtt"
+	"github.com/mqttguard/mqttguard/internal/ratelog"
+)
+
+// offline returns a connection for "#" without a socket. The test hands it packets.
+func offline(level wire.Level) (*connection, *memoryLink) {
+	link := &memoryLink{published: make(chan *mqtt.Message, 100)}
+	b := &Bridge{
+		link: link, routes: routes{{Text: "#", QoS: 1}}, trusted: true,
+		state: &state{}, mirror: newMirror(), echoes: newEchoes(),
+		report: &reporter{limited: ratelog.New(slog.New(slog.DiscardHandler))},
+	}
+	return newConnection(b, wire.Address{}, &wire.Conn{Level: level}), link
+}
+
+func TestSkipsPropertiesThatMQTTForbids(t *testing.T) {
+	c, link := offline(wire.MQTT5)
+	forbidden := []*mqtt.Properties{
+		{ContentType: "\xff"},
+		{ResponseTopic: "\xff"},
+		{ResponseTopic: "reply/#"},
+		{User: []mqtt.UserProperty{{Key: "\xff"}}},
+		{User: []mqtt.UserProperty{{Key: "unit", Val: "\x00"}, {Key: "fine"}}},
+	}
+	for _, p := range forbidden {
+		c.accept(wire.Packet{Message: &mqtt.Message{Topic: "a", Properties: p}})
+	}
+	if skipped := int(c.report.skips.Load()); skipped != len(forbidden) || len(link.published) > 0 {
+		t.Fatalf("skipped %d and published %d", skipped, len(link.published))
+	}
+	allowed := &mqtt.Properties{ResponseTopic: "reply", CorrelationData: []byte{0, 0xff}, User: []mqtt.UserProperty{{Key: "unit", Val: "°C"}}}
+	c.accept(wire.Packet{Message: &mqtt.Message{Topic: "a", Properties: allowed}})
+	if len(link.published) != 1 {
+		t.Error("valid properties were refused")
+	}
+}
