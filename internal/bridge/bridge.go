@@ -68,7 +68,7 @@ type Bridge struct {
 	echoes   *echoes
 	suspects suspects
 	// unflagged has the last message of each topic that came without its retain flag.
-	unflagged map[string]digest
+	unflagged map[digest]digest
 	// brokenProbes counts connections in a row that ended during a probe.
 	brokenProbes int
 
@@ -89,7 +89,7 @@ func Start(o Options) (*Bridge, error) {
 	}
 	b := &Bridge{
 		link: o.Link, dialer: dialer, routes: routes, trusted: o.Upstream.As == "",
-		unflagged: map[string]digest{},
+		unflagged: map[digest]digest{},
 	}
 	if b.state, b.mirror, b.echoes, err = openState(o.DB, o.Log); err != nil {
 		return nil, err

@@ -54,7 +54,7 @@ func newConnection(b *Bridge, address wire.Address, conn *wire.Conn) *connection
 	}
 	c.granted.Store(&routes{})
 	if b.state.replayInterrupted() {
-		c.retained.seen = map[string]struct{}{} // the rest of it comes first
+		c.retained.expectReplay(b.routes) // the rest of it comes first
 	}
 	return c
 }

@@ -41,3 +41,23 @@ func TestSkipsPropertiesThatMQTTForbids(t *testing.T) {
 		t.Error("valid properties were refused")
 	}
 }
+
+func TestRetryingARefusedFilterHidesNoMessageOfAnother(t *testing.T) {
+	c, link := offline(wire.MQTT5)
+	press := func() {
+		c.accept(wire.Packet{Message: &mqtt.Message{Topic: "open/bell", Payload: []byte("ring"), Retain: true}})
+	}
+	press()
+	c.beginReplay(routes{{Text: "closed/#"}})
+	press()
+	c.endReplay()
+	if len(link.published) != 2 {
+		t.Fatalf("published %d of two live messages", len(link.published))
+	}
+	c.beginReplay(routes{{Text: "open/#"}})
+	press() // the replay
+	press()
+	if len(link.published) != 3 {
+		t.Errorf("published %d of three live messages", len(link.published))
+	}
+}

@@ -48,8 +48,9 @@ func (c *connection) acceptUnflagged(m *mqtt.Message) store.Ticket {
 		c.retained.refresh.noteChange(m.Topic)
 		return c.adopt(m, c.publish)
 	}
-	if _, noted := c.unflagged[m.Topic]; noted || len(c.unflagged) < maxNoted {
-		c.unflagged[m.Topic] = digestOf(m.Payload)
+	key := topicDigest(m.Topic)
+	if _, noted := c.unflagged[key]; noted || len(c.unflagged) < maxNoted {
+		c.unflagged[key] = digestOf(m.Payload)
 	}
 	return c.publish(m)
 }

@@ -12,8 +12,10 @@ const (
 	// replayGrace is how long a broker may take for a retained message after it has
 	// answered later requests. Clusters fetch them in the background.
 	replayGrace = time.Second
-	// maxNoted bounds each list of topics that wait for something.
+	// maxNoted bounds each list of topics that wait for something. Topics that the
+	// upstream chooses are noted by digest, as each may take 64 KiB.
 	maxNoted = 100000
+	maxSeen  = maxMirrorBytes / entryOverhead
 )
 
 // retainedSync keeps both sides' retained messages alike. Its rules:
@@ -25,8 +27,10 @@ const (
 type retainedSync struct {
 	// awaited are the mirrored topics whose replay has yet to come.
 	awaited map[string]*awaited
-	// seen is nil except during a replay, when the first retained message of any topic belongs to it.
-	seen map[string]struct{}
+	// replaying are the filters whose replay is under way. The first retained message
+	// of each of their topics belongs to it, and puts the topic in seen.
+	replaying routes
+	seen      map[digest]struct{}
 	// unconfirmed are topics that we have written, and not seen in the upstream.
 	unconfirmed []string
 	wrote       chan struct{}
@@ -50,11 +54,15 @@ func newRetainedSync() retainedSync {
 	}
 }
 
+func (r *retainedSync) expectReplay(filters routes) {
+	r.replaying, r.seen = filters, map[digest]struct{}{}
+}
+
 // beginReplay prepares for subscribing to filters.
 func (c *connection) beginReplay(filters routes) {
 	c.inbound.Lock()
 	defer c.inbound.Unlock()
-	c.retained.seen = map[string]struct{}{}
+	c.retained.expectReplay(filters)
 	for topic, d := range c.mirror.within(filters.cover) {
 		c.retained.awaited[topic] = &awaited{digest: d}
 	}
@@ -63,7 +71,7 @@ func (c *connection) beginReplay(filters routes) {
 func (c *connection) endReplay() {
 	c.inbound.Lock()
 	defer c.inbound.Unlock()
-	c.retained.seen = nil
+	c.retained.replaying, c.retained.seen = nil, nil
 	now, granted := time.Now(), c.granted.Load()
 	for topic, a := range c.retained.awaited {
 		if !granted.cover(topic) {
@@ -78,10 +86,15 @@ func (c *connection) endReplay() {
 func (r *retainedSync) claim(topic string) (a *awaited, replay bool) {
 	a, replay = r.awaited[topic]
 	delete(r.awaited, topic)
-	if _, again := r.seen[topic]; r.seen != nil && !again {
-		r.seen[topic], replay = struct{}{}, true
+	if !r.replaying.cover(topic) {
+		return a, replay
 	}
-	return a, replay
+	key := topicDigest(topic)
+	_, again := r.seen[key]
+	if len(r.seen) < maxSeen {
+		r.seen[key] = struct{}{}
+	}
+	return a, replay || !again
 }
 
 func (c *connection) acceptRetained(m *mqtt.Message) store.Ticket {
@@ -101,7 +114,7 @@ func (c *connection) acceptRetained(m *mqtt.Message) store.Ticket {
 		c.mirror.set(m.Topic, entry, store.Ticket{})
 	case c.holds(m):
 		c.mirror.set(m.Topic, mirrored{digest: d, confirmed: true}, store.Ticket{})
-	case c.plain() && (c.unflagged[m.Topic] == d || !replay && c.retained.refresh.begun):
+	case c.plain() && (c.unflagged[topicDigest(m.Topic)] == d || !replay && c.retained.refresh.begun):
 		return c.adopt(m, c.link.Keep) // delivered already, when it was live
 	default:
 		return c.adopt(m, c.publish)
@@ -141,7 +154,7 @@ func (c *connection) wroteRetained(m *mqtt.Message) {
 	}
 	if c.plain() {
 		r.refresh.noteChange(m.Topic)
-		delete(c.unflagged, m.Topic)
+		delete(c.unflagged, topicDigest(m.Topic))
 	}
 	if len(m.Payload) == 0 {
 		c.mirror.delete(m.Topic, store.Ticket{})

@@ -37,6 +37,8 @@ func digestOf(data []byte) digest {
 	return digest(sum[:16])
 }
 
+func topicDigest(topic string) digest { return digestOf([]byte(topic)) }
+
 // textKey keeps keys short: a topic can be longer than bbolt allows a key to be.
 func textKey(kind, text string) string {
 	d := digestOf([]byte(text))
