@@ -24,7 +24,7 @@ const (
 // manage brings the session up to date, lets the sender go, and then keeps time.
 func (c *connection) manage(ctx context.Context) error {
 	// What the upstream queued comes first, or it could not be told from the replay.
-	if err := c.catchUp(ctx); err != nil {
+	if _, err := c.catchUp(ctx); err != nil {
 		return err
 	}
 	if err := c.identify(ctx); err != nil {
@@ -43,12 +43,13 @@ func (c *connection) manage(ctx context.Context) error {
 	return c.keepTime(ctx, refused)
 }
 
-// catchUp returns when the upstream has sent what it had waiting.
-func (c *connection) catchUp(ctx context.Context) error {
+// catchUp returns when the upstream has sent what it had waiting, or gives up after catchUpTime.
+func (c *connection) catchUp(ctx context.Context) (caughtUp bool, err error) {
 	var counted int64
-	for deadline, quiet := time.Now().Add(catchUpTime), 0; quiet < 2 && time.Now().Before(deadline); {
+	quiet := 0
+	for deadline := time.Now().Add(catchUpTime); quiet < 2 && time.Now().Before(deadline); {
 		if err := c.ping(ctx); err != nil {
-			return err
+			return false, err
 		}
 		now := c.deliveries.Load()
 		if quiet++; now-counted >= smallestWindow {
@@ -56,7 +57,7 @@ func (c *connection) catchUp(ctx context.Context) error {
 		}
 		counted = now
 	}
-	return nil
+	return quiet == 2, nil
 }
 
 // identify asks whether a broker that took the bridge level is Mosquitto. Some
@@ -94,7 +95,7 @@ func (c *connection) join(ctx context.Context, filters routes) (refused routes, 
 			c.granted.Store(new(append(slices.Clone(*c.granted.Load()), f)))
 		}
 	}
-	if err := c.catchUp(ctx); err != nil {
+	if _, err := c.catchUp(ctx); err != nil {
 		return nil, err
 	}
 	c.endReplay()
@@ -138,7 +139,7 @@ func (c *connection) keepTime(ctx context.Context, refused routes) error {
 func (c *connection) tick(ctx context.Context) error {
 	if silent := c.echoes.tick(); silent && c.conn.Level == wire.Bridge311 && !c.echoes.absent.Load() {
 		// An echo that is merely slow has arrived by the time the upstream is caught up with.
-		if err := c.catchUp(ctx); err != nil {
+		if _, err := c.catchUp(ctx); err != nil {
 			return err
 		}
 		if c.echoes.tick() {
@@ -146,7 +147,7 @@ func (c *connection) tick(ctx context.Context) error {
 			c.echoes.reset()
 		}
 	}
-	if err := c.probe(ctx, c.overdue()); err != nil {
+	if err := c.seekMissing(ctx); err != nil {
 		return err
 	}
 	return c.refreshRetained(ctx)

@@ -21,6 +21,23 @@ func (c *connection) confirm(ctx context.Context) error {
 	return c.probe(ctx, topics)
 }
 
+// seekMissing deals with the replays that did not come. Time alone shows nothing:
+// the line may stall, or the message wait at the end of a long queue.
+func (c *connection) seekMissing(ctx context.Context) error {
+	then := time.Now().Add(-replayGrace)
+	if !c.awaitsSince(then) {
+		return nil
+	}
+	caughtUp, err := c.catchUp(ctx)
+	if err != nil {
+		return err
+	}
+	if !caughtUp {
+		then = time.Now().Add(-busyGrace)
+	}
+	return c.probe(ctx, c.overdue(then))
+}
+
 // probe asks for the retained messages of single topics.
 func (c *connection) probe(ctx context.Context, topics []string) error {
 	if c.brokenProbes >= maxBrokenProbes {

@@ -1,12 +1,16 @@
 package bridge
 
 import (
+	"context"
 	"log/slog"
 	"testing"
+	"testing/synctest"
+	"time"
 
 	"github.com/mqttguard/mqttguard/internal/bridge/wire"
 	"github.com/mqttguard/mqttguard/internal/mqtt"
 	"github.com/mqttguard/mqttguard/internal/ratelog"
+	"github.com/mqttguard/mqttguard/internal/store"
 )
 
 // offline returns a connection for "#" without a socket. The test hands it packets.
@@ -59,5 +63,42 @@ func TestRetryingARefusedFilterHidesNoMessageOfAnother(t *testing.T) {
 	press()
 	if len(link.published) != 3 {
 		t.Errorf("published %d of three live messages", len(link.published))
+	}
+}
+
+func TestClearsARetainedMessageOnlyOnceNoQueueCanHideIt(t *testing.T) {
+	for _, test := range []struct {
+		name    string
+		waited  time.Duration
+		queued  int64 // messages that come with each round trip
+		cleared bool
+	}{
+		{"idle", replayGrace, 0, true},
+		{"busy", replayGrace, smallestWindow, false},
+		{"always busy", busyGrace, smallestWindow, true},
+	} {
+		synctest.Test(t, func(t *testing.T) {
+			c, link := offline(wire.MQTT5)
+			link.held = []*mqtt.Message{{Topic: "a", Payload: []byte("1")}}
+			c.mirror.set("a", mirrored{digest: digestOf([]byte("1")), confirmed: true}, store.Ticket{})
+			c.retained.awaited["a"] = &awaited{asked: time.Now().Add(-test.waited), probed: true}
+			go func() {
+				for pongs := uint16(1); ; pongs++ {
+					if _, open := <-c.replies; !open {
+						return
+					}
+					time.Sleep(time.Second)
+					c.deliveries.Add(test.queued)
+					c.answers <- wire.Packet{Type: wire.Pingresp, ID: pongs}
+				}
+			}()
+			defer close(c.replies)
+			if err := c.tick(context.Background()); err != nil {
+				t.Fatal(err)
+			}
+			if cleared := len(link.published) > 0; cleared != test.cleared {
+				t.Errorf("%s: cleared = %v", test.name, cleared)
+			}
+		})
 	}
 }

@@ -12,6 +12,8 @@ const (
 	// replayGrace is how long a broker may take for a retained message after it has
 	// answered later requests. Clusters fetch them in the background.
 	replayGrace = time.Second
+	// busyGrace takes its place while the upstream has a queue that the message may wait in.
+	busyGrace = time.Minute
 	// maxNoted bounds each list of topics that wait for something. Topics that the
 	// upstream chooses are noted by digest, as each may take 64 KiB.
 	maxNoted = 100000
@@ -172,12 +174,24 @@ func (c *connection) wroteRetained(m *mqtt.Message) {
 	c.mirror.set(m.Topic, entry, store.Ticket{})
 }
 
-// overdue deals with the replays that did not come, and returns the topics to probe.
-func (c *connection) overdue() (topics []string) {
+// awaitsSince reports whether a replay that was asked for by then has yet to come.
+func (c *connection) awaitsSince(then time.Time) bool {
+	c.inbound.Lock()
+	defer c.inbound.Unlock()
+	for _, a := range c.retained.awaited {
+		if !a.asked.After(then) {
+			return true
+		}
+	}
+	return false
+}
+
+// overdue gives up on the replays that were asked for by then, and returns the topics to probe.
+func (c *connection) overdue(then time.Time) (topics []string) {
 	c.inbound.Lock()
 	defer c.inbound.Unlock()
 	for topic, a := range c.retained.awaited {
-		if time.Since(a.asked) < replayGrace {
+		if a.asked.After(then) {
 			continue
 		}
 		delete(c.retained.awaited, topic)

@@ -39,6 +39,7 @@ type memoryLink struct {
 	seq     uint64
 	taken   uint64
 	ticket  store.Ticket
+	held    []*mqtt.Message // set before the bridge starts
 }
 
 func (l *memoryLink) add(topic, payload string, qos byte) {
@@ -102,7 +103,7 @@ func (l *memoryLink) Publish(m *mqtt.Message) store.Ticket {
 
 func (l *memoryLink) Keep(*mqtt.Message) store.Ticket { return store.Ticket{} }
 func (l *memoryLink) Owes(string) bool                { return false }
-func (l *memoryLink) Retained(string) []*mqtt.Message { return nil }
+func (l *memoryLink) Retained(string) []*mqtt.Message { return l.held }
 
 // A script plays a 3.1.1 broker, packet by packet, for what no real one does on cue.
 type script struct {
