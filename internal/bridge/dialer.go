@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"net"
 	"os"
+	"time"
 
 	"github.com/mqttguard/mqttguard/config"
 	"github.com/mqttguard/mqttguard/internal/bridge/wire"
@@ -89,7 +90,14 @@ func (d *dialer) dial(ctx context.Context, address wire.Address) (*wire.Conn, er
 // explain adds the likely fix to an error, and takes out what differs each time.
 func explain(err error, address wire.Address, level wire.Level) error {
 	var op *net.OpError
+	var lookup *net.DNSError
+	var invalid x509.CertificateInvalidError
 	switch {
+	case errors.As(err, &lookup) && !lookup.IsNotFound: // its text has our port
+		return fmt.Errorf("cannot look up %s: the name server fails or does not answer", lookup.Name)
+	case errors.As(err, &invalid) && invalid.Reason == x509.Expired: // its text has the time
+		return fmt.Errorf("the broker's certificate, or its issuer's, is valid only from %s to %s",
+			invalid.Cert.NotBefore.Format(time.RFC3339), invalid.Cert.NotAfter.Format(time.RFC3339))
 	case level == wire.MQTT5 && errors.Is(err, wire.UnsupportedProtocol):
 		return fmt.Errorf(`%w; set upstream.protocol to "3.1.1"`, err)
 	case errors.Is(err, wire.ErrClosed) && address.Secure():
