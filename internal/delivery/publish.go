@@ -145,10 +145,15 @@ func (p *publisher) deliverToOne(g *groupTarget) {
 // flush starts the writers of the connections that were given messages. Leaving
 // that until the publisher pauses turns many messages into one write.
 func (p *publisher) flush() {
-	for _, c := range p.toFlush {
+	for i, c := range p.toFlush {
 		c.session.mu.Lock()
-		c.flusher = nil
-		c.startWriter()
+		// Writers run in parallel, and merge what several publishers send.
+		if c.feeder == p && i == len(p.toFlush)-1 {
+			c.writeNow()
+		} else {
+			c.startWriter()
+		}
+		c.flusher, c.feeder = nil, p
 		c.session.mu.Unlock()
 	}
 	clear(p.toFlush)

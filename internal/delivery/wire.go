@@ -3,6 +3,8 @@ package delivery
 import (
 	"context"
 	"net"
+	"runtime"
+	"slices"
 	"sync"
 	"time"
 
@@ -23,6 +25,11 @@ const (
 // buffers are shared, so that an idle connection holds none.
 var buffers = sync.Pool{New: func() any { return new([]byte) }}
 
+// quickWriter is a socket that can write without ever blocking.
+type quickWriter interface {
+	TryWrite(p []byte) (written int)
+}
+
 // wire batches a connection's packets into few writes. Its writer goroutine runs
 // only while there is something to write. The session's lock guards it.
 type wire struct {
@@ -35,6 +42,7 @@ type wire struct {
 	broken  bool         // nothing more can be written
 	writing bool
 	flusher *publisher // the last one to promise that it will start the writer
+	feeder  *publisher // the last one to keep that promise
 
 	idle     chan struct{} // signalled when the writer has made progress
 	lifetime context.Context
@@ -99,8 +107,22 @@ func (c *Conn) Flush() error {
 func (c *Conn) swamped() bool {
 	c.session.mu.Lock()
 	defer c.session.mu.Unlock()
-	c.startWriter()
+	c.writeNow()
 	return c.replies > highWater
+}
+
+// writeNow writes what the socket takes without waiting, and leaves the rest to
+// the writer. Not waking another goroutine halves the latency of a lone message.
+func (c *Conn) writeNow() {
+	if quick, ok := c.socket.(quickWriter); ok && !c.writing && c.backlog() > 0 && c.hold.Saved() {
+		if n := quick.TryWrite(*c.pending); n == c.backlog() {
+			batch, _ := c.take()
+			recycle(batch)
+		} else {
+			*c.pending = slices.Delete(*c.pending, 0, n)
+		}
+	}
+	c.startWriter()
 }
 
 func (c *Conn) startWriter() {
@@ -119,6 +141,7 @@ func (c *Conn) write() {
 		}
 	}()
 	for {
+		runtime.Gosched() // publishers that are ready to run add to the batch first
 		batch, hold, more := c.nextBatch()
 		if !more {
 			return
