@@ -1,5 +1,6 @@
 # make test    install what the tests need (on Debian), then lint and run everything
 # make bench   compare with Mosquitto; BENCH passes flags, as in make bench BENCH="-only latency"
+# make profile renew the CPU profile that guides the compiler
 # make dist    release archives, checksums and Debian packages in dist/
 
 VERSION ?= $(shell git describe --tags --match 'v*' --dirty 2>/dev/null || echo v0.0.0-$$(git describe --always --dirty 2>/dev/null || echo unknown))
@@ -10,7 +11,7 @@ LINT = bin/golangci-lint-$(LINT_VERSION)/golangci-lint
 MODULES = . $(dir $(wildcard benchmarks/*/go.mod))
 
 .NOTPARALLEL:
-.PHONY: build test programs lint bench dist clean
+.PHONY: build test programs lint bench profile dist clean
 
 build:
 	go build -ldflags '$(LDFLAGS)' -o bin/mqttguard ./cmd/mqttguard
@@ -33,6 +34,11 @@ $(LINT):
 bench: build
 	@scripts/need.sh mosquitto
 	go run ./internal/bench/compare -mqttguard bin/mqttguard $(BENCH)
+
+profile:
+	CGO_ENABLED=0 go test -trimpath -run '^$$' -bench Policies -cpuprofile cpu.prof -o broker.test ./broker
+	go tool pprof -proto broker.test cpu.prof > cmd/mqttguard/default.pgo
+	rm broker.test cpu.prof
 
 dist:
 	scripts/dist.sh '$(VERSION)' '$(LDFLAGS)'

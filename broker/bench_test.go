@@ -3,10 +3,14 @@ package broker
 import (
 	"bufio"
 	"bytes"
+	"fmt"
 	"io"
 	"testing"
+	"time"
 
+	"github.com/mqttguard/mqttguard/internal/bench"
 	"github.com/mqttguard/mqttguard/internal/mqtt"
+	"github.com/mqttguard/mqttguard/internal/testkit"
 	"github.com/mqttguard/mqttguard/internal/testkit/raw"
 )
 
@@ -54,4 +58,27 @@ func acknowledge(conn io.ReadWriter, count int) error {
 		}
 	}
 	return out.Flush()
+}
+
+// BenchmarkPolicies puts the load of "make bench" on a broker in this process,
+// where it can be profiled.
+func BenchmarkPolicies(b *testing.B) {
+	r := newRig(b, bench.Policy+"requesters: {bob: {attributes: {role: carer}}}\n")
+	r.use(r.cfg.PasswordFile, testkit.Passwords("sensor0", "bob"))
+	login := func(user string) bench.Login { return bench.Login{User: user, Password: testkit.Password(user)} }
+	target := bench.Target{Address: r.address, Topic: "bench", Publisher: login("sensor0"), Subscriber: login("bob"), Reduced: true}
+	for _, subscribers := range []int{1, 50} {
+		for qos := range 2 {
+			b.Run(fmt.Sprintf("1to%d-qos%d", subscribers, qos), func(b *testing.B) {
+				load := bench.Load{Publishers: 1, Subscribers: subscribers, QoS: qos, Window: 1024, Duration: 5 * time.Second}
+				for b.Loop() {
+					result, err := bench.Run(b.Context(), target, load, nil)
+					if err != nil {
+						b.Fatal(err)
+					}
+					b.ReportMetric(result.PerSecond(), "msg/s")
+				}
+			})
+		}
+	}
 }

@@ -1,6 +1,7 @@
 package broker
 
 import (
+	"fmt"
 	"os"
 	"path/filepath"
 	"strings"
@@ -216,4 +217,20 @@ func TestATopicThatAPseudonymMakesTooLongIsWithheld(t *testing.T) {
 	bob := r.connect("bob").Subscribe("#", 0)
 	r.connect("eve").Publish("eve/"+strings.Repeat("x", 65535-4), "x", 1)
 	bob.ExpectSilence()
+}
+
+func TestReadersUnderOnePolicyShareOnlyWhatIsCommon(t *testing.T) {
+	const everyone = entities + "policies: {all: {entities: [own], constraints: [%s]}}"
+	r := newRig(t, fmt.Sprintf(everyone, "round: {step: 10}"))
+	alice, bob, eve := r.connect("alice"), r.connect("bob").Subscribe("#", 0), r.connect("eve").Subscribe("#", 0)
+	alice.Send(&packets.Publish{Topic: "alice/a", Payload: []byte("87")}, &packets.Publish{Topic: "alice/a", Payload: []byte("12")})
+	for _, want := range []string{"90", "10"} {
+		bob.Expect(want)
+		eve.Expect(want)
+	}
+	r.usePolicies(fmt.Sprintf(everyone, "pseudonymize: {topic: user}"))
+	alice.Publish("alice/a", "x", 1)
+	if name := bob.Expect("x").Topic; name == eve.Expect("x").Topic {
+		t.Errorf("both know her as %s", name)
+	}
 }

@@ -17,6 +17,8 @@ type Outcome struct {
 	Decision
 	constraint.Output
 	Err error // why constraints withheld the message
+	// Common is set if everyone with the same Decision gets this same Output.
+	Common bool
 }
 
 // result is what a chain made of a message, for everyone who gets it that way.
@@ -47,7 +49,7 @@ func (s *Set) Apply(r *Request, d Decision) Outcome {
 		if err != nil {
 			return Outcome{Decision: Decision{Denied, Withheld, d.Policy}, Err: err}
 		}
-		return Outcome{Decision: d, Output: output}
+		return Outcome{Decision: d, Output: output, Common: !d.Policy.chain.PerRequester()}
 	default:
 		return Outcome{Decision: d}
 	}

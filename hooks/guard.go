@@ -80,5 +80,5 @@ func (g *Guard) Fetch(client eval.Client, purpose string, m *mqtt.Message) eval.
 	t.OpenKept(g, &Topic{Name: m.Topic}, m, time.Now())
 	outcome := t.apply(claim, t.decide(claim, policy.Read))
 	t.record(claim, outcome.Decision, outcome.Err)
-	return outcome
+	return *outcome
 }

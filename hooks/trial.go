@@ -33,6 +33,7 @@ type Trial struct {
 	kept    *mqtt.Message // message, in memory that outlives the trial
 	subject eval.Message
 	request eval.Request
+	outcome eval.Outcome
 	grant   Grant
 	reduced mqtt.Message
 	written mqtt.Message
@@ -45,6 +46,7 @@ type Grant struct {
 	Message    *mqtt.Message
 	Pseudonyms uint64 // bit i is set if level i of the topic was replaced
 	decision   eval.Decision
+	common     bool // the next reader of this message with this decision gets it too
 }
 
 // Open starts the trial of a message whose payload is only borrowed.
@@ -64,7 +66,7 @@ func (t *Trial) OpenKept(g *Guard, where *Topic, m *mqtt.Message, now time.Time)
 }
 
 func (t *Trial) turnTo(where *eval.Topic, m *mqtt.Message) {
-	t.message, t.kept, t.lastReduced = m, nil, nil
+	t.message, t.kept, t.lastReduced, t.grant.common = m, nil, nil, false
 	t.subject.Reset(where, m.Payload, m.QoS, m.Retain, m.Time)
 }
 
@@ -74,7 +76,8 @@ func (t *Trial) Close() {
 	if t.set != nil {
 		t.subject.Reset(nil, nil, 0, false, time.Time{})
 		t.set, t.message, t.kept, t.lastReduced = nil, nil, nil, nil
-		t.request, t.grant, t.reduced, t.written = eval.Request{}, Grant{}, mqtt.Message{}, mqtt.Message{}
+		t.request, t.outcome, t.grant = eval.Request{}, eval.Outcome{}, Grant{}
+		t.reduced, t.written = mqtt.Message{}, mqtt.Message{}
 	}
 }
 
@@ -137,8 +140,11 @@ func (t *Trial) takeUp(claim *Claim) {
 
 // Constrain returns what the decision lets through, or records why nothing does.
 func (t *Trial) Constrain(claim *Claim, d eval.Decision) *Grant {
-	t.grant = Grant{Message: t.message, decision: d}
 	if d.Verdict == eval.Granted {
+		t.grant = Grant{Message: t.message, decision: d}
+		return &t.grant
+	}
+	if t.grant.common && t.grant.decision == d {
 		return &t.grant
 	}
 	outcome := t.apply(claim, d)
@@ -149,18 +155,20 @@ func (t *Trial) Constrain(claim *Claim, d eval.Decision) *Grant {
 	t.reduced = *t.message
 	t.reduced.Topic, t.reduced.Payload = outcome.Topic, outcome.Payload
 	t.reduced.Properties = reduceProperties(t.message.Properties, outcome.Pseudonymized)
-	t.grant.Message, t.grant.Pseudonyms = &t.reduced, outcome.Levels
+	t.grant = Grant{Message: &t.reduced, Pseudonyms: outcome.Levels, decision: d, common: outcome.Common}
 	return &t.grant
 }
 
-func (t *Trial) apply(claim *Claim, d eval.Decision) eval.Outcome {
+// apply returns an outcome that is valid until the next call.
+func (t *Trial) apply(claim *Claim, d eval.Decision) *eval.Outcome {
+	outcome := &t.outcome
 	if d.Reason == eval.Withheld {
-		return eval.Outcome{Decision: d, Err: errNamedLevel}
+		*outcome = eval.Outcome{Decision: d, Err: errNamedLevel}
+		return outcome
 	}
 	t.takeUp(claim)
-	outcome := t.set.Apply(&t.request, d)
-	if outcome.Levels != 0 && topic.CheckName(outcome.Topic) != nil {
-		return eval.Outcome{Decision: eval.Decision{Reason: eval.Withheld, Policy: d.Policy}, Err: errLongTopic}
+	if *outcome = t.set.Apply(&t.request, d); outcome.Levels != 0 && topic.CheckName(outcome.Topic) != nil {
+		*outcome = eval.Outcome{Decision: eval.Decision{Reason: eval.Withheld, Policy: d.Policy}, Err: errLongTopic}
 	}
 	return outcome
 }

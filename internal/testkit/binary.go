@@ -52,7 +52,7 @@ var build = sync.OnceValues(func() (string, error) {
 	}
 	info, ok := debug.ReadBuildInfo()
 	race := ok && slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"})
-	output, err := Command("go", "build", fmt.Sprintf("-race=%t", race), "-buildvcs=false", "-ldflags=-w",
+	output, err := Command("go", "build", fmt.Sprintf("-race=%t", race), "-buildvcs=false", "-pgo=off", "-ldflags=-w",
 		"-o", path, "github.com/mqttguard/mqttguard/cmd/mqttguard").CombinedOutput()
 	if err != nil {
 		return "", fmt.Errorf("building mqttguard: %w\n%s", err, output)

@@ -72,16 +72,19 @@ func Match(filter, name string) bool {
 
 // WildAt reports whether filter has a wildcard at each level whose bit is set.
 func WildAt(filter string, levels uint64) bool {
-	for level := range strings.SplitSeq(filter, "/") {
-		if level == "#" || levels == 0 {
+	for more := true; levels != 0; levels >>= 1 {
+		if !more {
+			return false
+		}
+		var level string
+		if level, filter, more = strings.Cut(filter, "/"); level == "#" {
 			return true
 		}
 		if levels&1 == 1 && level != "+" {
 			return false
 		}
-		levels >>= 1
 	}
-	return levels == 0
+	return true
 }
 
 // isReserved reports whether a leading wildcard must not match s [MQTT-4.7.2-1].
