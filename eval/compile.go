@@ -10,6 +10,7 @@ import (
 	"github.com/mqttguard/mqttguard/constraint"
 	"github.com/mqttguard/mqttguard/internal/diag"
 	"github.com/mqttguard/mqttguard/internal/payload"
+	"github.com/mqttguard/mqttguard/internal/selector"
 	"github.com/mqttguard/mqttguard/policy"
 )
 
@@ -88,7 +89,7 @@ type compiler struct {
 
 // selectedVariable says that some entity under a selector has a variable.
 type selectedVariable struct {
-	selector
+	key  selector.Key
 	name string
 }
 
@@ -125,7 +126,7 @@ func (c *compiler) entity(source *policy.Entity) {
 func (c *compiler) noteVariables(e *policy.Entity, patterns []policy.Pattern) {
 	for _, pattern := range patterns {
 		for _, name := range pattern.Variables() {
-			for _, key := range []selector{{entity: e}, {data: e.Data}, {}} {
+			for _, key := range []selector.Key{{Entity: e}, {Data: e.Data}, {}} {
 				c.variables[selectedVariable{key, name}] = true
 			}
 		}
@@ -179,7 +180,7 @@ func (c *compiler) chain(constraints []policy.Constraint) *constraint.Chain {
 func (c *compiler) checkVariables(p *Policy) {
 	for _, name := range p.chain.Variables() {
 		known := false
-		for _, key := range selectorsOf(p.source) {
+		for _, key := range selector.Of(p.source) {
 			known = known || c.variables[selectedVariable{key, name}]
 		}
 		if known {

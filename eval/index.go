@@ -3,6 +3,7 @@ package eval
 import (
 	"slices"
 
+	"github.com/mqttguard/mqttguard/internal/selector"
 	"github.com/mqttguard/mqttguard/policy"
 )
 
@@ -18,27 +19,7 @@ type scope struct {
 
 // rack files policies under what they select. A policy stands once for each
 // entity or kind of data that it names, however many entities share that kind.
-type rack map[selector]*shelf
-
-// selector is an entity, a kind of data, or everything when it is zero.
-type selector struct {
-	entity *policy.Entity
-	data   string
-}
-
-func selectorsOf(p *policy.Policy) []selector {
-	var all []selector
-	for _, e := range p.Entities {
-		all = append(all, selector{entity: e})
-	}
-	for _, data := range p.Data {
-		all = append(all, selector{data: data})
-	}
-	if all == nil {
-		return []selector{{}}
-	}
-	return all
-}
+type rack map[selector.Key]*shelf
 
 // shelf holds the policies that have the same topics and selector.
 type shelf struct {
@@ -60,7 +41,7 @@ func (c *compiler) file(p *Policy) {
 		if *r == nil {
 			*r = rack{}
 		}
-		for _, key := range selectorsOf(p.source) {
+		for _, key := range selector.Of(p.source) {
 			if (*r)[key] == nil {
 				(*r)[key] = new(shelf)
 				c.shelves = append(c.shelves, (*r)[key])
@@ -98,7 +79,7 @@ func (r rack) appendSelecting(shelves []*shelf, e *entity) []*shelf {
 	if len(r) == 0 {
 		return shelves
 	}
-	for _, key := range [...]selector{{entity: e.Entity}, {data: e.Data}, {}} {
+	for _, key := range [...]selector.Key{{Entity: e.Entity}, {Data: e.Data}, {}} {
 		if s := r[key]; s != nil && !slices.Contains(shelves, s) {
 			shelves = append(shelves, s)
 		}

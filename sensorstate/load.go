@@ -1,10 +1,11 @@
 package sensorstate
 
 import (
-	"fmt"
 	"time"
 
 	"go.etcd.io/bbolt"
+
+	"github.com/mqttguard/mqttguard/internal/store"
 )
 
 // restored is the stored state of situations, which waits for a policy set.
@@ -15,7 +16,7 @@ type restored struct {
 
 // load reads all that the database holds.
 func (s *Store) load() error {
-	if err := s.db.Update(prepare); err != nil {
+	if err := prepare(s.db); err != nil {
 		return err
 	}
 	s.restored = &restored{}
@@ -39,17 +40,8 @@ func (s *Store) load() error {
 }
 
 // prepare checks the format of a database, or sets up a new one.
-func prepare(tx *bbolt.Tx) error {
-	for _, name := range [][]byte{metaBucket, valuesBucket, situationsBucket} {
-		if _, err := tx.CreateBucketIfNotExists(name); err != nil {
-			return err
-		}
-	}
-	meta := tx.Bucket(metaBucket)
-	if version := meta.Get(versionKey); version != nil && string(version) != formatVersion {
-		return fmt.Errorf("it has format %q, and this version reads only %q; use a newer mqttguard", version, formatVersion)
-	}
-	return meta.Put(versionKey, []byte(formatVersion))
+func prepare(db *bbolt.DB) error {
+	return store.Prepare(db, formatVersion, valuesBucket, situationsBucket)
 }
 
 func (s *Store) restoreEntry(e *entry) {

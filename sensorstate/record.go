@@ -25,10 +25,8 @@ import (
 const formatVersion = "1"
 
 var (
-	metaBucket       = []byte("meta")
 	valuesBucket     = []byte("values")
 	situationsBucket = []byte("situations")
-	versionKey       = []byte("version")
 
 	errDamaged = errors.New("a record is damaged")
 )

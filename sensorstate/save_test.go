@@ -99,12 +99,12 @@ func TestAFailedSaveIsLoggedOnceAndMadeUp(t *testing.T) {
 
 func TestAnUnreadableDatabaseIsRefusedAndLeftAlone(t *testing.T) {
 	for want, c := range map[string]struct{ bucket, key []byte }{
-		`format "2"`:  {metaBucket, versionKey},
+		`format "2"`:  {[]byte("meta"), []byte("version")},
 		"is damaged":  {valuesBucket, []byte("topic")},
 		" is damaged": {situationsBucket, []byte("id")},
 	} {
 		db := openDB(t, filepath.Join(t.TempDir(), "context.db"))
-		check(t, db.Update(prepare))
+		check(t, prepare(db))
 		check(t, db.Update(func(tx *bbolt.Tx) error { return tx.Bucket(c.bucket).Put(c.key, []byte("2")) }))
 		for range 2 {
 			if _, err := Open(db, Options{}); err == nil || !strings.Contains(err.Error(), want) || !strings.Contains(err.Error(), "context.db") {

@@ -302,7 +302,7 @@ func TestStoredFormatIsStable(t *testing.T) {
 func TestANewerFormatIsRefused(t *testing.T) {
 	db := newDB(t)
 	must(t, open(t, db, Options{}).Close())
-	must(t, db.Update(func(tx *bbolt.Tx) error { return tx.Bucket(metaBucket).Put(versionKey, []byte("2")) }))
+	must(t, db.Update(func(tx *bbolt.Tx) error { return tx.Bucket([]byte("meta")).Put([]byte("version"), []byte("2")) }))
 	if _, err := Open(db, Options{}); err == nil || !strings.Contains(err.Error(), `format "2"`) {
 		t.Errorf("got %v", err)
 	}

@@ -19,9 +19,7 @@ import (
 const formatVersion = "1"
 
 var (
-	metaBucket = []byte("meta")
 	rowsBucket = []byte("rows")
-	versionKey = []byte("version")
 
 	errDamaged = errors.New("a row is damaged")
 )

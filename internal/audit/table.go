@@ -2,12 +2,13 @@ package audit
 
 import (
 	"bytes"
-	"fmt"
 	"maps"
 	"slices"
 	"time"
 
 	"go.etcd.io/bbolt"
+
+	"github.com/mqttguard/mqttguard/internal/store"
 )
 
 // The new rows that one account gets in an hour before they are merged.
@@ -31,20 +32,7 @@ type table struct {
 }
 
 func openTable(db *bbolt.DB, retention time.Duration, maxBytes int64, now time.Time) (*table, error) {
-	err := db.Update(func(tx *bbolt.Tx) error {
-		meta, err := tx.CreateBucketIfNotExists(metaBucket)
-		if err != nil {
-			return err
-		}
-		if v := meta.Get(versionKey); v != nil && string(v) != formatVersion {
-			return fmt.Errorf("it has format %q, and this version of mqttguard reads format %q", v, formatVersion)
-		}
-		if _, err := tx.CreateBucketIfNotExists(rowsBucket); err != nil {
-			return err
-		}
-		return meta.Put(versionKey, []byte(formatVersion))
-	})
-	if err != nil {
+	if err := store.Prepare(db, formatVersion, rowsBucket); err != nil {
 		return nil, err
 	}
 	t := &table{db: db, retention: retention, maxBytes: maxBytes}

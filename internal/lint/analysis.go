@@ -4,6 +4,7 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/mqttguard/mqttguard/internal/selector"
 	"github.com/mqttguard/mqttguard/policy"
 )
 
@@ -17,7 +18,7 @@ type analysis struct {
 	audiences   *audiences
 	derivations map[string][]*policy.Derivation // by FileOwner
 	entities    map[holding][]*policy.Entity
-	ownersOf    map[selector]set
+	ownersOf    map[selector.Key]set
 	ownerLevels map[int]bool // the levels at which some pattern has its owner
 	regexps     regexps
 	steps       int
@@ -29,7 +30,7 @@ type holding struct{ owner, kind string }
 func newAnalysis(m *policy.Model, only string) *analysis {
 	a := &analysis{
 		model: m, only: only, regexps: regexps{}, derivations: map[string][]*policy.Derivation{},
-		entities: map[holding][]*policy.Entity{}, ownersOf: map[selector]set{}, ownerLevels: map[int]bool{},
+		entities: map[holding][]*policy.Entity{}, ownersOf: map[selector.Key]set{}, ownerLevels: map[int]bool{},
 	}
 	sources := set{}
 	for _, d := range m.Derivations {
@@ -69,7 +70,7 @@ func ownerOf(e *policy.Entity) string {
 }
 
 func (a *analysis) noteSource(e *policy.Entity, owner string) {
-	for _, s := range (selector{entity: e}).including() {
+	for _, s := range (selector.Key{Entity: e}).Including() {
 		if a.ownersOf[s] == nil {
 			a.ownersOf[s] = set{}
 		}

@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/mqttguard/mqttguard/internal/overlap"
+	"github.com/mqttguard/mqttguard/internal/selector"
 	"github.com/mqttguard/mqttguard/policy"
 )
 
@@ -11,10 +12,10 @@ import (
 // of a policy's reach. An entity that a policy names has been thought about,
 // and an owner's entity keeps the policies of the one around it.
 func (c *checker) carvedTopics() {
-	naming := map[selector][]*policy.Policy{}
+	naming := map[selector.Key][]*policy.Policy{}
 	for _, p := range c.model.Policies {
-		for _, s := range selectorsOf(p) {
-			if p.FileOwner == "" && s != (selector{}) {
+		for _, s := range selector.Of(p) {
+			if p.FileOwner == "" && s != (selector.Key{}) {
 				naming[s] = append(naming[s], p)
 			}
 		}
@@ -27,7 +28,7 @@ func (c *checker) carvedTopics() {
 	var unnamed []claim
 	for _, e := range c.model.WithoutOwners().Entities {
 		for _, pattern := range e.Topics {
-			if len(naming[selector{entity: e}])+len(naming[selector{kind: e.Data}]) == 0 {
+			if len(naming[selector.Key{Entity: e}])+len(naming[selector.Key{Data: e.Data}]) == 0 {
 				unnamed = append(unnamed, claim{e, pattern})
 			} else {
 				shared.Add(pattern.Filter(), claim{e, pattern})
@@ -40,7 +41,7 @@ func (c *checker) carvedTopics() {
 			if narrow.pattern.Compare(wide.pattern) >= 0 {
 				continue
 			}
-			if p := firstReaching(filter, naming[selector{entity: wide.entity}], naming[selector{kind: wide.entity.Data}]); p != nil {
+			if p := firstReaching(filter, naming[selector.Key{Entity: wide.entity}], naming[selector.Key{Data: wide.entity.Data}]); p != nil {
 				c.warnf(narrow.pattern.Pos, "entity %q takes topics away from %q (%s), so policy %q does not reach them; name it in a policy that allows or denies it",
 					narrow.entity.Name, wide.entity.Name, wide.pattern, p.Name)
 				break

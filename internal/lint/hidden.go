@@ -5,13 +5,14 @@ import (
 	"strings"
 
 	"github.com/mqttguard/mqttguard/internal/overlap"
+	"github.com/mqttguard/mqttguard/internal/selector"
 	"github.com/mqttguard/mqttguard/policy"
 )
 
 // rule is a policy, prepared for comparing with others.
 type rule struct {
 	*policy.Policy
-	selectors []selector
+	selectors []selector.Key
 	terms     []string // the conditions that must all hold, as text
 	topics    []string // what it can reach at most; a variable stands as a literal
 }
@@ -20,7 +21,7 @@ type rule struct {
 // same term and names no more, and so needs to look on a few shelves only.
 type shelf struct {
 	fileOwner string
-	selector  selector
+	selector  selector.Key
 	term      string
 }
 
@@ -71,7 +72,7 @@ func (c *checker) rules() (rules []*rule, frequency map[string]int) {
 		}
 	}
 	for _, p := range inDecisionOrder(c.model.Policies) {
-		r := &rule{Policy: p, selectors: selectorsOf(p), topics: reach(p, reserved)}
+		r := &rule{Policy: p, selectors: selector.Of(p), topics: reach(p, reserved)}
 		for _, term := range conjuncts(p.When) {
 			text := term.String()
 			// In an owner's file, these names may mean something of her own.
@@ -108,7 +109,7 @@ func reach(p *policy.Policy, reserved map[string][]string) []string {
 func findHider(shelves map[shelf]*shelved, r *rule) *rule {
 	hides := func(earlier *rule) bool { return earlier.hides(r) }
 	for _, fileOwner := range slices.Compact([]string{"", r.FileOwner}) {
-		for _, s := range r.selectors[0].including() {
+		for _, s := range r.selectors[0].Including() {
 			for _, term := range append([]string{""}, r.terms...) {
 				found := shelves[shelf{fileOwner, s, term}]
 				if found == nil {
@@ -134,7 +135,7 @@ func (r *rule) hides(later *rule) bool {
 	return forAllPurposes &&
 		covered(r.Access, later.Access, equal) &&
 		covered(later.terms, r.terms, equal) &&
-		covered(r.selectors, later.selectors, func(a, b selector) bool { return slices.Contains(b.seenBy(r.FileOwner).including(), a) }) &&
+		covered(r.selectors, later.selectors, func(a, b selector.Key) bool { return slices.Contains(b.SeenBy(r.FileOwner).Including(), a) }) &&
 		(len(r.Topics) == 0 || covered(r.topics, later.topics, overlap.Covers))
 }
 

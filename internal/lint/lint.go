@@ -64,49 +64,6 @@ func conjuncts(c policy.Condition) []policy.Condition {
 	return []policy.Condition{c}
 }
 
-// selector is one way in which a policy names entities. The zero value names all.
-type selector struct {
-	entity *policy.Entity
-	kind   string
-}
-
-func selectorsOf(p *policy.Policy) []selector {
-	var selectors []selector
-	for _, e := range p.Entities {
-		selectors = append(selectors, selector{entity: e})
-	}
-	for _, kind := range p.Data {
-		selectors = append(selectors, selector{kind: kind})
-	}
-	if len(selectors) == 0 {
-		return []selector{{}}
-	}
-	return selectors
-}
-
-// seenBy returns s as the policies in an owner's files see it, or the operator's for "".
-func (s selector) seenBy(fileOwner string) selector {
-	if fileOwner == "" && s.entity != nil && s.entity.Enclosing != nil {
-		return selector{entity: s.entity.Enclosing}
-	}
-	return s
-}
-
-// including returns s and the selectors that name at least as much.
-func (s selector) including() []selector {
-	selectors := []selector{{}}
-	if s.kind != "" {
-		selectors = append(selectors, s)
-	}
-	for e := s.entity; e != nil; e = e.Enclosing {
-		selectors = append(selectors, selector{entity: e})
-		if kind := (selector{kind: e.Data}); !slices.Contains(selectors, kind) {
-			selectors = append(selectors, kind)
-		}
-	}
-	return selectors
-}
-
 // enumerate joins names for a sentence, and counts those beyond the first few.
 func enumerate(names []string) string {
 	const shown = 3

@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/mqttguard/mqttguard/internal/overlap"
+	"github.com/mqttguard/mqttguard/internal/selector"
 	"github.com/mqttguard/mqttguard/policy"
 )
 
@@ -19,19 +20,19 @@ const (
 type reader struct {
 	*analysis
 	requester *policy.Requester
-	ranks     map[scoped][]int  // of the policies that may apply to the requester
-	owners    set               // whose data they may open
-	noted     map[selector]bool // whose entities' owners are among those
+	ranks     map[scoped][]int      // of the policies that may apply to the requester
+	owners    set                   // whose data they may open
+	noted     map[selector.Key]bool // whose entities' owners are among those
 }
 
 // scoped is a selector in the operator's files, or in an owner's.
 type scoped struct {
 	fileOwner string
-	selector  selector
+	selector  selector.Key
 }
 
 func (a *analysis) reader(requester *policy.Requester) *reader {
-	r := &reader{analysis: a, requester: requester, ranks: map[scoped][]int{}, owners: set{}, noted: map[selector]bool{}}
+	r := &reader{analysis: a, requester: requester, ranks: map[scoped][]int{}, owners: set{}, noted: map[selector.Key]bool{}}
 	for _, rank := range a.audiences.of(requester) {
 		a.steps++
 		p := a.audiences.policies[rank]
@@ -39,7 +40,7 @@ func (a *analysis) reader(requester *policy.Requester) *reader {
 		if !p.Deny && (!outlook.canHold || !canState(requester, p.Purposes)) {
 			continue
 		}
-		for _, s := range selectorsOf(p) {
+		for _, s := range selector.Of(p) {
 			at := scoped{p.FileOwner, s}
 			r.ranks[at] = append(r.ranks[at], rank)
 			if !p.Deny {
@@ -59,7 +60,7 @@ func canState(r *policy.Requester, purposes []string) bool {
 }
 
 // noteOwners adds those whom a policy can treat differently from one another.
-func (r *reader) noteOwners(p *policy.Policy, s selector) {
+func (r *reader) noteOwners(p *policy.Policy, s selector.Key) {
 	if p.FileOwner != "" {
 		r.owners[p.FileOwner] = true
 		return
@@ -106,7 +107,7 @@ func mayNameOwner(o policy.Operand) bool {
 func (r *reader) grants(e *policy.Entity, owner string) []*policy.Policy {
 	var ranks []int
 	for _, fileOwner := range []string{"", owner} {
-		for _, s := range (selector{entity: e}).seenBy(fileOwner).including() {
+		for _, s := range (selector.Key{Entity: e}).SeenBy(fileOwner).Including() {
 			ranks = append(ranks, r.ranks[scoped{fileOwner, s}]...)
 		}
 	}

@@ -77,3 +77,24 @@ func checkPages(tx *bbolt.Tx, fileSize int64) (err error) {
 func walk(b *bbolt.Bucket) error {
 	return b.ForEachBucket(func(name []byte) error { return walk(b.Bucket(name)) })
 }
+
+// Prepare sets up the buckets of a new database, and refuses one that has
+// another format. The format is kept under "version" in the bucket "meta".
+func Prepare(db *bbolt.DB, format string, buckets ...[]byte) error {
+	return db.Update(func(tx *bbolt.Tx) error {
+		meta, err := tx.CreateBucketIfNotExists([]byte("meta"))
+		if err != nil {
+			return err
+		}
+		key := []byte("version")
+		if found := meta.Get(key); found != nil && string(found) != format {
+			return fmt.Errorf("it has format %q, and this version reads only %q; use a newer mqttguard", found, format)
+		}
+		for _, name := range buckets {
+			if _, err := tx.CreateBucketIfNotExists(name); err != nil {
+				return err
+			}
+		}
+		return meta.Put(key, []byte(format))
+	})
+}

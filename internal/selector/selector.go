@@ -1,0 +1,53 @@
+// Package selector gives the ways in which a policy names entities, as keys
+// under which policies can be indexed.
+package selector
+
+import (
+	"slices"
+
+	"github.com/mqttguard/mqttguard/policy"
+)
+
+// Key names an entity, a kind of data, or everything when it is zero.
+type Key struct {
+	Entity *policy.Entity
+	Data   string
+}
+
+// Of returns what a policy names. One that has only topics names everything.
+func Of(p *policy.Policy) []Key {
+	var keys []Key
+	for _, e := range p.Entities {
+		keys = append(keys, Key{Entity: e})
+	}
+	for _, data := range p.Data {
+		keys = append(keys, Key{Data: data})
+	}
+	if keys == nil {
+		return []Key{{}}
+	}
+	return keys
+}
+
+// SeenBy returns k as the policies in an owner's files see it, or the operator's for "".
+func (k Key) SeenBy(fileOwner string) Key {
+	if fileOwner == "" && k.Entity != nil && k.Entity.Enclosing != nil {
+		return Key{Entity: k.Entity.Enclosing}
+	}
+	return k
+}
+
+// Including returns k and the keys that name at least as much.
+func (k Key) Including() []Key {
+	keys := []Key{{}}
+	if k.Data != "" {
+		keys = append(keys, k)
+	}
+	for e := k.Entity; e != nil; e = e.Enclosing {
+		keys = append(keys, Key{Entity: e})
+		if data := (Key{Data: e.Data}); !slices.Contains(keys, data) {
+			keys = append(keys, data)
+		}
+	}
+	return keys
+}
