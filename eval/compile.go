@@ -29,7 +29,6 @@ type Set struct {
 	calendar   calendar
 
 	situations []*Situation
-	windows    []*Window
 }
 
 // Compile checks what loading could not, such as the parameters of constraints,

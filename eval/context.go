@@ -37,8 +37,6 @@ type Reading struct {
 type Window struct {
 	// ID is the same for the same window across reloads and restarts.
 	ID string
-	// Filter is an MQTT topic filter that covers the topics that feed it.
-	Filter string
 	// Path leads to the value in a payload; it is empty for a bare value.
 	Path   payload.Path
 	Length time.Duration

@@ -104,6 +104,20 @@ type facts struct {
 	owner     string
 }
 
+// selects reports whether a policy names the entity or the one enclosing it. The
+// operator's policies see only the operator's entities.
+func selects(p *policy.Policy, e *policy.Entity) bool {
+	if p.FileOwner == "" && e.Enclosing != nil {
+		return selects(p, e.Enclosing)
+	}
+	if p.FileOwner != "" && e.FileOwner != "" && p.FileOwner != e.FileOwner {
+		return false
+	}
+	return len(p.Data)+len(p.Entities) == 0 ||
+		slices.Contains(p.Data, e.Data) || slices.Contains(p.Entities, e) ||
+		e.Enclosing != nil && selects(p, e.Enclosing)
+}
+
 func (f facts) concern(p *policy.Policy) bool {
 	fits := func(pattern policy.Pattern) bool {
 		filter := pattern.String()
@@ -115,7 +129,7 @@ func (f facts) concern(p *policy.Policy) bool {
 		}
 		return topic.Match(filter, f.topic)
 	}
-	return p.Selects(f.entity) && slices.Contains(p.Access, f.access) &&
+	return selects(p, f.entity) && slices.Contains(p.Access, f.access) &&
 		(len(p.Purposes) == 0 || anyCovers(p.Purposes, f.purpose)) &&
 		(len(p.Topics) == 0 || slices.ContainsFunc(p.Topics, fits))
 }

@@ -111,8 +111,8 @@ func (s site) window(source *policy.Window) reader {
 	id := digest(fmt.Sprintf("%q %s %d", filter, &part, source.Length))
 	w := s.windows[id]
 	if w == nil {
-		w = &Window{ID: id, Filter: filter, Path: pathOf(source.Sensor.Path), Length: source.Length}
-		s.windows[id], s.set.windows = w, append(s.set.windows, w)
+		w = &Window{ID: id, Path: pathOf(source.Sensor.Path), Length: source.Length}
+		s.windows[id] = w
 	}
 	sensor := s.sensor(source.Sensor, w)
 	return func(e *env, out *value) *value {

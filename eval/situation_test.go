@@ -75,7 +75,7 @@ func TestDependants(t *testing.T) {
 func TestIDsFollowDefinitions(t *testing.T) {
 	ids := func(text string) [3]string {
 		set := compile(t, text)
-		return [3]string{set.Windows()[0].ID, set.Situations()[0].ID, set.Situations()[1].ID}
+		return [3]string{set.Topic("health/alice/heart").Uses().Windows[0].ID, set.Situations()[0].ID, set.Situations()[1].ID}
 	}
 	// Data folders hold these IDs: if they change, an upgrade loses its state.
 	stored := [3]string{"32069e05caddf184aa9be471", "3bb80279cf0194e72bbcc833", "6be5425552b931f1f659535d"}

@@ -3,7 +3,6 @@ package eval
 import (
 	"cmp"
 	"slices"
-	"time"
 
 	"github.com/mqttguard/mqttguard/internal/payload"
 	"github.com/mqttguard/mqttguard/policy"
@@ -93,9 +92,6 @@ func (t *Topic) History() bool {
 	e := t.Definition()
 	return e != nil && e.History
 }
-
-// MaxAge returns how long a reading serves as context; 0 is for ever.
-func (t *Topic) MaxAge() time.Duration { return t.maxAge() }
 
 // Format returns the format of the topic's payloads. The operator's word counts
 // before the owner's, since the operator's policies read them too.

@@ -38,9 +38,6 @@ func (i Instance) Covers(key string) bool {
 	return true
 }
 
-// Windows returns the windows that conditions look at.
-func (s *Set) Windows() []*Window { return slices.Clone(s.windows) }
-
 // sensorUses holds the sensor patterns that share a filter, by their spelling.
 type sensorUses map[string]*sensorUse
 

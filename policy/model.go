@@ -19,7 +19,6 @@ package policy
 
 import (
 	"net/netip"
-	"slices"
 	"strings"
 	"time"
 
@@ -149,22 +148,6 @@ type Policy struct {
 	Purposes    []string  // empty: any purpose, or none
 	When        Condition // nil: always
 	Constraints []Constraint
-}
-
-// Selects reports whether the policy names the entity or the one enclosing it,
-// by name or by kind of data. A policy that has only Topics selects every
-// entity. The operator's policies see only the operator's entities, and an
-// owner's policy must still be held to the topics that she owns.
-func (p *Policy) Selects(e *Entity) bool {
-	if p.FileOwner == "" && e.Enclosing != nil {
-		return p.Selects(e.Enclosing)
-	}
-	if p.FileOwner != "" && e.FileOwner != "" && p.FileOwner != e.FileOwner {
-		return false
-	}
-	return len(p.Data)+len(p.Entities) == 0 ||
-		slices.Contains(p.Data, e.Data) || slices.Contains(p.Entities, e) ||
-		e.Enclosing != nil && p.Selects(e.Enclosing)
 }
 
 // PurposeCovers reports whether purpose is broad, or is nested inside it.

@@ -180,12 +180,6 @@ policies: {care: {entities: heart, when: situation.emergency}}`
 	if strap.Enclosing != m.Entities[0] || strap.MaxAge != time.Hour || strap.Format != "json" || !strap.History {
 		t.Errorf("did not inherit: %+v", strap)
 	}
-	if household := (&Policy{Data: []string{"household"}}); !household.Selects(strap) {
-		t.Error("her own kind of data takes her entity out of the operator's policy")
-	}
-	if (&Policy{Data: []string{strap.Data}}).Selects(strap) {
-		t.Error("her own kind of data brings in a policy of the operator")
-	}
 	for _, reader := range []string{"", alices} {
 		for _, use := range []string{"entities: bob_only", "entities: bob_onl", "data: bob_kind", "data: bob_kin", "topics: a, when: situation.bob_state"} {
 			_, err := parseTexts(estate, alice, bob, reader+"policies: {q: {"+use+"}}")

@@ -63,7 +63,6 @@ func TestParseReadsEverySection(t *testing.T) {
 		{care.When.String(), `requester.role == "doctor" and situation.emergency`},
 		{care.When.(*Composite).Terms[1].(*SituationRef).Situation == emergency, true},
 		{[]any{care.Priority, care.Access, care.Deny, m.Policies[2].Deny}, []any{100, []Access{Read}, false, true}},
-		{[]bool{care.Selects(heart), relatives.Selects(heart), relatives.Selects(m.Entities[1])}, []bool{true, false, true}},
 		{string(relatives.Constraints[0].Params), `["lat","lon","tst"]`},
 		{relatives.Constraints[1].Keys["meters"].String(), "0.yaml:49:20"},
 		{m.Derivations[0].Reveals, "presence"},

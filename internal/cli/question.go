@@ -86,7 +86,7 @@ func (q *question) request(cfg *config.Config, rules *ruleset.Rules, now time.Ti
 		Access:    access,
 		Purpose:   q.purpose,
 		Now:       now,
-		Context:   scenario.New(facts, rules.Set, now, nil),
+		Context:   scenario.New(facts, rules.Set, now),
 	}, nil
 }
 

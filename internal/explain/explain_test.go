@@ -67,7 +67,7 @@ func ask(t *testing.T, who, topic, body string) (*eval.Set, *eval.Request) {
 		Requester: set.Requester(eval.Client{Name: who}),
 		Message:   &eval.Message{Topic: set.Topic(topic), Payload: []byte(body)},
 		Now:       now,
-		Context:   scenario.New(facts, set, now, nil),
+		Context:   scenario.New(facts, set, now),
 		State:     constraint.NewState([]byte(strings.Repeat("k", 32))),
 	}
 }

@@ -67,7 +67,7 @@ func newClient(cfg *config.InfluxDB, log *slog.Logger, transport http.RoundTripp
 		database: cmp.Or(cfg.Bucket, cfg.Database),
 		log:      log,
 		limited:  ratelog.New(log),
-		health:   health{log: log, since: time.Now()},
+		health:   health{log: log},
 		queue:    queue{filled: make(chan struct{}, 1)},
 		http: &http.Client{
 			Transport: transport,

@@ -17,8 +17,6 @@ type Status struct {
 	Healthy bool
 	// Problem says what is wrong. It holds no payload and no credential.
 	Problem string
-	// Since is when Healthy last changed.
-	Since time.Time
 	// Queued, Written and Dropped count points.
 	Queued           int
 	Written, Dropped uint64
@@ -28,7 +26,7 @@ type Status struct {
 func (c *Client) Status() Status {
 	var s Status
 	c.health.mu.Lock()
-	s.Problem, s.Since = c.health.problem(), c.health.since
+	s.Problem = c.health.problem()
 	c.health.mu.Unlock()
 	s.Healthy = s.Problem == ""
 	s.Queued, s.Written, s.Dropped = c.queue.counts()
@@ -51,7 +49,6 @@ type health struct {
 
 	mu       sync.Mutex
 	problems [activities]error
-	since    time.Time
 }
 
 func (h *health) problem() string {
@@ -72,10 +69,8 @@ func (h *health) report(a activity, err error) {
 	h.problems[a] = err
 	switch after := h.problem(); {
 	case before == "" && after != "":
-		h.since = time.Now()
 		h.log.Warn("InfluxDB is unavailable; messages flow, and points wait", "error", after)
 	case before != "" && after == "":
-		h.since = time.Now()
 		h.log.Info("InfluxDB is available again")
 	}
 }

@@ -72,7 +72,7 @@ func requestOf(t *policy.Test, set *eval.Set, now time.Time) *eval.Request {
 		Access:    t.Access,
 		Purpose:   t.Purpose,
 		Now:       now,
-		Context:   scenario.New(facts, set, now, nil),
+		Context:   scenario.New(facts, set, now),
 		Preview:   true,
 	}
 }

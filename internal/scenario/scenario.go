@@ -24,23 +24,14 @@ type Facts struct {
 type Scenario struct {
 	sensors, sources map[string]eval.Reading
 	situations       map[string]bool
-	live             eval.Context
-
-	states map[eval.Instance]state
-	uses   int // counts the reads that facts have answered
+	states           map[eval.Instance]eval.Truth
 }
 
-type state struct {
-	truth   eval.Truth
-	onFacts bool
-}
-
-// New returns the facts as of now. What they leave out comes from live, or is
-// unknown if that is nil.
-func New(facts Facts, set *eval.Set, now time.Time, live eval.Context) *Scenario {
+// New returns the facts as of now. What they leave out is unknown.
+func New(facts Facts, set *eval.Set, now time.Time) *Scenario {
 	s := &Scenario{
 		sensors: map[string]eval.Reading{}, sources: map[string]eval.Reading{},
-		situations: facts.Situations, live: live, states: map[eval.Instance]state{},
+		situations: facts.Situations, states: map[eval.Instance]eval.Truth{},
 	}
 	for name, text := range facts.Sensors {
 		topic := set.Topic(name)
@@ -61,38 +52,22 @@ func reading(raw []byte, format payload.Format, at time.Time) eval.Reading {
 
 // Sensor implements [eval.Context].
 func (s *Scenario) Sensor(topic []byte) (eval.Reading, bool) {
-	if r, given := s.sensors[string(topic)]; given {
-		s.uses++
-		return r, true
-	}
-	if s.live == nil {
-		return eval.Reading{}, false
-	}
-	return s.live.Sensor(topic)
+	r, given := s.sensors[string(topic)]
+	return r, given
 }
 
 // Source implements [eval.Context].
-func (s *Scenario) Source(name string, now time.Time) (eval.Reading, bool) {
-	if r, given := s.sources[name]; given {
-		s.uses++
-		return r, true
-	}
-	if s.live == nil {
-		return eval.Reading{}, false
-	}
-	return s.live.Source(name, now)
+func (s *Scenario) Source(name string, _ time.Time) (eval.Reading, bool) {
+	r, given := s.sources[name]
+	return r, given
 }
 
 // Window implements [eval.Context].
-func (s *Scenario) Window(w *eval.Window, topic []byte, now time.Time) (eval.Stats, bool) {
+func (s *Scenario) Window(w *eval.Window, topic []byte, _ time.Time) (eval.Stats, bool) {
 	r, given := s.sensors[string(topic)]
 	if !given {
-		if s.live == nil {
-			return eval.Stats{}, false
-		}
-		return s.live.Window(w, topic, now)
+		return eval.Stats{}, false
 	}
-	s.uses++
 	v := r.Doc.Get(w.Path)
 	if f, ok := v.Float(); ok {
 		return eval.Stats{Count: 1, Numbers: 1, Sum: f, Min: f, Max: f}, true
@@ -103,32 +78,19 @@ func (s *Scenario) Window(w *eval.Window, topic []byte, now time.Time) (eval.Sta
 	return eval.Stats{Count: 1}, true
 }
 
-// Situation implements [eval.Context]. A situation that rests on none of the
-// facts keeps its live state, which knows about "for" and "hold".
+// Situation implements [eval.Context].
 func (s *Scenario) Situation(situation *eval.Situation, key []byte, now time.Time) eval.Truth {
-	instance := eval.Instance{Situation: situation, Key: string(key)}
-	known, ok := s.states[instance]
-	if !ok {
-		known = s.workOut(instance, now)
-		s.states[instance] = known
-	}
-	if known.onFacts {
-		s.uses++
-	}
-	return known.truth
-}
-
-func (s *Scenario) workOut(i eval.Instance, now time.Time) state {
-	if holds, given := s.situations[i.Situation.Name]; given && i.Situation.FileOwner == "" {
+	if holds, given := s.situations[situation.Name]; given && situation.FileOwner == "" {
 		if holds {
-			return state{eval.True, true}
+			return eval.True
 		}
-		return state{eval.False, true}
+		return eval.False
 	}
-	before := s.uses
-	truth, _ := i.Situation.Evaluate(i.Key, s, now)
-	if s.uses == before && s.live != nil {
-		return state{s.live.Situation(i.Situation, []byte(i.Key), now), false}
+	instance := eval.Instance{Situation: situation, Key: string(key)}
+	truth, known := s.states[instance]
+	if !known {
+		truth, _ = situation.Evaluate(instance.Key, s, now)
+		s.states[instance] = truth
 	}
-	return state{truth, true}
+	return truth
 }

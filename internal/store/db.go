@@ -29,8 +29,8 @@ func openDB(path string) (*bbolt.DB, error) {
 	return db, nil
 }
 
-// Damaged describes a file that cannot be trusted, and what to do about it.
-func Damaged(cause error) error {
+// damaged describes a file that cannot be trusted, and what to do about it.
+func damaged(cause error) error {
 	return fmt.Errorf("the file is damaged (%w); restore it from a backup, or move it away to start without its contents", cause)
 }
 
@@ -45,11 +45,11 @@ func checkDB(path string) error {
 		return err
 	}
 	if err != nil {
-		return Damaged(err)
+		return damaged(err)
 	}
 	defer db.Close()
 	if err := db.View(func(tx *bbolt.Tx) error { return checkPages(tx, info.Size()) }); err != nil {
-		return Damaged(err)
+		return damaged(err)
 	}
 	return nil
 }

@@ -88,7 +88,7 @@ func (t Ticket) Saved() bool {
 // committing. The value is load's to keep.
 func OpenJournal(db *bbolt.DB, log *slog.Logger, load func(key string, value []byte) error) (*Journal, error) {
 	if err := db.View(func(tx *bbolt.Tx) error { return replay(tx, load) }); err != nil {
-		return nil, fmt.Errorf("opening %s: %w", db.Path(), Damaged(err))
+		return nil, fmt.Errorf("opening %s: %w", db.Path(), damaged(err))
 	}
 	j := &Journal{
 		db: db, log: log,
