@@ -132,12 +132,8 @@ func (r *Record) flushUnlessWithin(age time.Duration) error {
 		return nil
 	}
 	batch := r.pending.take()
-	written, err := r.table.add(batch, now)
-	if err != nil {
-		r.pending.restore(batch)
-	} else {
-		r.denials.add(written)
-		r.export.write(written)
+	err := r.write(batch, now)
+	if err == nil {
 		err = r.table.trim(now)
 	}
 	if len(batch) > 0 {
@@ -146,6 +142,24 @@ func (r *Record) flushUnlessWithin(age time.Duration) error {
 	r.size.Store(r.table.size)
 	r.report(err)
 	return err
+}
+
+// write files a batch in parts. In a large record each row lands on a page of its
+// own, and bbolt holds all the pages of a transaction in memory.
+func (r *Record) write(batch []Entry, now time.Time) error {
+	const leastRows, mostParts = 256, 32
+	for size := max(leastRows, len(batch)/mostParts); len(batch) > 0; {
+		part := batch[:min(size, len(batch))]
+		written, err := r.table.add(part, now)
+		if err != nil {
+			r.pending.restore(batch)
+			return err
+		}
+		r.denials.add(written)
+		r.export.write(written)
+		batch = batch[len(part):]
+	}
+	return nil
 }
 
 // report logs a fault when it begins, not at every batch.

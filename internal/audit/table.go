@@ -45,9 +45,6 @@ func cost(value []byte) int64 { return 2 * int64(16+keySize+len(value)) }
 
 // add writes a batch in one transaction, and returns it as it was filed.
 func (t *table) add(batch []Entry, now time.Time) ([]Entry, error) {
-	if len(batch) == 0 {
-		return nil, nil
-	}
 	if hour := hourOf(now); hour != t.hour {
 		t.hour, t.made = hour, map[account]int{}
 	}
