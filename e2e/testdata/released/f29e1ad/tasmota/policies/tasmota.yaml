@@ -1,0 +1,121 @@
+# yaml-language-server: $schema=../../../schema/policy.schema.json
+#
+# Tasmota energy meters in a block of flats. A meter's topic is its tenant's
+# name, and it logs in as NAME-meter. Second-by-second power shows when someone
+# is home and what they do, so each reader gets only what its purpose needs.
+version: 1
+
+requesters:
+  alice: {}
+  bob: {}
+  utility: {kind: application, purposes: [billing]}
+  grid: {kind: application, purposes: [forecast]}
+  study: {kind: application, purposes: [research]}
+  caretaker: {attributes: {role: caretaker}}
+
+entities:
+  meter:
+    topics: ["tele/{tenant}/SENSOR"]
+    owner: "{tenant}"
+    things: ["{tenant}-meter"]
+    data: energy
+  status:
+    topics: ["tele/{tenant}/LWT"]
+    owner: "{tenant}"
+    things: ["{tenant}-meter"]
+    data: availability
+  control:
+    topics: ["tele/{tenant}/STATE", "stat/{tenant}/#", "cmnd/{tenant}/#"]
+    owner: "{tenant}"
+    things: ["{tenant}-meter"]
+
+policies:
+  billing:
+    description: The utility reads the counter once a day.
+    data: [energy]
+    purposes: [billing]
+    constraints:
+      - keep: [Time, ENERGY.Total]
+      - round: {field: ENERGY.Total, step: 1}
+      - time: {field: Time, step: 1d}
+      - throttle: {every: 1d}
+
+  load_forecast:
+    description: The grid operator gets each phase's mean power for a quarter of an hour.
+    data: [energy]
+    purposes: [forecast]
+    constraints:
+      - keep: [ENERGY.Power]
+      - average: {field: "ENERGY.Power.*", window: 15m} # a single-phase meter needs ENERGY.Power
+      - round: {field: "ENERGY.Power.*", step: 50}
+      - throttle: {every: 15m} # consecutive means would give the readings away
+
+  consumption_study:
+    description: Research gets the daily use, blurred and under a pseudonym.
+    data: [energy]
+    purposes: [research]
+    constraints:
+      - keep: [ENERGY.Yesterday]
+      - noise: {field: ENERGY.Yesterday, scale: 0.5}
+      - throttle: {every: 1d} # many draws on one value would average out
+      - pseudonymize: {topic: tenant}
+
+  maintenance:
+    description: The caretaker sees which meters are offline.
+    data: [availability]
+    when: requester.role == "caretaker"
+
+tests:
+  - name: the utility gets the counter
+    requester: utility
+    topic: tele/alice/SENSOR
+    payload: &report
+      Time: "2026-03-01T18:42:07"
+      ENERGY:
+        Total: 1834.627
+        Yesterday: 7.214
+        Today: 5.902
+        Power: [1843, 62, 0]
+        Voltage: [231, 229, 232]
+    expect:
+      decision: constrained
+      payload: {Time: "2026-03-01T00:00:00", ENERGY: {Total: 1835}}
+
+  - name: also from old firmware, which quotes its numbers
+    requester: utility
+    topic: tele/bob/SENSOR
+    payload: {Time: "2026-03-01T18:42:07", ENERGY: {Total: "412.380", Power: "95"}}
+    expect:
+      decision: constrained
+      payload: {Time: "2026-03-01T00:00:00", ENERGY: {Total: "412"}}
+
+  - name: a failed reading is withheld
+    requester: utility
+    topic: tele/bob/SENSOR
+    payload: '{"Time":"2026-03-01T18:42:07","ENERGY":{"Total":nan}}'
+    expect: {decision: denied}
+
+  - name: the grid operator gets rounded power
+    requester: grid
+    topic: tele/alice/SENSOR
+    payload: *report
+    expect: {decision: constrained, payload: {ENERGY: {Power: [1850, 50, 0]}}}
+
+  - name: research gets a blurred figure
+    requester: study
+    topic: tele/alice/SENSOR
+    payload: *report
+    expect: {decision: constrained, policy: consumption_study}
+
+  - name: the caretaker sees a meter go offline
+    requester: caretaker
+    topic: tele/alice/LWT
+    payload: Offline
+    expect: {decision: granted}
+
+  - name: a neighbour cannot switch the power off
+    requester: bob
+    access: write
+    topic: cmnd/alice/POWER
+    payload: "OFF"
+    expect: {decision: denied}
