@@ -33,7 +33,7 @@ $(LINT):
 
 bench: build
 	@scripts/need.sh mosquitto
-	go run ./internal/bench/compare -mqttguard bin/mqttguard $(BENCH)
+	go run ./benchmarks/compare -mqttguard bin/mqttguard $(BENCH)
 
 profile:
 	CGO_ENABLED=0 go test -trimpath -run '^$$' -bench Policies -cpuprofile cpu.prof -o broker.test ./broker

@@ -8,7 +8,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/mqttguard/mqttguard/internal/bench"
+	"github.com/mqttguard/mqttguard/internal/cli/bench"
 	"github.com/mqttguard/mqttguard/internal/mqtt"
 	"github.com/mqttguard/mqttguard/internal/testkit"
 	"github.com/mqttguard/mqttguard/internal/testkit/raw"

@@ -13,12 +13,12 @@ import (
 
 	"github.com/mqttguard/mqttguard/config"
 	"github.com/mqttguard/mqttguard/constraint"
-	"github.com/mqttguard/mqttguard/hooks"
-	"github.com/mqttguard/mqttguard/internal/audit"
-	"github.com/mqttguard/mqttguard/internal/certs"
 	"github.com/mqttguard/mqttguard/internal/delivery"
-	"github.com/mqttguard/mqttguard/internal/server"
-	"github.com/mqttguard/mqttguard/internal/store"
+	"github.com/mqttguard/mqttguard/internal/files/certs"
+	"github.com/mqttguard/mqttguard/internal/guard"
+	"github.com/mqttguard/mqttguard/internal/mqtt/server"
+	"github.com/mqttguard/mqttguard/internal/storage/audit"
+	"github.com/mqttguard/mqttguard/internal/storage/store"
 	"github.com/mqttguard/mqttguard/sensorstate"
 )
 
@@ -43,7 +43,7 @@ type Broker struct {
 	dir      *store.Dir
 	context  *sensorstate.Store
 	activity *audit.Record
-	guard    *hooks.Guard
+	guard    *guard.Guard
 	hub      *delivery.Hub
 	server   *server.Server
 

@@ -5,7 +5,7 @@ import (
 	"maps"
 	"time"
 
-	"github.com/mqttguard/mqttguard/internal/ruleset"
+	"github.com/mqttguard/mqttguard/internal/rules/ruleset"
 	"github.com/mqttguard/mqttguard/policy"
 )
 

@@ -13,9 +13,9 @@ import (
 	"golang.org/x/net/netutil"
 
 	"github.com/mqttguard/mqttguard/internal/console"
+	"github.com/mqttguard/mqttguard/internal/console/metrics"
 	"github.com/mqttguard/mqttguard/internal/console/ownerfile"
-	"github.com/mqttguard/mqttguard/internal/metrics"
-	"github.com/mqttguard/mqttguard/internal/ruleset"
+	"github.com/mqttguard/mqttguard/internal/rules/ruleset"
 )
 
 const (

@@ -3,8 +3,8 @@ package broker
 import (
 	"fmt"
 
-	"github.com/mqttguard/mqttguard/internal/history"
-	"github.com/mqttguard/mqttguard/internal/influx"
+	"github.com/mqttguard/mqttguard/internal/storage/history"
+	"github.com/mqttguard/mqttguard/internal/storage/influx"
 	"github.com/mqttguard/mqttguard/sensorstate"
 )
 

@@ -9,8 +9,8 @@ import (
 
 	"github.com/eclipse/paho.golang/packets"
 
+	"github.com/mqttguard/mqttguard/internal/mqtt/topic"
 	"github.com/mqttguard/mqttguard/internal/testkit/raw"
-	"github.com/mqttguard/mqttguard/internal/topic"
 )
 
 // sight is how much of an owner's data a reader may see.

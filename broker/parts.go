@@ -5,11 +5,11 @@ import (
 
 	"github.com/mqttguard/mqttguard/config"
 	"github.com/mqttguard/mqttguard/constraint"
-	"github.com/mqttguard/mqttguard/hooks"
-	"github.com/mqttguard/mqttguard/internal/audit"
 	"github.com/mqttguard/mqttguard/internal/delivery"
-	"github.com/mqttguard/mqttguard/internal/server"
-	"github.com/mqttguard/mqttguard/internal/store"
+	"github.com/mqttguard/mqttguard/internal/guard"
+	"github.com/mqttguard/mqttguard/internal/mqtt/server"
+	"github.com/mqttguard/mqttguard/internal/storage/audit"
+	"github.com/mqttguard/mqttguard/internal/storage/store"
 	"github.com/mqttguard/mqttguard/sensorstate"
 )
 
@@ -62,7 +62,7 @@ func (b *Broker) startGuard() error {
 	if err != nil {
 		return err
 	}
-	b.guard = hooks.New(hooks.Options{
+	b.guard = guard.New(guard.Options{
 		Context: b.context, Constraints: constraint.NewState(secret), Activity: b.activity, Log: b.log,
 		AllowAnonymous: b.cfg.AllowAnonymous, MaxFailedLogins: b.cfg.Limits.MaxFailedLogins,
 	})

@@ -11,10 +11,10 @@ import (
 
 	"github.com/mqttguard/mqttguard/config"
 	"github.com/mqttguard/mqttguard/eval"
-	"github.com/mqttguard/mqttguard/internal/certs"
-	"github.com/mqttguard/mqttguard/internal/passwd"
-	"github.com/mqttguard/mqttguard/internal/ruleset"
-	"github.com/mqttguard/mqttguard/internal/watch"
+	"github.com/mqttguard/mqttguard/internal/files/certs"
+	"github.com/mqttguard/mqttguard/internal/files/passwd"
+	"github.com/mqttguard/mqttguard/internal/files/watch"
+	"github.com/mqttguard/mqttguard/internal/rules/ruleset"
 	"github.com/mqttguard/mqttguard/policy"
 )
 

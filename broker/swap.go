@@ -6,7 +6,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/mqttguard/mqttguard/internal/ruleset"
+	"github.com/mqttguard/mqttguard/internal/rules/ruleset"
 	"github.com/mqttguard/mqttguard/policy"
 )
 

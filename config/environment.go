@@ -6,7 +6,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/mqttguard/mqttguard/internal/yamlfile"
+	"github.com/mqttguard/mqttguard/internal/files/yamlfile"
 )
 
 // reference matches ${NAME}, the escape $${, and a ${ that is neither.

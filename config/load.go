@@ -6,8 +6,8 @@ import (
 	"os"
 	"slices"
 
-	"github.com/mqttguard/mqttguard/internal/diag"
-	"github.com/mqttguard/mqttguard/internal/yamlfile"
+	"github.com/mqttguard/mqttguard/internal/files/diag"
+	"github.com/mqttguard/mqttguard/internal/files/yamlfile"
 )
 
 // Load reads and checks the file at path. It opens none of the files that the

@@ -6,8 +6,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/mqttguard/mqttguard/internal/diag"
-	"github.com/mqttguard/mqttguard/internal/yamlfile"
+	"github.com/mqttguard/mqttguard/internal/files/diag"
+	"github.com/mqttguard/mqttguard/internal/files/yamlfile"
 )
 
 // place is where a value stands in the file. An absent value has no node, and

@@ -7,7 +7,7 @@ import (
 	"strings"
 	"unicode/utf8"
 
-	"github.com/mqttguard/mqttguard/internal/diag"
+	"github.com/mqttguard/mqttguard/internal/files/diag"
 )
 
 // A line with a mistake cannot be trusted to say where its secret is: the key

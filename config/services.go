@@ -10,7 +10,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/mqttguard/mqttguard/internal/topic"
+	"github.com/mqttguard/mqttguard/internal/mqtt/topic"
 )
 
 const (

@@ -7,8 +7,8 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/mqttguard/mqttguard/internal/decimal"
 	"github.com/mqttguard/mqttguard/internal/payload"
+	"github.com/mqttguard/mqttguard/internal/payload/decimal"
 )
 
 const (

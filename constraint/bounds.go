@@ -4,8 +4,8 @@ import (
 	"errors"
 	"slices"
 
-	"github.com/mqttguard/mqttguard/internal/decimal"
 	"github.com/mqttguard/mqttguard/internal/payload"
+	"github.com/mqttguard/mqttguard/internal/payload/decimal"
 )
 
 var errOutOfRange = errors.New("is out of range")

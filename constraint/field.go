@@ -4,8 +4,8 @@ import (
 	"errors"
 	"hash/maphash"
 
-	"github.com/mqttguard/mqttguard/internal/decimal"
 	"github.com/mqttguard/mqttguard/internal/payload"
+	"github.com/mqttguard/mqttguard/internal/payload/decimal"
 )
 
 // maxWritten bounds the new text in one payload. Without it, a list of short

@@ -4,7 +4,7 @@ import (
 	"errors"
 	"math"
 
-	"github.com/mqttguard/mqttguard/internal/decimal"
+	"github.com/mqttguard/mqttguard/internal/payload/decimal"
 )
 
 const (

@@ -5,8 +5,8 @@ import (
 	"math"
 	"strconv"
 
-	"github.com/mqttguard/mqttguard/internal/decimal"
 	"github.com/mqttguard/mqttguard/internal/payload"
+	"github.com/mqttguard/mqttguard/internal/payload/decimal"
 )
 
 // newNoise adds Laplace noise that is a keyed function of the message, so that

@@ -7,9 +7,9 @@ import (
 	"strings"
 	"time"
 
-	"github.com/mqttguard/mqttguard/internal/decimal"
+	"github.com/mqttguard/mqttguard/internal/files/yamlfile"
 	"github.com/mqttguard/mqttguard/internal/payload"
-	"github.com/mqttguard/mqttguard/internal/yamlfile"
+	"github.com/mqttguard/mqttguard/internal/payload/decimal"
 )
 
 // params reads the parameters of one spec. A method that finds a fault records

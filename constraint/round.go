@@ -3,8 +3,8 @@ package constraint
 import (
 	"slices"
 
-	"github.com/mqttguard/mqttguard/internal/decimal"
 	"github.com/mqttguard/mqttguard/internal/payload"
+	"github.com/mqttguard/mqttguard/internal/payload/decimal"
 )
 
 func newRound(p *params) action {

@@ -5,8 +5,8 @@ import (
 	"regexp"
 	"time"
 
-	"github.com/mqttguard/mqttguard/internal/decimal"
 	"github.com/mqttguard/mqttguard/internal/payload"
+	"github.com/mqttguard/mqttguard/internal/payload/decimal"
 )
 
 var errNotTime = errors.New("is not a time")

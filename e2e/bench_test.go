@@ -8,7 +8,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/mqttguard/mqttguard/internal/bench"
+	"github.com/mqttguard/mqttguard/internal/cli/bench"
 	"github.com/mqttguard/mqttguard/internal/testkit"
 )
 
@@ -87,7 +87,7 @@ func TestTheComparisonWithMosquittoRuns(t *testing.T) {
 		scenarios, rows = scenarios+"|churn", append(rows, "last third")
 	}
 	compare := filepath.Join(t.TempDir(), "compare")
-	if output, err := testkit.Command("go", "build", "-buildvcs=false", "-o", compare, "../internal/bench/compare").CombinedOutput(); err != nil {
+	if output, err := testkit.Command("go", "build", "-buildvcs=false", "-o", compare, "../benchmarks/compare").CombinedOutput(); err != nil {
 		t.Fatalf("%v\n%s", err, output)
 	}
 	result := testkit.Finish(t, testkit.Command(compare, "-mqttguard", testkit.Binary(t), "-only", scenarios, "-runs", "1", "-window", "16", "-duration", "100ms", "-soak", "2s"))

@@ -5,7 +5,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/mqttguard/mqttguard/internal/bench"
+	"github.com/mqttguard/mqttguard/internal/cli/bench"
 	"github.com/mqttguard/mqttguard/internal/testkit"
 )
 

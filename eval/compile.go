@@ -8,9 +8,9 @@ import (
 	"time"
 
 	"github.com/mqttguard/mqttguard/constraint"
-	"github.com/mqttguard/mqttguard/internal/diag"
+	"github.com/mqttguard/mqttguard/internal/files/diag"
 	"github.com/mqttguard/mqttguard/internal/payload"
-	"github.com/mqttguard/mqttguard/internal/selector"
+	"github.com/mqttguard/mqttguard/internal/rules/selector"
 	"github.com/mqttguard/mqttguard/policy"
 )
 

@@ -3,7 +3,7 @@ package eval
 import (
 	"slices"
 
-	"github.com/mqttguard/mqttguard/internal/selector"
+	"github.com/mqttguard/mqttguard/internal/rules/selector"
 	"github.com/mqttguard/mqttguard/policy"
 )
 

@@ -4,7 +4,7 @@ import (
 	"slices"
 	"unique"
 
-	"github.com/mqttguard/mqttguard/internal/diag"
+	"github.com/mqttguard/mqttguard/internal/files/diag"
 	"github.com/mqttguard/mqttguard/policy"
 )
 

@@ -4,8 +4,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/mqttguard/mqttguard/internal/decimal"
 	"github.com/mqttguard/mqttguard/internal/payload"
+	"github.com/mqttguard/mqttguard/internal/payload/decimal"
 	"github.com/mqttguard/mqttguard/policy"
 )
 

@@ -3,7 +3,7 @@ package policy
 import (
 	"time"
 
-	"github.com/mqttguard/mqttguard/internal/yamlfile"
+	"github.com/mqttguard/mqttguard/internal/files/yamlfile"
 )
 
 // These structs are the file format. A test holds the JSON Schema to them.

@@ -4,8 +4,8 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/mqttguard/mqttguard/internal/diag"
-	"github.com/mqttguard/mqttguard/internal/yamlfile"
+	"github.com/mqttguard/mqttguard/internal/files/diag"
+	"github.com/mqttguard/mqttguard/internal/files/yamlfile"
 )
 
 func (f *fileLoader) situation(item Item, n *node) {

@@ -7,8 +7,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/mqttguard/mqttguard/internal/topic"
-	"github.com/mqttguard/mqttguard/internal/yamlfile"
+	"github.com/mqttguard/mqttguard/internal/files/yamlfile"
+	"github.com/mqttguard/mqttguard/internal/mqtt/topic"
 )
 
 func (f *fileLoader) test(item Item, n *node) {

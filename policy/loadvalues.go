@@ -8,8 +8,8 @@ import (
 
 	"github.com/go-json-experiment/json/jsontext"
 
-	"github.com/mqttguard/mqttguard/internal/diag"
-	"github.com/mqttguard/mqttguard/internal/yamlfile"
+	"github.com/mqttguard/mqttguard/internal/files/diag"
+	"github.com/mqttguard/mqttguard/internal/files/yamlfile"
 )
 
 const maxNameBytes = 256

@@ -22,7 +22,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/mqttguard/mqttguard/internal/diag"
+	"github.com/mqttguard/mqttguard/internal/files/diag"
 )
 
 // Pos is a place in a policy file.

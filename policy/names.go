@@ -1,6 +1,6 @@
 package policy
 
-import "github.com/mqttguard/mqttguard/internal/diag"
+import "github.com/mqttguard/mqttguard/internal/files/diag"
 
 // maxHints bounds the search for likely fixes, which compares each unknown name with all known ones.
 const maxHints = 100

@@ -6,8 +6,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/mqttguard/mqttguard/internal/diag"
-	"github.com/mqttguard/mqttguard/internal/yamlfile"
+	"github.com/mqttguard/mqttguard/internal/files/diag"
+	"github.com/mqttguard/mqttguard/internal/files/yamlfile"
 )
 
 // Parse checks a set of policy files and returns their model. The error lists

@@ -7,8 +7,8 @@ import (
 
 	"github.com/expr-lang/expr/ast"
 
-	"github.com/mqttguard/mqttguard/internal/diag"
-	"github.com/mqttguard/mqttguard/internal/yamlfile"
+	"github.com/mqttguard/mqttguard/internal/files/diag"
+	"github.com/mqttguard/mqttguard/internal/files/yamlfile"
 )
 
 const (

@@ -13,7 +13,7 @@ import (
 	"github.com/santhosh-tekuri/jsonschema/v6"
 
 	"github.com/mqttguard/mqttguard/constraint"
-	"github.com/mqttguard/mqttguard/internal/yamlfile"
+	"github.com/mqttguard/mqttguard/internal/files/yamlfile"
 )
 
 const schemaPath = "../schema/policy.schema.json"

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/mqttguard/mqttguard/internal/overlap"
+	"github.com/mqttguard/mqttguard/internal/mqtt/topic/overlap"
 )
 
 // territory says whose topics are whose. Only the operator's entities are in

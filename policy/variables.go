@@ -6,7 +6,7 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/mqttguard/mqttguard/internal/diag"
+	"github.com/mqttguard/mqttguard/internal/files/diag"
 )
 
 // variableUse is a place where a condition needs the value of a variable.

@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/mqttguard/mqttguard/eval"
-	"github.com/mqttguard/mqttguard/internal/history"
+	"github.com/mqttguard/mqttguard/internal/storage/history"
 )
 
 // Value is the latest accepted write on a topic.

@@ -3,7 +3,7 @@ package sensorstate
 import (
 	"sync/atomic"
 
-	"github.com/mqttguard/mqttguard/internal/window"
+	"github.com/mqttguard/mqttguard/internal/storage/window"
 )
 
 const (

@@ -5,7 +5,7 @@ import (
 
 	"go.etcd.io/bbolt"
 
-	"github.com/mqttguard/mqttguard/internal/store"
+	"github.com/mqttguard/mqttguard/internal/storage/store"
 )
 
 // restored is the stored state of situations, which waits for a policy set.

@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"github.com/mqttguard/mqttguard/eval"
-	"github.com/mqttguard/mqttguard/internal/window"
+	"github.com/mqttguard/mqttguard/internal/storage/window"
 )
 
 // The stored format, which later versions must go on reading. A number is a

@@ -10,7 +10,7 @@ import (
 
 	"go.etcd.io/bbolt"
 
-	"github.com/mqttguard/mqttguard/internal/window"
+	"github.com/mqttguard/mqttguard/internal/storage/window"
 )
 
 func TestValuesSurviveARestart(t *testing.T) {

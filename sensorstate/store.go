@@ -12,8 +12,8 @@ import (
 	"go.etcd.io/bbolt"
 
 	"github.com/mqttguard/mqttguard/eval"
-	"github.com/mqttguard/mqttguard/internal/history"
 	"github.com/mqttguard/mqttguard/internal/ratelog"
+	"github.com/mqttguard/mqttguard/internal/storage/history"
 )
 
 const (

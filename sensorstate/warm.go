@@ -6,9 +6,9 @@ import (
 	"time"
 
 	"github.com/mqttguard/mqttguard/eval"
-	"github.com/mqttguard/mqttguard/internal/history"
-	"github.com/mqttguard/mqttguard/internal/topic"
-	"github.com/mqttguard/mqttguard/internal/window"
+	"github.com/mqttguard/mqttguard/internal/mqtt/topic"
+	"github.com/mqttguard/mqttguard/internal/storage/history"
+	"github.com/mqttguard/mqttguard/internal/storage/window"
 )
 
 const maxWarmRetry = 30 * time.Second

@@ -8,8 +8,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/mqttguard/mqttguard/internal/history"
-	"github.com/mqttguard/mqttguard/internal/window"
+	"github.com/mqttguard/mqttguard/internal/storage/history"
+	"github.com/mqttguard/mqttguard/internal/storage/window"
 )
 
 // shelf is an archive with fixed content, in which each topic had a 10 a minute

@@ -6,7 +6,7 @@ import (
 
 	"github.com/mqttguard/mqttguard/eval"
 	"github.com/mqttguard/mqttguard/internal/payload"
-	"github.com/mqttguard/mqttguard/internal/window"
+	"github.com/mqttguard/mqttguard/internal/storage/window"
 )
 
 // series is one window on one topic.

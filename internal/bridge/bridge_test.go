@@ -10,7 +10,7 @@ import (
 
 	"github.com/mqttguard/mqttguard/config"
 	"github.com/mqttguard/mqttguard/internal/bridge/wire"
-	"github.com/mqttguard/mqttguard/internal/store"
+	"github.com/mqttguard/mqttguard/internal/storage/store"
 )
 
 func TestSendsAWindowAheadAndResendsInOrder(t *testing.T) {

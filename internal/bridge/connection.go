@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/mqttguard/mqttguard/internal/bridge/wire"
-	"github.com/mqttguard/mqttguard/internal/store"
+	"github.com/mqttguard/mqttguard/internal/storage/store"
 )
 
 const (

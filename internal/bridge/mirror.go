@@ -5,7 +5,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/mqttguard/mqttguard/internal/store"
+	"github.com/mqttguard/mqttguard/internal/storage/store"
 )
 
 const (

@@ -10,7 +10,7 @@ import (
 	"github.com/mqttguard/mqttguard/internal/bridge/wire"
 	"github.com/mqttguard/mqttguard/internal/mqtt"
 	"github.com/mqttguard/mqttguard/internal/ratelog"
-	"github.com/mqttguard/mqttguard/internal/store"
+	"github.com/mqttguard/mqttguard/internal/storage/store"
 )
 
 // offline returns a connection for "#" without a socket. The test hands it packets.

@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/mqttguard/mqttguard/internal/mqtt"
-	"github.com/mqttguard/mqttguard/internal/store"
+	"github.com/mqttguard/mqttguard/internal/storage/store"
 )
 
 const (

@@ -8,8 +8,8 @@ import (
 	"github.com/mqttguard/mqttguard/config"
 	"github.com/mqttguard/mqttguard/internal/bridge/wire"
 	"github.com/mqttguard/mqttguard/internal/delivery"
-	"github.com/mqttguard/mqttguard/internal/overlap"
-	"github.com/mqttguard/mqttguard/internal/topic"
+	"github.com/mqttguard/mqttguard/internal/mqtt/topic"
+	"github.com/mqttguard/mqttguard/internal/mqtt/topic/overlap"
 )
 
 // Filters returns what the Link has to queue for the upstream.

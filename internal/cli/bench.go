@@ -15,7 +15,7 @@ import (
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
 
-	"github.com/mqttguard/mqttguard/internal/bench"
+	"github.com/mqttguard/mqttguard/internal/cli/bench"
 )
 
 type benchCommand struct {

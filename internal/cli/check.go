@@ -9,11 +9,11 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/mqttguard/mqttguard/config"
-	"github.com/mqttguard/mqttguard/internal/diag"
-	"github.com/mqttguard/mqttguard/internal/lint"
-	"github.com/mqttguard/mqttguard/internal/passwd"
-	"github.com/mqttguard/mqttguard/internal/ruleset"
-	"github.com/mqttguard/mqttguard/internal/store"
+	"github.com/mqttguard/mqttguard/internal/files/diag"
+	"github.com/mqttguard/mqttguard/internal/files/passwd"
+	"github.com/mqttguard/mqttguard/internal/rules/lint"
+	"github.com/mqttguard/mqttguard/internal/rules/ruleset"
+	"github.com/mqttguard/mqttguard/internal/storage/store"
 )
 
 // checkReport is what check finds. Its JSON form is a promise to scripts.

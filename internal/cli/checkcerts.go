@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/mqttguard/mqttguard/config"
-	"github.com/mqttguard/mqttguard/internal/certs"
+	"github.com/mqttguard/mqttguard/internal/files/certs"
 )
 
 func (r *checkReport) checkCertificates(cfg *config.Config) {

@@ -7,7 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/mqttguard/mqttguard/internal/demo"
+	"github.com/mqttguard/mqttguard/internal/cli/demo"
 )
 
 func newDemoCommand() *cobra.Command {

@@ -8,7 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/mqttguard/mqttguard/internal/diag"
+	"github.com/mqttguard/mqttguard/internal/files/diag"
 )
 
 const (

@@ -6,7 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/mqttguard/mqttguard/internal/aclimport"
+	"github.com/mqttguard/mqttguard/internal/cli/aclimport"
 )
 
 func newImportCommand() *cobra.Command {

@@ -11,7 +11,7 @@ import (
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
 
-	"github.com/mqttguard/mqttguard/internal/passwd"
+	"github.com/mqttguard/mqttguard/internal/files/passwd"
 )
 
 type passwdCommand struct {

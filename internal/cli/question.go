@@ -14,10 +14,10 @@ import (
 
 	"github.com/mqttguard/mqttguard/config"
 	"github.com/mqttguard/mqttguard/eval"
-	"github.com/mqttguard/mqttguard/internal/diag"
-	"github.com/mqttguard/mqttguard/internal/ruleset"
-	"github.com/mqttguard/mqttguard/internal/scenario"
-	"github.com/mqttguard/mqttguard/internal/topic"
+	"github.com/mqttguard/mqttguard/internal/files/diag"
+	"github.com/mqttguard/mqttguard/internal/mqtt/topic"
+	"github.com/mqttguard/mqttguard/internal/rules/ruleset"
+	"github.com/mqttguard/mqttguard/internal/rules/scenario"
 	"github.com/mqttguard/mqttguard/policy"
 )
 

@@ -10,7 +10,7 @@ import (
 
 	"github.com/rogpeppe/go-internal/testscript"
 
-	"github.com/mqttguard/mqttguard/internal/passwd"
+	"github.com/mqttguard/mqttguard/internal/files/passwd"
 	"github.com/mqttguard/mqttguard/internal/testkit"
 )
 

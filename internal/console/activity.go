@@ -4,9 +4,9 @@ import (
 	"cmp"
 	"time"
 
-	"github.com/mqttguard/mqttguard/internal/audit"
 	"github.com/mqttguard/mqttguard/internal/console/audience"
 	"github.com/mqttguard/mqttguard/internal/console/wording"
+	"github.com/mqttguard/mqttguard/internal/storage/audit"
 )
 
 const entriesPerPage = 100

@@ -6,10 +6,10 @@ import (
 	"strings"
 	"time"
 
-	"github.com/mqttguard/mqttguard/internal/audit"
+	"github.com/mqttguard/mqttguard/internal/console/metrics"
 	"github.com/mqttguard/mqttguard/internal/console/wording"
 	"github.com/mqttguard/mqttguard/internal/delivery"
-	"github.com/mqttguard/mqttguard/internal/metrics"
+	"github.com/mqttguard/mqttguard/internal/storage/audit"
 )
 
 const (

@@ -9,7 +9,7 @@ import (
 	"strings"
 
 	"github.com/mqttguard/mqttguard/internal/console/ownerfile"
-	"github.com/mqttguard/mqttguard/internal/diag"
+	"github.com/mqttguard/mqttguard/internal/files/diag"
 )
 
 const (

@@ -8,7 +8,7 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/mqttguard/mqttguard/internal/audit"
+	"github.com/mqttguard/mqttguard/internal/storage/audit"
 )
 
 const maxEntriesPerAnswer = 1000

@@ -15,20 +15,20 @@ import (
 	"sync"
 	"time"
 
-	"github.com/mqttguard/mqttguard/hooks"
-	"github.com/mqttguard/mqttguard/internal/audit"
 	"github.com/mqttguard/mqttguard/internal/console/audience"
+	"github.com/mqttguard/mqttguard/internal/console/metrics"
 	"github.com/mqttguard/mqttguard/internal/console/ownerfile"
 	"github.com/mqttguard/mqttguard/internal/delivery"
-	"github.com/mqttguard/mqttguard/internal/metrics"
+	"github.com/mqttguard/mqttguard/internal/guard"
 	"github.com/mqttguard/mqttguard/internal/ratelog"
-	"github.com/mqttguard/mqttguard/internal/ruleset"
+	"github.com/mqttguard/mqttguard/internal/rules/ruleset"
+	"github.com/mqttguard/mqttguard/internal/storage/audit"
 	"github.com/mqttguard/mqttguard/sensorstate"
 )
 
 // Options are the parts of the broker that the console shows and changes.
 type Options struct {
-	Guard    *hooks.Guard
+	Guard    *guard.Guard
 	Readings *sensorstate.Store
 	Activity *audit.Record
 	Policies *ownerfile.Folder

@@ -5,8 +5,8 @@ import (
 	"strings"
 
 	"github.com/mqttguard/mqttguard/internal/console/ownerfile"
-	"github.com/mqttguard/mqttguard/internal/diag"
-	"github.com/mqttguard/mqttguard/internal/textfile"
+	"github.com/mqttguard/mqttguard/internal/files/diag"
+	"github.com/mqttguard/mqttguard/internal/files/textfile"
 )
 
 type filePage struct {

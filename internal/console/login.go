@@ -6,7 +6,7 @@ import (
 	"net/netip"
 	"time"
 
-	"github.com/mqttguard/mqttguard/hooks"
+	"github.com/mqttguard/mqttguard/internal/guard"
 )
 
 var (
@@ -52,7 +52,7 @@ func (c *console) checkPassword(w http.ResponseWriter, r *http.Request, name, pa
 		name = "(unknown)" // it may be a password, typed in the wrong field
 	}
 	c.log.Warn("login"+from.String(), "console login refused", "requester", name, "address", from, "reason", err)
-	if errors.Is(err, hooks.ErrTooManyFailures) {
+	if errors.Is(err, guard.ErrTooManyFailures) {
 		w.Header().Set("Retry-After", "60")
 		return "", errTooMany
 	}

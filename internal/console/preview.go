@@ -8,7 +8,7 @@ import (
 	"github.com/mqttguard/mqttguard/internal/console/form"
 	"github.com/mqttguard/mqttguard/internal/console/ownerfile"
 	"github.com/mqttguard/mqttguard/internal/console/wording"
-	"github.com/mqttguard/mqttguard/internal/lint"
+	"github.com/mqttguard/mqttguard/internal/rules/lint"
 	"github.com/mqttguard/mqttguard/policy"
 )
 

@@ -6,7 +6,7 @@ import (
 
 	"github.com/mqttguard/mqttguard/internal/console/form"
 	"github.com/mqttguard/mqttguard/internal/console/ownerfile"
-	"github.com/mqttguard/mqttguard/internal/diag"
+	"github.com/mqttguard/mqttguard/internal/files/diag"
 	"github.com/mqttguard/mqttguard/policy"
 )
 

@@ -12,8 +12,8 @@ import (
 	"github.com/mqttguard/mqttguard/internal/console/form"
 	"github.com/mqttguard/mqttguard/internal/console/ownerfile"
 	"github.com/mqttguard/mqttguard/internal/console/wording"
-	"github.com/mqttguard/mqttguard/internal/diag"
-	"github.com/mqttguard/mqttguard/internal/ruleset"
+	"github.com/mqttguard/mqttguard/internal/files/diag"
+	"github.com/mqttguard/mqttguard/internal/rules/ruleset"
 )
 
 // A visit is one request by one user.

@@ -6,8 +6,8 @@ import (
 
 	"github.com/mqttguard/mqttguard/internal/console/audience"
 	"github.com/mqttguard/mqttguard/internal/console/wording"
-	"github.com/mqttguard/mqttguard/internal/explain"
-	"github.com/mqttguard/mqttguard/internal/topic"
+	"github.com/mqttguard/mqttguard/internal/mqtt/topic"
+	"github.com/mqttguard/mqttguard/internal/rules/explain"
 	"github.com/mqttguard/mqttguard/policy"
 )
 

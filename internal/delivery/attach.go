@@ -6,7 +6,7 @@ import (
 	"net"
 	"time"
 
-	"github.com/mqttguard/mqttguard/hooks"
+	"github.com/mqttguard/mqttguard/internal/guard"
 	"github.com/mqttguard/mqttguard/internal/mqtt"
 )
 
@@ -17,7 +17,7 @@ var errTakenOver = mqtt.Errorf(mqtt.SessionTakenOver, "another connection took o
 
 // Attach gives a client that has logged in its session, and sends it connack
 // with the session's details filled in. The caller must Detach.
-func (h *Hub) Attach(socket net.Conn, client *hooks.Client, hello *mqtt.Connect, connack mqtt.Connack) (*Conn, error) {
+func (h *Hub) Attach(socket net.Conn, client *guard.Client, hello *mqtt.Connect, connack mqtt.Connack) (*Conn, error) {
 	c := &Conn{
 		publisher: publisher{hub: h, client: client},
 		version:   hello.Version, bridge: hello.Bridge, purpose: hello.Purpose,

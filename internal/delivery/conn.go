@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/mqttguard/mqttguard/internal/mqtt"
-	"github.com/mqttguard/mqttguard/internal/topic"
+	"github.com/mqttguard/mqttguard/internal/mqtt/topic"
 )
 
 // TopicAliases is how many topic aliases a client may define.

@@ -19,16 +19,16 @@ import (
 	"go.etcd.io/bbolt"
 
 	"github.com/mqttguard/mqttguard/config"
-	"github.com/mqttguard/mqttguard/hooks"
+	"github.com/mqttguard/mqttguard/internal/guard"
 	"github.com/mqttguard/mqttguard/internal/ratelog"
-	"github.com/mqttguard/mqttguard/internal/store"
+	"github.com/mqttguard/mqttguard/internal/storage/store"
 )
 
 const tidyInterval = 30 * time.Second
 
 // Options are what a Hub needs.
 type Options struct {
-	Guard  *hooks.Guard
+	Guard  *guard.Guard
 	DB     *bbolt.DB
 	Limits config.Limits
 	Log    *slog.Logger
@@ -39,7 +39,7 @@ type Options struct {
 
 // Hub is the meeting point of all publishers and subscribers.
 type Hub struct {
-	guard   *hooks.Guard
+	guard   *guard.Guard
 	limits  config.Limits
 	log     *ratelog.Logger
 	journal *store.Journal

@@ -10,10 +10,10 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/mqttguard/mqttguard/hooks"
+	"github.com/mqttguard/mqttguard/internal/guard"
 	"github.com/mqttguard/mqttguard/internal/mqtt"
-	"github.com/mqttguard/mqttguard/internal/store"
-	"github.com/mqttguard/mqttguard/internal/topic"
+	"github.com/mqttguard/mqttguard/internal/mqtt/topic"
+	"github.com/mqttguard/mqttguard/internal/storage/store"
 )
 
 const linkClientID = "upstream"
@@ -42,7 +42,7 @@ type Outgoing struct {
 type Link struct {
 	session *session
 	ready   chan struct{}
-	review  hooks.Review // guarded by the session's lock
+	review  guard.Review // guarded by the session's lock
 
 	savedBelow atomic.Uint64
 
@@ -54,7 +54,7 @@ type Link struct {
 // before queues the retained messages that it matches. Call it once, before Resume.
 func (h *Hub) Link(o LinkOptions) (*Link, error) {
 	l := &Link{ready: make(chan struct{}, 1)}
-	client := &hooks.Client{Trusted: o.As == ""}
+	client := &guard.Client{Trusted: o.As == ""}
 	client.Name, client.ClientID = o.As, linkClientID
 	h.mu.Lock()
 	if l.session = h.sessions[sessionKey{}]; l.session == nil {
@@ -79,7 +79,7 @@ func (h *Hub) Link(o LinkOptions) (*Link, error) {
 }
 
 // adopt gives the session its client and filters, and returns the filters that it had.
-func (l *Link) adopt(client *hooks.Client, wanted map[string]*subscription) (former []string) {
+func (l *Link) adopt(client *guard.Client, wanted map[string]*subscription) (former []string) {
 	s := l.session
 	s.mu.Lock()
 	defer s.mu.Unlock()

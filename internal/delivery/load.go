@@ -9,7 +9,7 @@ import (
 	"github.com/fxamacker/cbor/v2"
 
 	"github.com/mqttguard/mqttguard/eval"
-	"github.com/mqttguard/mqttguard/hooks"
+	"github.com/mqttguard/mqttguard/internal/guard"
 	"github.com/mqttguard/mqttguard/internal/mqtt"
 )
 
@@ -70,7 +70,7 @@ func (l *loader) retained(r *retainedRecord) error {
 
 func (l *loader) startSession(number uint64, r *sessionRecord) error {
 	s := l.hub.newSession(sessionKey{r.Requester, r.ClientID}, number)
-	s.client.Store(&hooks.Client{Client: eval.Client{Name: r.Requester, ClientID: r.ClientID, IP: r.IP, TLS: r.TLS}, Login: r.Login})
+	s.client.Store(&guard.Client{Client: eval.Client{Name: r.Requester, ClientID: r.ClientID, IP: r.IP, TLS: r.TLS}, Login: r.Login})
 	s.expiry, s.left, s.received = r.Expiry, fromUnixNano(r.Left), map[uint16]bool{}
 	if s.key == (sessionKey{}) {
 		s.retainedOwed = map[string]int{}
@@ -104,7 +104,7 @@ func (l *loader) subscription(r *subscriptionRecord) error {
 
 func (l *loader) item(seq uint64, r *itemRecord) error {
 	it := &item{
-		Owed:     hooks.Owed{Constraints: r.Constraints, Purpose: r.Purpose, Filter: r.Filter},
+		Owed:     guard.Owed{Constraints: r.Constraints, Purpose: r.Purpose, Filter: r.Filter},
 		Envelope: mqtt.Envelope{QoS: r.QoS, Retain: r.Retain, SubscriptionIDs: r.SubscriptionIDs},
 		seq:      seq, stored: true, released: r.Original == nil,
 	}

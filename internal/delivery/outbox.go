@@ -6,7 +6,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/mqttguard/mqttguard/hooks"
+	"github.com/mqttguard/mqttguard/internal/guard"
 	"github.com/mqttguard/mqttguard/internal/mqtt"
 )
 
@@ -38,7 +38,7 @@ type outbox struct {
 
 // item is a message that waits, or that may have to be sent again.
 type item struct {
-	hooks.Owed
+	guard.Owed
 	mqtt.Envelope
 	seq      uint64
 	size     int64

@@ -5,9 +5,9 @@ import (
 	"time"
 
 	"github.com/mqttguard/mqttguard/eval"
-	"github.com/mqttguard/mqttguard/hooks"
+	"github.com/mqttguard/mqttguard/internal/guard"
 	"github.com/mqttguard/mqttguard/internal/mqtt"
-	"github.com/mqttguard/mqttguard/internal/topic"
+	"github.com/mqttguard/mqttguard/internal/mqtt/topic"
 )
 
 // promise is what the sender of a message is told about it.
@@ -23,9 +23,9 @@ const (
 type publisher struct {
 	hub     *Hub
 	session *session // nil for the broker itself
-	client  *hooks.Client
+	client  *guard.Client
 
-	trial       hooks.Trial
+	trial       guard.Trial
 	now         time.Time
 	replaying   *retainedMessage
 	lastRoute   *route
@@ -91,7 +91,7 @@ func (p *publisher) deliver(t *target) bool {
 			continue
 		}
 		c.decision = p.trial.Decide(&c.claim)
-		if best == nil || hooks.Outranks(c.decision, best.decision) {
+		if best == nil || guard.Outranks(c.decision, best.decision) {
 			best = c
 		}
 	}

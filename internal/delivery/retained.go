@@ -5,9 +5,9 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/mqttguard/mqttguard/hooks"
+	"github.com/mqttguard/mqttguard/internal/guard"
 	"github.com/mqttguard/mqttguard/internal/mqtt"
-	"github.com/mqttguard/mqttguard/internal/topic"
+	"github.com/mqttguard/mqttguard/internal/mqtt/topic"
 )
 
 // levelSize is about what one level of a topic can cost in the tree, in bytes.
@@ -109,7 +109,7 @@ func (p *publisher) replay(r *retainedMessage, subs ...*subscription) {
 	}
 	p.now, p.replaying = time.Now(), r
 	defer func() { p.replaying = nil }()
-	p.trial.OpenKept(p.hub.guard, &hooks.Topic{Name: r.Topic}, r.Message, p.now)
+	p.trial.OpenKept(p.hub.guard, &guard.Topic{Name: r.Topic}, r.Message, p.now)
 	p.deliver(&t)
 }
 

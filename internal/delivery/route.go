@@ -5,7 +5,7 @@ import (
 	"sync/atomic"
 
 	"github.com/mqttguard/mqttguard/eval"
-	"github.com/mqttguard/mqttguard/hooks"
+	"github.com/mqttguard/mqttguard/internal/guard"
 )
 
 // What the cached routes may take together, and estimates of their parts, in bytes.
@@ -20,8 +20,8 @@ const (
 // at a time, so its lock puts the topic's messages in one order for everyone.
 type route struct {
 	mu      sync.Mutex
-	topic   hooks.Topic
-	writer  hooks.Claim
+	topic   guard.Topic
+	writer  guard.Claim
 	size    int64
 	used    bool
 	evicted bool
@@ -40,7 +40,7 @@ type target struct {
 
 type choice struct {
 	*subscription
-	claim    hooks.Claim
+	claim    guard.Claim
 	decision eval.Decision // for the message at hand
 }
 
@@ -50,12 +50,12 @@ type groupTarget struct {
 }
 
 func newChoice(sub *subscription) choice {
-	return choice{subscription: sub, claim: hooks.Claim{Client: sub.session.client.Load(), Purpose: sub.Purpose, Filter: sub.filter}}
+	return choice{subscription: sub, claim: guard.Claim{Client: sub.session.client.Load(), Purpose: sub.Purpose, Filter: sub.filter}}
 }
 
-func (r *route) writerClaim(client *hooks.Client, purpose string) *hooks.Claim {
+func (r *route) writerClaim(client *guard.Client, purpose string) *guard.Claim {
 	if r.writer.Client != client || r.writer.Purpose != purpose {
-		r.writer = hooks.Claim{Client: client, Purpose: purpose}
+		r.writer = guard.Claim{Client: client, Purpose: purpose}
 	}
 	return &r.writer
 }
@@ -103,7 +103,7 @@ func (rs *routes) get(name string) *route {
 	rs.mu.Lock()
 	defer rs.mu.Unlock()
 	if r = rs.byTopic[name]; r == nil {
-		r = &route{topic: hooks.Topic{Name: name}, size: int64(routeSize + len(name))}
+		r = &route{topic: guard.Topic{Name: name}, size: int64(routeSize + len(name))}
 		rs.byTopic[name] = r
 		rs.size.Add(r.size)
 	}
@@ -124,7 +124,7 @@ func (rs *routes) unlock(r *route) {
 func (rs *routes) evict(r *route) {
 	delete(rs.byTopic, r.topic.Name)
 	rs.size.Add(-r.size)
-	r.evicted, r.targets, r.groups, r.writer = true, nil, nil, hooks.Claim{}
+	r.evicted, r.targets, r.groups, r.writer = true, nil, nil, guard.Claim{}
 	r.topic.Forget()
 }
 

@@ -4,7 +4,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/mqttguard/mqttguard/hooks"
+	"github.com/mqttguard/mqttguard/internal/guard"
 	"github.com/mqttguard/mqttguard/internal/mqtt"
 )
 
@@ -12,11 +12,11 @@ import (
 // session's lock, which publishers may be waiting for.
 const turnLength = 128
 
-var reviews = sync.Pool{New: func() any { return new(hooks.Review) }}
+var reviews = sync.Pool{New: func() any { return new(guard.Review) }}
 
 // offer hands a granted message to the session: straight to its connection if
 // nothing is in the way, else to its outbox. It reports whether it was taken.
-func (s *session) offer(p *publisher, claim *hooks.Claim, grant *hooks.Grant, e *mqtt.Envelope) bool {
+func (s *session) offer(p *publisher, claim *guard.Claim, grant *guard.Grant, e *mqtt.Envelope) bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.ended || p.replaying != nil && p.replaying.replaced.Load() || e.QoS == 0 && !s.listening.Load() {
@@ -49,7 +49,7 @@ func (s *session) offer(p *publisher, claim *hooks.Claim, grant *hooks.Grant, e 
 
 // keep makes an item, on disk if it is owed across a restart. It returns nil
 // when the outbox is full.
-func (s *session) keep(p *publisher, claim *hooks.Claim, grant *hooks.Grant, e *mqtt.Envelope) *item {
+func (s *session) keep(p *publisher, claim *guard.Claim, grant *guard.Grant, e *mqtt.Envelope) *item {
 	it := &item{Owed: p.trial.Owe(claim, grant), Envelope: *e, seq: s.nextSeq}
 	it.size = it.Size()
 	it.stored = s.durable() && (e.QoS > 0 || s.link != nil && e.Retain)
@@ -129,7 +129,7 @@ func (c *Conn) sendWaiting() {
 	if !c.canSendWaiting() {
 		return
 	}
-	review, _ := reviews.Get().(*hooks.Review)
+	review, _ := reviews.Get().(*guard.Review)
 	s, now := c.session, time.Now()
 	for n := 0; n < turnLength && c.canSendWaiting(); n++ {
 		it := s.waiting.pop()
@@ -143,7 +143,7 @@ func (c *Conn) sendWaiting() {
 }
 
 // stillOwes decides a waiting message again.
-func (s *session) stillOwes(it *item, review *hooks.Review, now time.Time) bool {
+func (s *session) stillOwes(it *item, review *guard.Review, now time.Time) bool {
 	if it.released {
 		return false
 	}

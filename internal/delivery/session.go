@@ -6,9 +6,9 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/mqttguard/mqttguard/hooks"
+	"github.com/mqttguard/mqttguard/internal/guard"
 	"github.com/mqttguard/mqttguard/internal/mqtt"
-	"github.com/mqttguard/mqttguard/internal/store"
+	"github.com/mqttguard/mqttguard/internal/storage/store"
 )
 
 // sessionKey scopes a client id to its requester, so that no one can reach
@@ -29,7 +29,7 @@ type session struct {
 	share  *share
 	number uint64 // its name on disk; 0 if it ends with its connection
 
-	client    atomic.Pointer[hooks.Client] // as it last connected
+	client    atomic.Pointer[guard.Client] // as it last connected
 	listening atomic.Bool                  // it has a connection or a Link
 
 	mu            sync.Mutex
@@ -152,7 +152,7 @@ func (h *Hub) capExpiry(asked time.Duration) time.Duration {
 // testament is a will that is due. The zero value has none.
 type testament struct {
 	session *session
-	client  *hooks.Client
+	client  *guard.Client
 	will    *mqtt.Will
 }
 

@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/mqttguard/mqttguard/eval"
-	"github.com/mqttguard/mqttguard/hooks"
+	"github.com/mqttguard/mqttguard/internal/guard"
 	"github.com/mqttguard/mqttguard/internal/mqtt"
 )
 
@@ -47,7 +47,7 @@ type counters struct {
 
 func (s *session) dropped(why Drop) { s.hub.dropped(why, s.client.Load()) }
 
-func (h *Hub) dropped(why Drop, client *hooks.Client) {
+func (h *Hub) dropped(why Drop, client *guard.Client) {
 	total := h.counters.dropped[why].Add(1)
 	h.log.Warn(why.String()+client.Name+"\x00"+client.ClientID, "message dropped",
 		"requester", client.Name, "client_id", client.ClientID, "reason", drops[why].explanation, "total", total)
@@ -133,7 +133,7 @@ func (h *Hub) clientSessions() []*session {
 func (h *Hub) reporter() func() {
 	started := time.Now()
 	return func() {
-		p := publisher{hub: h, client: &hooks.Client{Trusted: true}}
+		p := publisher{hub: h, client: &guard.Client{Trusted: true}}
 		defer p.flush()
 		stats := h.Stats()
 		for name, value := range map[string]string{

@@ -6,7 +6,7 @@ import (
 	"sync/atomic"
 
 	"github.com/mqttguard/mqttguard/internal/mqtt"
-	"github.com/mqttguard/mqttguard/internal/topic"
+	"github.com/mqttguard/mqttguard/internal/mqtt/topic"
 )
 
 // subscription never changes once it is made.

@@ -10,7 +10,7 @@ import (
 
 	"github.com/mochi-mqtt/server/v2/packets"
 
-	"github.com/mqttguard/mqttguard/internal/topic"
+	"github.com/mqttguard/mqttguard/internal/mqtt/topic"
 )
 
 // Forever is the session expiry interval of a session that does not expire.

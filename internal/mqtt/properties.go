@@ -9,7 +9,7 @@ import (
 
 	"github.com/mochi-mqtt/server/v2/packets"
 
-	"github.com/mqttguard/mqttguard/internal/topic"
+	"github.com/mqttguard/mqttguard/internal/mqtt/topic"
 )
 
 // propertySet says which properties a packet has, which mochi does not record.

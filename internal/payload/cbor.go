@@ -9,7 +9,7 @@ import (
 
 	"github.com/x448/float16"
 
-	"github.com/mqttguard/mqttguard/internal/decimal"
+	"github.com/mqttguard/mqttguard/internal/payload/decimal"
 )
 
 // Major types (RFC 8949, section 3.1).

@@ -1,6 +1,6 @@
 package payload
 
-import "github.com/mqttguard/mqttguard/internal/decimal"
+import "github.com/mqttguard/mqttguard/internal/payload/decimal"
 
 // Flags of a node in a Draft.
 const (

@@ -4,7 +4,7 @@ import (
 	"iter"
 	"strings"
 
-	"github.com/mqttguard/mqttguard/internal/decimal"
+	"github.com/mqttguard/mqttguard/internal/payload/decimal"
 )
 
 // A Kind is the type of a value.

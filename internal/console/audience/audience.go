@@ -10,7 +10,7 @@ import (
 	"slices"
 
 	"github.com/mqttguard/mqttguard/eval"
-	"github.com/mqttguard/mqttguard/internal/ruleset"
+	"github.com/mqttguard/mqttguard/internal/rules/ruleset"
 	"github.com/mqttguard/mqttguard/policy"
 )
 

@@ -11,7 +11,7 @@ import (
 
 	"github.com/mqttguard/mqttguard/constraint"
 	"github.com/mqttguard/mqttguard/eval"
-	"github.com/mqttguard/mqttguard/internal/ruleset"
+	"github.com/mqttguard/mqttguard/internal/rules/ruleset"
 	"github.com/mqttguard/mqttguard/policy"
 	"github.com/mqttguard/mqttguard/sensorstate"
 )

@@ -3,7 +3,7 @@ package audience
 import (
 	"slices"
 
-	"github.com/mqttguard/mqttguard/internal/lint"
+	"github.com/mqttguard/mqttguard/internal/rules/lint"
 	"github.com/mqttguard/mqttguard/policy"
 )
 

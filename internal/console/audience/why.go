@@ -2,8 +2,8 @@ package audience
 
 import (
 	"github.com/mqttguard/mqttguard/eval"
-	"github.com/mqttguard/mqttguard/internal/explain"
-	"github.com/mqttguard/mqttguard/internal/scenario"
+	"github.com/mqttguard/mqttguard/internal/rules/explain"
+	"github.com/mqttguard/mqttguard/internal/rules/scenario"
 	"github.com/mqttguard/mqttguard/policy"
 )
 

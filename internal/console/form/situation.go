@@ -5,7 +5,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/mqttguard/mqttguard/internal/yamlfile"
+	"github.com/mqttguard/mqttguard/internal/files/yamlfile"
 	"github.com/mqttguard/mqttguard/policy"
 )
 

@@ -9,7 +9,7 @@ import (
 
 	"go.yaml.in/yaml/v4"
 
-	"github.com/mqttguard/mqttguard/internal/textfile"
+	"github.com/mqttguard/mqttguard/internal/files/textfile"
 )
 
 // Section is a part of an owner's file that holds named items.

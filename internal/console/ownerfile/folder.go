@@ -20,9 +20,9 @@ import (
 	"sync"
 
 	"github.com/mqttguard/mqttguard/eval"
-	"github.com/mqttguard/mqttguard/internal/ruleset"
-	"github.com/mqttguard/mqttguard/internal/store"
-	"github.com/mqttguard/mqttguard/internal/yamlfile"
+	"github.com/mqttguard/mqttguard/internal/files/yamlfile"
+	"github.com/mqttguard/mqttguard/internal/rules/ruleset"
+	"github.com/mqttguard/mqttguard/internal/storage/store"
 	"github.com/mqttguard/mqttguard/policy"
 )
 

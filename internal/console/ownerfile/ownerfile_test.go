@@ -15,8 +15,8 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/mqttguard/mqttguard/eval"
-	"github.com/mqttguard/mqttguard/internal/diag"
-	"github.com/mqttguard/mqttguard/internal/ruleset"
+	"github.com/mqttguard/mqttguard/internal/files/diag"
+	"github.com/mqttguard/mqttguard/internal/rules/ruleset"
 	"github.com/mqttguard/mqttguard/internal/testkit"
 	"github.com/mqttguard/mqttguard/policy"
 )

@@ -6,7 +6,7 @@ import (
 	"strings"
 
 	"github.com/mqttguard/mqttguard/internal/console/form"
-	"github.com/mqttguard/mqttguard/internal/yamlfile"
+	"github.com/mqttguard/mqttguard/internal/files/yamlfile"
 	"github.com/mqttguard/mqttguard/policy"
 )
 

@@ -1,0 +1,114 @@
+package passwd
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/mqttguard/mqttguard/internal/files/textfile"
+)
+
+// MaxPasswordBytes is the longest password that a CONNECT packet can carry.
+const MaxPasswordBytes = 65535
+
+// Set gives user this password, and creates the file if there is none. Other
+// lines stay as they are, even malformed ones, so that Set can mend a file.
+func Set(path, user, password string) error {
+	if err := CheckName(user); err != nil {
+		return err
+	}
+	if password == "" {
+		return errors.New("the password is empty")
+	}
+	if len(password) > MaxPasswordBytes {
+		return fmt.Errorf("the password is longer than %d bytes", MaxPasswordBytes)
+	}
+	hashText, err := newHash(password)
+	if err != nil {
+		return err
+	}
+	return edit(path, os.O_CREATE, func(lines []string) ([]string, error) {
+		at := slices.IndexFunc(lines, belongsTo(user))
+		if at < 0 {
+			at = len(lines)
+		}
+		return slices.Insert(slices.DeleteFunc(lines, belongsTo(user)), at, user+":"+hashText), nil
+	})
+}
+
+// Delete removes user from the file. It is an error if there is no such user.
+func Delete(path, user string) error {
+	return edit(path, 0, func(lines []string) ([]string, error) {
+		if !slices.ContainsFunc(lines, belongsTo(user)) {
+			return nil, fmt.Errorf("%s has no user %q", path, user)
+		}
+		return slices.DeleteFunc(lines, belongsTo(user)), nil
+	})
+}
+
+func belongsTo(user string) func(line string) bool {
+	return func(line string) bool {
+		name, _, ok := splitLine(line)
+		return ok && name == user && !isComment(line)
+	}
+}
+
+// edit replaces the file with a changed copy, in UTF-8 as Mosquitto needs it.
+func edit(path string, createFlag int, change func(lines []string) ([]string, error)) error {
+	info, unlock, err := lock(path, createFlag)
+	if err != nil {
+		return fmt.Errorf("cannot open the password file: %w", err)
+	}
+	defer unlock()
+	raw, err := os.ReadFile(path)
+	if err != nil {
+		return err
+	}
+	text, err := textfile.Decode(path, raw)
+	if err != nil {
+		return err
+	}
+	var lines []string
+	for line := range strings.Lines(text) {
+		lines = append(lines, strings.TrimSuffix(line, "\n"))
+	}
+	if lines, err = change(lines); err != nil {
+		return err
+	}
+	newline := "\n"
+	if bytes.Contains(raw, []byte("\r\n")) {
+		newline = "\r\n"
+	}
+	if err := replace(path, strings.Join(append(lines, ""), newline), info); err != nil {
+		return fmt.Errorf("cannot replace %s, which is unchanged: %w", path, err)
+	}
+	return nil
+}
+
+// replace swaps the file in one step. The new one has the old one's mode and
+// owner before it appears, so a broker running as another user can read it.
+func replace(path, content string, old fs.FileInfo) error {
+	path, err := filepath.EvalSymlinks(path)
+	if err != nil {
+		return err
+	}
+	temp, err := os.CreateTemp(filepath.Dir(path), "."+filepath.Base(path)+"-*")
+	if err != nil {
+		return err
+	}
+	defer os.Remove(temp.Name())
+	_, err = temp.WriteString(content)
+	if err := errors.Join(err, copyOwner(temp, old), temp.Chmod(old.Mode().Perm()), temp.Sync(), temp.Close()); err != nil {
+		return err
+	}
+	if err := os.Rename(temp.Name(), path); err != nil {
+		return err
+	}
+	syncFolder(filepath.Dir(path))
+	return nil
+}

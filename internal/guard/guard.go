@@ -1,0 +1,81 @@
+// Package guard holds the points at which the broker stops to ask: may this
+// client log in, may it write this, and what may it read? Live, retained, queued,
+// will, shared and bridged messages and the HTTP API all pass through a [Trial].
+package guard
+
+import (
+	"log/slog"
+	"sync/atomic"
+	"time"
+
+	"github.com/mqttguard/mqttguard/constraint"
+	"github.com/mqttguard/mqttguard/eval"
+	"github.com/mqttguard/mqttguard/internal/files/passwd"
+	"github.com/mqttguard/mqttguard/internal/mqtt"
+	"github.com/mqttguard/mqttguard/internal/ratelog"
+	"github.com/mqttguard/mqttguard/internal/storage/audit"
+	"github.com/mqttguard/mqttguard/policy"
+	"github.com/mqttguard/mqttguard/sensorstate"
+)
+
+// Options are what a Guard needs.
+type Options struct {
+	Context         *sensorstate.Store
+	Constraints     *constraint.State
+	Activity        *audit.Record
+	Log             *slog.Logger
+	AllowAnonymous  bool
+	MaxFailedLogins int // a minute, for each address and name
+}
+
+// Guard enforces the policies and logins in force. It is safe for concurrent use.
+type Guard struct {
+	context        *sensorstate.Store
+	constraints    *constraint.State
+	activity       *audit.Record
+	log            *ratelog.Logger
+	allowAnonymous bool
+
+	set      atomic.Pointer[eval.Set]
+	accounts atomic.Pointer[passwd.File]
+	failures failures
+
+	deniedReads, deniedWrites atomic.Uint64
+}
+
+// New returns a Guard. It needs UsePolicies before the first message.
+func New(o Options) *Guard {
+	return &Guard{
+		context: o.Context, constraints: o.Constraints, activity: o.Activity, log: ratelog.New(o.Log),
+		allowAnonymous: o.AllowAnonymous, failures: failures{limit: o.MaxFailedLogins},
+	}
+}
+
+// UsePolicies makes set govern the very next message.
+func (g *Guard) UsePolicies(set *eval.Set) {
+	g.context.Use(set)
+	g.set.Store(set)
+}
+
+// AllowsPurpose reports whether the client may state this purpose.
+func (g *Guard) AllowsPurpose(client *Client, purpose string) bool {
+	_, ok := client.requester(g.set.Load()).Purpose(purpose)
+	return ok && len(purpose) <= mqtt.MaxPurposeLength
+}
+
+// HasEntity reports whether a topic belongs to an entity.
+func (g *Guard) HasEntity(topic string) bool { return g.set.Load().Topic(topic).Entity() != "" }
+
+// Denials counts the reads and writes that were denied since the start.
+func (g *Guard) Denials() (reads, writes uint64) { return g.deniedReads.Load(), g.deniedWrites.Load() }
+
+// Fetch decides, constrains and records one message for a reader that has no
+// subscription and names the topic.
+func (g *Guard) Fetch(client eval.Client, purpose string, m *mqtt.Message) eval.Outcome {
+	var t Trial
+	claim := &Claim{Client: &Client{Client: client}, Purpose: purpose, Filter: m.Topic}
+	t.OpenKept(g, &Topic{Name: m.Topic}, m, time.Now())
+	outcome := t.apply(claim, t.decide(claim, policy.Read))
+	t.record(claim, outcome.Decision, outcome.Err)
+	return *outcome
+}

@@ -1,0 +1,93 @@
+package guard
+
+import (
+	"net/netip"
+	"sync/atomic"
+
+	"github.com/mqttguard/mqttguard/eval"
+	"github.com/mqttguard/mqttguard/internal/files/passwd"
+	"github.com/mqttguard/mqttguard/internal/mqtt"
+)
+
+var (
+	errAnonymous   = mqtt.Errorf(mqtt.NotAuthorized, "it gave no user name, and allow_anonymous is off")
+	errBadPassword = mqtt.Errorf(mqtt.BadUserNameOrPassword, "wrong user name or password")
+
+	// ErrTooManyFailures is Login's answer while an address must wait to try a name again.
+	ErrTooManyFailures = mqtt.Errorf(mqtt.ConnectionRateExceeded, "too many failed logins; try again in a minute")
+)
+
+// Client is someone who has logged in. It does not change.
+type Client struct {
+	eval.Client
+	Login   string // the stamp of the password that it used, if it used one
+	Trusted bool   // policies do not apply: the broker itself, or an upstream without a name
+
+	resolved atomic.Pointer[eval.Requester]
+}
+
+func (c *Client) requester(set *eval.Set) *eval.Requester {
+	r := c.resolved.Load()
+	if r == nil || r.Set() != set {
+		r = set.Requester(c.Client)
+		c.resolved.Store(r)
+	}
+	return r
+}
+
+// Forget lets go of the policies that the client last met.
+func (c *Client) Forget() { c.resolved.Store(nil) }
+
+// UseAccounts replaces the password file; nil means that there is none.
+func (g *Guard) UseAccounts(accounts *passwd.File) { g.accounts.Store(accounts) }
+
+// Authenticate logs in an MQTT client that has no certificate.
+func (g *Guard) Authenticate(client eval.Client, name string, password []byte) (*Client, error) {
+	// With no password file a name cannot be checked, so it counts for nothing.
+	if g.allowAnonymous && (name == "" || g.accounts.Load() == nil) {
+		return &Client{Client: client}, nil
+	}
+	if name == "" {
+		return nil, errAnonymous
+	}
+	stamp, err := g.Login(name, password, client.IP)
+	if err != nil {
+		return nil, err
+	}
+	client.Name = name
+	return &Client{Client: client, Login: stamp}, nil
+}
+
+// Login checks a password, and returns a stamp for LoginValid.
+func (g *Guard) Login(name string, password []byte, from netip.Addr) (stamp string, err error) {
+	attempt := g.failures.key(from, name)
+	if g.failures.exceeded(attempt) {
+		return "", ErrTooManyFailures
+	}
+	accounts := g.accounts.Load()
+	correct := accounts.Verify(name, password)
+	switch {
+	case g.failures.exceeded(attempt): // guesses made in parallel learn nothing either
+		return "", ErrTooManyFailures
+	case !correct:
+		g.failures.add(attempt)
+		return "", errBadPassword
+	}
+	return accounts.Stamp(name), nil
+}
+
+// LoginValid reports whether the user still exists, with the same password.
+func (g *Guard) LoginValid(name, stamp string) bool {
+	return stamp != "" && g.accounts.Load().Stamp(name) == stamp
+}
+
+// StillAdmits reports whether a client's login holds, as far as passwords go.
+func (g *Guard) StillAdmits(c *Client) bool {
+	if c.Name == "" {
+		return g.allowAnonymous
+	}
+	return c.Login == "" || g.LoginValid(c.Name, c.Login)
+}
+
+// HasAccount reports whether the password file has this name.
+func (g *Guard) HasAccount(name string) bool { return g.accounts.Load().Stamp(name) != "" }

@@ -1,0 +1,171 @@
+package server
+
+import (
+	"crypto/tls"
+	"errors"
+	"io"
+	"net"
+	"os"
+	"sync"
+	"time"
+
+	"github.com/mqttguard/mqttguard/internal/delivery"
+	"github.com/mqttguard/mqttguard/internal/files/certs"
+	"github.com/mqttguard/mqttguard/internal/guard"
+	"github.com/mqttguard/mqttguard/internal/mqtt"
+)
+
+// closeTime bounds TLS's parting words to a peer that has stopped reading.
+const closeTime = 500 * time.Millisecond
+
+var (
+	errInternal  = mqtt.Errorf(mqtt.UnspecifiedError, "internal error")
+	errKeepAlive = mqtt.Errorf(mqtt.KeepAliveTimeout, "nothing arrived within the keep-alive time")
+)
+
+type connection struct {
+	server       *Server
+	socket       net.Conn
+	secure       *tls.Conn     // nil without TLS
+	certificates *certs.Holder // nil without TLS
+
+	version  mqtt.Version
+	patience time.Duration // for the next bytes; 0 is endless
+	client   *guard.Client
+
+	mu      sync.Mutex // guards setting session, against interrupt
+	session *delivery.Conn
+	stopped error
+}
+
+func (c *connection) serve() {
+	log := c.server.log
+	defer c.close()
+	defer func() { log.Panic(recover()) }()
+
+	reader := mqtt.NewReader(c, min(c.server.limits.MaxPacketSize, maxConnectSize))
+	if err := c.handshake(reader); err != nil {
+		return
+	}
+	reader.Limit, reader.Version = c.server.limits.MaxPacketSize, c.version
+	cause := errInternal
+	defer func() { c.session.Detach(cause) }()
+	cause = c.readPackets(reader)
+
+	if errors.Is(cause, errRevoked) {
+		_ = c.session.Disconnect(new(mqtt.Disconnect)) // its will goes with its login; this cannot fail
+	}
+	if _, ours := errors.AsType[*mqtt.Error](cause); ours && !errors.Is(cause, errShuttingDown) {
+		log.Warn(c.client.Name+"\x00"+cause.Error(), "client disconnected",
+			"requester", c.client.Name, "client_id", c.client.ClientID, "address", c.socket.RemoteAddr(), "reason", cause)
+	}
+}
+
+func (c *connection) close() {
+	if c.secure != nil {
+		defer time.AfterFunc(closeTime, func() { _ = c.secure.NetConn().Close() }).Stop()
+	}
+	_ = c.socket.Close()
+}
+
+// Read is called when every packet that has arrived is handled: the moment to
+// send what they caused.
+func (c *connection) Read(p []byte) (int, error) {
+	if c.session == nil {
+		return c.socket.Read(p)
+	}
+	if err := c.session.Flush(); err != nil {
+		return 0, err
+	}
+	if c.patience > 0 {
+		_ = c.socket.SetReadDeadline(time.Now().Add(c.patience)) // fails only if the read does
+	}
+	if err := c.session.Interrupted(); err != nil { // its deadline may just have been replaced
+		return 0, err
+	}
+	return c.socket.Read(p)
+}
+
+// readPackets runs until the connection ends, and says why.
+func (c *connection) readPackets(reader *mqtt.Reader) error {
+	for {
+		frame, err := reader.Next()
+		if cause := c.session.Interrupted(); cause != nil {
+			return cause
+		}
+		if err == nil {
+			err = c.handle(frame)
+		}
+		if err == nil {
+			continue
+		}
+		if os.IsTimeout(err) { // [MQTT-3.1.2-22]
+			return errKeepAlive
+		}
+		return err
+	}
+}
+
+func (c *connection) handle(f mqtt.Frame) error {
+	switch f.Type() {
+	case mqtt.TypePublish:
+		var p mqtt.Publish
+		if err := p.Decode(f, c.version); err != nil {
+			return err
+		}
+		return c.session.Publish(&p)
+	case mqtt.TypePuback, mqtt.TypePubrec, mqtt.TypePubrel, mqtt.TypePubcomp:
+		id, code, err := mqtt.DecodeAck(f, c.version)
+		if err == nil {
+			c.session.Acknowledged(f.Type(), id, code)
+		}
+		return err
+	case mqtt.TypeSubscribe, mqtt.TypeUnsubscribe:
+		return c.handleSubscriptions(f)
+	case mqtt.TypePingreq:
+		if len(f.Body) > 0 {
+			return mqtt.Errorf(mqtt.MalformedPacket, "malformed PINGREQ")
+		}
+		c.session.Ping()
+		return nil
+	case mqtt.TypeDisconnect:
+		return c.handleDisconnect(f)
+	default:
+		return mqtt.Errorf(mqtt.ProtocolError, "a client may not send a packet of type %d here", f.Type())
+	}
+}
+
+func (c *connection) handleSubscriptions(f mqtt.Frame) error {
+	id, list, err := mqtt.DecodeSubscriptions(f, c.version)
+	if err != nil {
+		return err
+	}
+	if f.Type() == mqtt.TypeSubscribe {
+		return c.session.Subscribe(id, list)
+	}
+	c.session.Unsubscribe(id, list)
+	return nil
+}
+
+func (c *connection) handleDisconnect(f mqtt.Frame) error {
+	var d mqtt.Disconnect
+	if err := d.Decode(f, c.version); err != nil {
+		return err
+	}
+	if err := c.session.Disconnect(&d); err != nil {
+		return err
+	}
+	return io.EOF
+}
+
+// interrupt ends the connection from another goroutine.
+func (c *connection) interrupt(cause error) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.stopped = cause
+	if c.session != nil {
+		c.session.Interrupt(cause)
+	} else {
+		go c.close()
+	}
+}

@@ -1,0 +1,142 @@
+package server
+
+import (
+	"crypto/rand"
+	"errors"
+	"io"
+	"net/netip"
+	"os"
+	"time"
+
+	"github.com/mqttguard/mqttguard/eval"
+	"github.com/mqttguard/mqttguard/internal/delivery"
+	"github.com/mqttguard/mqttguard/internal/guard"
+	"github.com/mqttguard/mqttguard/internal/mqtt"
+)
+
+const (
+	maxConnectSize    = 256 << 10 // what a stranger may make us hold
+	maxClientIDLength = 1024
+)
+
+var errRevoked = mqtt.Errorf(mqtt.NotAuthorized, "its password or certificate is no longer valid")
+
+// handshake reads the CONNECT and answers it.
+func (c *connection) handshake(reader *mqtt.Reader) error {
+	deadline := time.Now().Add(c.server.limits.ConnectTimeout)
+	_ = c.socket.SetDeadline(deadline) // fails only if the read does
+	var hello mqtt.Connect
+	frame, err := reader.Next()
+	if err == nil {
+		err = hello.Decode(frame)
+	}
+	if err == nil {
+		_ = c.socket.SetDeadline(time.Time{})
+		err = c.admit(&hello)
+	}
+	if err != nil {
+		c.refuse(&hello, err)
+	}
+	return err
+}
+
+func (c *connection) admit(hello *mqtt.Connect) error {
+	limits := &c.server.limits
+	connack := mqtt.Connack{ReceiveMaximum: limits.MaxInflight, MaxPacketSize: limits.MaxPacketSize, TopicAliases: delivery.TopicAliases}
+	if len(hello.ClientID) > maxClientIDLength {
+		return mqtt.Errorf(mqtt.ClientIDNotValid, "the client id is longer than %d bytes", maxClientIDLength)
+	}
+	if hello.ClientID == "" { // [MQTT-3.1.3-6]
+		hello.ClientID = "auto-" + rand.Text()
+		connack.AssignedID = hello.ClientID
+	}
+	if limit := limits.MaxKeepalive; limit > 0 && (hello.KeepAlive == 0 || int(hello.KeepAlive) > limit) {
+		if hello.Version < mqtt.V5 {
+			return mqtt.Errorf(mqtt.ClientIDNotValid, "its keep-alive is above limits.max_keepalive, which MQTT 3 has no way to tell it")
+		}
+		hello.KeepAlive = uint16(limit) //nolint:gosec // checked with the configuration
+		connack.KeepAlive = hello.KeepAlive
+	}
+	c.version, c.patience = hello.Version, time.Duration(hello.KeepAlive)*time.Second*3/2
+
+	client, err := c.logIn(hello)
+	if err != nil {
+		return err
+	}
+	if !c.server.guard.AllowsPurpose(client, hello.Purpose) {
+		return mqtt.Errorf(mqtt.NotAuthorized, "the stated purpose is not listed for this requester")
+	}
+	if hello.Will != nil {
+		if err := c.server.hub.CheckTopic(hello.Will.Message.Topic); err != nil {
+			return mqtt.Errorf(mqtt.TopicNameInvalid, "will topic: %v", err)
+		}
+		if hello.Will.Purpose == "" {
+			hello.Will.Purpose = hello.Purpose
+		}
+	}
+	return c.attach(client, hello, connack)
+}
+
+func (c *connection) logIn(hello *mqtt.Connect) (*guard.Client, error) {
+	address, _ := netip.ParseAddrPort(c.socket.RemoteAddr().String())
+	who := eval.Client{ClientID: hello.ClientID, IP: address.Addr().Unmap().WithZone(""), TLS: c.secure != nil}
+	if !c.certificates.IdentifiesClients() {
+		return c.server.guard.Authenticate(who, hello.Username, hello.Password)
+	}
+	var err error
+	if who.Name, err = c.certificates.Identify(c.secure.ConnectionState().PeerCertificates); err != nil {
+		return nil, mqtt.Errorf(mqtt.NotAuthorized, "%v", err)
+	}
+	return &guard.Client{Client: who}, nil
+}
+
+// attach may have to wait for another connection. It holds no lock meanwhile, and
+// catches up afterwards with a reload or a shutdown that found no session yet.
+func (c *connection) attach(client *guard.Client, hello *mqtt.Connect, connack mqtt.Connack) error {
+	session, err := c.server.hub.Attach(c.socket, client, hello, connack)
+	if err != nil {
+		return err
+	}
+	c.mu.Lock()
+	c.client, c.session = client, session
+	if c.stopped != nil {
+		session.Interrupt(c.stopped)
+	}
+	c.mu.Unlock()
+	c.recheck()
+	return nil
+}
+
+func (c *connection) loginHolds() bool {
+	if !c.certificates.IdentifiesClients() {
+		return c.server.guard.StillAdmits(c.client)
+	}
+	_, err := c.certificates.Identify(c.secure.ConnectionState().PeerCertificates)
+	return err == nil
+}
+
+func (c *connection) recheck() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.session != nil && !c.loginHolds() {
+		c.session.Interrupt(errRevoked)
+	}
+}
+
+func (c *connection) refuse(hello *mqtt.Connect, cause error) {
+	switch {
+	case errors.Is(cause, io.EOF): // a health check, or a port scan
+		return
+	case os.IsTimeout(cause):
+		cause = errors.New("no CONNECT arrived within limits.connect_timeout")
+	}
+	// A name that is not an account may be a password in the wrong field.
+	name := hello.Username
+	if !c.server.guard.HasAccount(name) {
+		name = ""
+	}
+	c.server.log.Warn(name+"\x00"+cause.Error(), "connection refused", "requester", name, "address", c.socket.RemoteAddr(), "reason", cause)
+	if reason, ok := errors.AsType[*mqtt.Error](cause); ok && hello.Version != 0 {
+		_, _ = c.socket.Write((&mqtt.Connack{Code: reason.Code}).Encode(hello.Version)) // a first, small write does not block
+	}
+}

@@ -1,0 +1,77 @@
+// Package lint finds what is valid in a set of policies, but probably not
+// what its author meant. It only warns; it never takes part in a decision.
+package lint
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/mqttguard/mqttguard/internal/files/diag"
+	"github.com/mqttguard/mqttguard/policy"
+)
+
+// Check returns the warnings for a model, in order of position.
+func Check(m *policy.Model) diag.List {
+	c := &checker{model: m}
+	c.derivations()
+	c.hiddenPolicies()
+	c.unknownAttributes()
+	c.unheldPurposes()
+	c.carvedTopics()
+	for _, p := range m.Policies {
+		c.locationWithoutKeep(p)
+		c.grantByClientID(p)
+	}
+	return c.warnings.Sorted()
+}
+
+type checker struct {
+	model    *policy.Model
+	warnings diag.List
+}
+
+type set = map[string]bool
+
+func (c *checker) warnf(pos policy.Pos, format string, args ...any) {
+	warning := c.model.Problem(pos, fmt.Sprintf(format, args...))
+	warning.Warning = true
+	c.warnings = append(c.warnings, warning)
+}
+
+// inDecisionOrder returns the policies in the order in which they are tried.
+func inDecisionOrder(policies []*policy.Policy) []*policy.Policy {
+	allows := func(p *policy.Policy) int {
+		if p.Deny {
+			return 0
+		}
+		return 1
+	}
+	return slices.SortedStableFunc(slices.Values(policies), func(a, b *policy.Policy) int {
+		return cmp.Or(cmp.Compare(b.Priority, a.Priority), cmp.Compare(allows(a), allows(b)))
+	})
+}
+
+// conjuncts returns the conditions that must all hold for c to hold.
+func conjuncts(c policy.Condition) []policy.Condition {
+	if all, ok := c.(*policy.Composite); ok && all.Connective == policy.And {
+		return all.Terms
+	}
+	if c == nil {
+		return nil
+	}
+	return []policy.Condition{c}
+}
+
+// enumerate joins names for a sentence, and counts those beyond the first few.
+func enumerate(names []string) string {
+	const shown = 3
+	if len(names) > shown+1 {
+		names = append(names[:shown:shown], fmt.Sprintf("%d others", len(names)-shown))
+	}
+	if last := len(names) - 1; last > 0 {
+		return strings.Join(names[:last], ", ") + " and " + names[last]
+	}
+	return strings.Join(names, "")
+}
