@@ -27,8 +27,8 @@ func (h *Hub) Attach(socket net.Conn, client *guard.Client, hello *mqtt.Connect,
 	c.wire = wire{socket: socket, open: true, idle: make(chan struct{}, 1)}
 	c.lifetime, c.abandon = context.WithCancel(context.Background())
 	for {
-		rival, will, err := h.claim(c, hello, connack)
-		will.execute()
+		rival, will, err := h.tryAttach(c, hello, connack)
+		will.publish()
 		if err != nil {
 			c.abandon()
 			return nil, err
@@ -42,9 +42,9 @@ func (h *Hub) Attach(socket net.Conn, client *guard.Client, hello *mqtt.Connect,
 	}
 }
 
-// claim attaches c, or returns the connection that is in its way. It also returns
+// tryAttach attaches c, or returns the connection that is in its way. It also returns
 // the will of a session that had to make room.
-func (h *Hub) claim(c *Conn, hello *mqtt.Connect, connack mqtt.Connack) (rival *Conn, will testament, err error) {
+func (h *Hub) tryAttach(c *Conn, hello *mqtt.Connect, connack mqtt.Connack) (rival *Conn, will dueWill, err error) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	key := sessionKey{c.client.Name, c.client.ClientID}
@@ -78,7 +78,7 @@ func (h *Hub) claim(c *Conn, hello *mqtt.Connect, connack mqtt.Connack) (rival *
 }
 
 // makeWay readies the session for a new connection, or returns the present one.
-func (s *session) makeWay(cleanStart bool) (rival *Conn, will testament) {
+func (s *session) makeWay(cleanStart bool) (rival *Conn, will dueWill) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	switch {
@@ -99,7 +99,7 @@ func (s *session) join(c *Conn, hello *mqtt.Connect) {
 	s.client.Store(c.client)
 	s.listening.Store(true)
 	if len(s.subscriptions) > 0 {
-		s.hub.subscriptions.generation.Add(1) // routes hold the client's old address
+		s.hub.subscriptions.generation.Add(1) // entries hold the client's old address
 	}
 	s.hub.counters.connections.Add(1)
 	s.save()
@@ -128,10 +128,10 @@ func (c *Conn) Detach(cause error) {
 	defer c.drain()
 	defer close(c.detached)
 	c.flush()
-	c.leave(cause).execute()
+	c.leave(cause).publish()
 }
 
-func (c *Conn) leave(cause error) testament {
+func (c *Conn) leave(cause error) dueWill {
 	h, s := c.hub, c.session
 	h.mu.Lock()
 	defer h.mu.Unlock()
@@ -148,7 +148,7 @@ func (c *Conn) leave(cause error) testament {
 	if s.expiry == 0 || !s.durable() {
 		return s.end()
 	}
-	var will testament
+	var will dueWill
 	if s.will != nil && s.will.Delay == 0 {
 		will = s.takeWill()
 	}

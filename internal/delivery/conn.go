@@ -210,7 +210,7 @@ func (c *Conn) Acknowledged(t mqtt.Type, id uint16, code mqtt.Code) {
 	case t == mqtt.TypePubrec && f.qos == 2 && !code.Failed():
 		c.sendRelease(f)
 	case t == mqtt.TypePuback && f.qos == 1, t == mqtt.TypePubrec && f.qos == 2, t == mqtt.TypePubcomp && f.released:
-		s.land(f)
+		s.finish(f)
 	}
 }
 

@@ -6,7 +6,7 @@
 // comes. All state lives in memory, and a journal mirrors the part that must
 // survive a crash. Acknowledgements wait for that journal.
 //
-// Locks are taken in this order: a route, the hub, a session, and last any one of
+// Locks are taken in this order: an entry, the hub, a session, and last any one of
 // the subscriptions, the retained messages and the journal.
 // Clause numbers are those of MQTT 5.
 package delivery
@@ -45,15 +45,15 @@ type Hub struct {
 	journal *store.Journal
 
 	subscriptions subscriptions
-	routes        routes
+	topics        topicCache
 	retained      retainedMessages
 	counters      counters
 
 	mu         sync.Mutex
 	sessions   map[sessionKey]*session
-	shares     map[string]*share // by requester
-	durable    int               // sessions that are on disk
-	lastNumber uint64            // of a durable session
+	usage      map[string]*queueUsage // by requester
+	durable    int                    // sessions that are on disk
+	lastNumber uint64                 // of a durable session
 
 	// running is held for reading by timers, so that Close can wait for them.
 	running sync.RWMutex
@@ -63,8 +63,8 @@ type Hub struct {
 // Open loads what the database holds. Nothing expires or fires before Resume.
 func Open(o Options) (*Hub, error) {
 	h := &Hub{guard: o.Guard, limits: o.Limits, log: ratelog.New(o.Log)}
-	h.sessions, h.shares = map[sessionKey]*session{}, map[string]*share{}
-	h.routes.byTopic, h.routes.disabled = map[string]*route{}, o.NoCache
+	h.sessions, h.usage = map[sessionKey]*session{}, map[string]*queueUsage{}
+	h.topics.byTopic, h.topics.disabled = map[string]*topicEntry{}, o.NoCache
 	h.retained.expiring = map[string]*retainedMessage{}
 	var err error
 	if h.journal, err = store.OpenJournal(o.DB, o.Log, (&loader{hub: h}).load); err != nil {
@@ -90,7 +90,7 @@ func (h *Hub) Resume() {
 }
 
 func (h *Hub) tidy() {
-	h.routes.evictUnused()
+	h.topics.evictUnused()
 	h.expireRetained(time.Now())
 }
 

@@ -170,7 +170,7 @@ func (l *Link) take() (out Outgoing, found, more bool) {
 		return out, false, true
 	}
 	l.review.Record()
-	s.launch(it.seq, it.QoS, it)
+	s.addInFlight(it.seq, it.QoS, it)
 	out = Outgoing{Seq: it.seq, Message: *it.Allowed, Dup: it.Dup}
 	out.QoS, out.Retain = it.QoS, it.Retain
 	return out, true, true
@@ -182,7 +182,7 @@ func (l *Link) Done(seq uint64) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if f := s.flightAt(seq); f != nil {
-		s.land(f)
+		s.finish(f)
 		l.signal()
 	}
 }

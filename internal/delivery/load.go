@@ -104,7 +104,7 @@ func (l *loader) subscription(r *subscriptionRecord) error {
 
 func (l *loader) item(seq uint64, r *itemRecord) error {
 	it := &item{
-		Owed:     guard.Owed{Constraints: r.Constraints, Purpose: r.Purpose, Filter: r.Filter},
+		Queued:   guard.Queued{Constraints: r.Constraints, Purpose: r.Purpose, Filter: r.Filter},
 		Envelope: mqtt.Envelope{QoS: r.QoS, Retain: r.Retain, SubscriptionIDs: r.SubscriptionIDs},
 		seq:      seq, stored: true, released: r.Original == nil,
 	}

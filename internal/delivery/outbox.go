@@ -16,8 +16,8 @@ const packetIDs = math.MaxUint16
 
 func packetID(seq uint64) uint16 { return uint16(seq%packetIDs) + 1 } //nolint:gosec // below packetIDs
 
-// share is what all the sessions of one requester have queued.
-type share struct {
+// queueUsage is what all the sessions of one requester have queued.
+type queueUsage struct {
 	bytes    atomic.Int64
 	sessions int // guarded by the hub's lock
 }
@@ -38,7 +38,7 @@ type outbox struct {
 
 // item is a message that waits, or that may have to be sent again.
 type item struct {
-	guard.Owed
+	guard.Queued
 	mqtt.Envelope
 	seq      uint64
 	size     int64
@@ -64,7 +64,7 @@ type flight struct {
 func (s *session) hasRoomFor(size int64) bool {
 	limits, total := &s.hub.limits, s.hub.counters.queuedBytes.Load()+size
 	// The last quarter is kept for modest requesters, so that one cannot starve the rest.
-	crowded := total > limits.MaxTotalQueuedBytes/4*3 && s.share.bytes.Load()+size > limits.MaxTotalQueuedBytes/64
+	crowded := total > limits.MaxTotalQueuedBytes/4*3 && s.usage.bytes.Load()+size > limits.MaxTotalQueuedBytes/64
 	return s.items < limits.MaxQueuedMessages && s.bytes+size <= limits.MaxQueuedBytes &&
 		total <= limits.MaxTotalQueuedBytes && !crowded
 }
@@ -89,7 +89,7 @@ func (s *session) purge(now time.Time) {
 func (s *session) account(it *item, sign int) {
 	s.items += sign
 	s.bytes += int64(sign) * it.size
-	s.share.bytes.Add(int64(sign) * it.size)
+	s.usage.bytes.Add(int64(sign) * it.size)
 	s.hub.counters.queued.Add(int64(sign))
 	s.hub.counters.queuedBytes.Add(int64(sign) * it.size)
 	if it.Retain && s.retainedOwed != nil {
@@ -113,7 +113,7 @@ func (o *outbox) admits(seq uint64, receiveMaximum int) bool {
 	return o.inFlight < receiveMaximum && (o.flights.len() == 0 || seq-o.flights.at(0).seq < packetIDs)
 }
 
-func (o *outbox) launch(seq uint64, qos byte, it *item) *flight {
+func (o *outbox) addInFlight(seq uint64, qos byte, it *item) *flight {
 	o.flights.push(flight{seq: seq, qos: qos, item: it})
 	o.inFlight++
 	return o.flights.at(o.flights.len() - 1)
@@ -138,8 +138,8 @@ func (o *outbox) flightAt(seq uint64) *flight {
 	return o.flights.at(i)
 }
 
-// land finishes a flight.
-func (s *session) land(f *flight) {
+// finish finishes a flight.
+func (s *session) finish(f *flight) {
 	if f.item != nil {
 		s.discard(f.item)
 	}

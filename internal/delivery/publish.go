@@ -25,30 +25,30 @@ type publisher struct {
 	session *session // nil for the broker itself
 	client  *guard.Client
 
-	trial       guard.Trial
-	now         time.Time
-	replaying   *retainedMessage
-	lastRoute   *route
-	toFlush     []*Conn
-	received    uint64
-	touchedDisk bool
+	decider        guard.Decider
+	now            time.Time
+	replaying      *retainedMessage
+	lastTopicEntry *topicEntry
+	toFlush        []*Conn
+	received       uint64
+	touchedDisk    bool
 }
 
 // publish is the path of every message: from a client, a will or the upstream.
 func (p *publisher) publish(m *mqtt.Message, purpose string, promised promise) mqtt.Code {
 	p.received++
 	p.now = m.Time
-	r := p.lockRoute(m.Topic)
-	defer func() { p.hub.routes.unlock(r) }()
+	r := p.lockTopic(m.Topic)
+	defer func() { p.hub.topics.unlock(r) }()
 
-	p.trial.Open(p.hub.guard, &r.topic, m, p.now)
-	if m = p.trial.Write(r.writerClaim(p.client, purpose)); m == nil {
+	p.decider.Open(p.hub.guard, &r.topic, m, p.now)
+	if m = p.decider.Write(r.writeRequest(p.client, purpose)); m == nil {
 		return mqtt.NotAuthorized
 	}
 	if m.Topic != r.topic.Name { // a constraint has rewritten it
-		p.hub.routes.unlock(r)
-		r = p.lockRoute(m.Topic)
-		p.trial.Open(p.hub.guard, &r.topic, m, p.now)
+		p.hub.topics.unlock(r)
+		r = p.lockTopic(m.Topic)
+		p.decider.Open(p.hub.guard, &r.topic, m, p.now)
 	}
 	if promised == refusable && p.cannotSave(m, r) {
 		return mqtt.ServerUnavailable
@@ -59,7 +59,7 @@ func (p *publisher) publish(m *mqtt.Message, purpose string, promised promise) m
 	if promised == retainOnly {
 		return mqtt.Success
 	}
-	p.trial.UpdateContext() // first, so that the reading that starts a situation is delivered under it
+	p.decider.UpdateContext() // first, so that the reading that starts a situation is delivered under it
 
 	p.hub.refresh(r) // after retain: a new subscriber gets the message one way or the other
 	for i := range r.targets {
@@ -72,14 +72,14 @@ func (p *publisher) publish(m *mqtt.Message, purpose string, promised promise) m
 }
 
 // cannotSave reports whether the message needs a disk that is failing.
-func (p *publisher) cannotSave(m *mqtt.Message, r *route) bool {
+func (p *publisher) cannotSave(m *mqtt.Message, r *topicEntry) bool {
 	p.hub.refresh(r)
 	return (m.Retain || r.durable || p.touchedDisk) && p.hub.journal.Fault() != nil
 }
 
 // deliver gives a session one copy, under the best grant among its subscriptions.
 func (p *publisher) deliver(t *target) bool {
-	m := p.trial.Message()
+	m := p.decider.Message()
 	if m.QoS == 0 && !t.session.listening.Load() {
 		return false
 	}
@@ -90,7 +90,7 @@ func (p *publisher) deliver(t *target) bool {
 			c.decision = eval.Decision{}
 			continue
 		}
-		c.decision = p.trial.Decide(&c.claim)
+		c.decision = p.decider.Decide(&c.request)
 		if best == nil || guard.Outranks(c.decision, best.decision) {
 			best = c
 		}
@@ -98,7 +98,7 @@ func (p *publisher) deliver(t *target) bool {
 	if best == nil {
 		return false
 	}
-	grant := p.trial.Constrain(&best.claim, best.decision)
+	grant := p.decider.Constrain(&best.request, best.decision)
 	if grant == nil {
 		return false
 	}
@@ -108,7 +108,7 @@ func (p *publisher) deliver(t *target) bool {
 			c.address(&e, m)
 		}
 	}
-	return t.session.offer(p, &best.claim, grant, &e)
+	return t.session.offer(p, &best.request, grant, &e)
 }
 
 // address adds a subscription's wishes to an envelope [MQTT-3.3.4-2] [MQTT-3.3.4-4].
@@ -158,7 +158,7 @@ func (p *publisher) flush() {
 	}
 	clear(p.toFlush)
 	p.toFlush = p.toFlush[:0]
-	p.trial.Close()
+	p.decider.Close()
 	if p.received > 0 {
 		p.hub.counters.received.Add(p.received)
 		p.received = 0

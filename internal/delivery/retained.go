@@ -72,7 +72,7 @@ func (p *publisher) retain(m *mqtt.Message, promised promise) (accepted bool) {
 	var next *retainedMessage
 	var record []byte
 	if len(m.Payload) > 0 { // [MQTT-3.3.1-6]
-		next = &retainedMessage{Message: p.trial.Keep()}
+		next = &retainedMessage{Message: p.decider.Keep()}
 		if p.session != nil {
 			next.origin = p.session.key.origin()
 		}
@@ -109,7 +109,7 @@ func (p *publisher) replay(r *retainedMessage, subs ...*subscription) {
 	}
 	p.now, p.replaying = time.Now(), r
 	defer func() { p.replaying = nil }()
-	p.trial.OpenKept(p.hub.guard, &guard.Topic{Name: r.Topic}, r.Message, p.now)
+	p.decider.OpenKept(p.hub.guard, &guard.Topic{Name: r.Topic}, r.Message, p.now)
 	p.deliver(&t)
 }
 

@@ -16,18 +16,18 @@ var reviews = sync.Pool{New: func() any { return new(guard.Review) }}
 
 // offer hands a granted message to the session: straight to its connection if
 // nothing is in the way, else to its outbox. It reports whether it was taken.
-func (s *session) offer(p *publisher, claim *guard.Claim, grant *guard.Grant, e *mqtt.Envelope) bool {
+func (s *session) offer(p *publisher, request *guard.Request, grant *guard.Grant, e *mqtt.Envelope) bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.ended || p.replaying != nil && p.replaying.replaced.Load() || e.QoS == 0 && !s.listening.Load() {
 		return false
 	}
 	c := s.conn
-	direct := c != nil && c.client == claim.Client && s.waiting.len() == 0 && c.canSend(e.QoS, s.nextSeq)
+	direct := c != nil && c.client == request.Client && s.waiting.len() == 0 && c.canSend(e.QoS, s.nextSeq)
 
 	var it *item
 	if !direct || e.QoS > 0 && s.durable() {
-		if it = s.keep(p, claim, grant, e); it == nil {
+		if it = s.keep(p, request, grant, e); it == nil {
 			return false
 		}
 	}
@@ -39,7 +39,7 @@ func (s *session) offer(p *publisher, claim *guard.Claim, grant *guard.Grant, e 
 	case !direct:
 		s.waiting.push(it)
 	case c.send(grant.Message, e, seq, it, p.now):
-		p.trial.Record(claim, grant)
+		p.decider.Record(request, grant)
 	default:
 		return false
 	}
@@ -49,8 +49,8 @@ func (s *session) offer(p *publisher, claim *guard.Claim, grant *guard.Grant, e 
 
 // keep makes an item, on disk if it is owed across a restart. It returns nil
 // when the outbox is full.
-func (s *session) keep(p *publisher, claim *guard.Claim, grant *guard.Grant, e *mqtt.Envelope) *item {
-	it := &item{Owed: p.trial.Owe(claim, grant), Envelope: *e, seq: s.nextSeq}
+func (s *session) keep(p *publisher, request *guard.Request, grant *guard.Grant, e *mqtt.Envelope) *item {
+	it := &item{Queued: p.decider.Queue(request, grant), Envelope: *e, seq: s.nextSeq}
 	it.size = it.Size()
 	it.stored = s.durable() && (e.QoS > 0 || s.link != nil && e.Retain)
 	if !s.hasRoomFor(it.size) {
@@ -116,7 +116,7 @@ func (c *Conn) send(m *mqtt.Message, e *mqtt.Envelope, seq uint64, it *item, now
 		it = nil
 	}
 	if e.QoS > 0 {
-		s.launch(seq, e.QoS, it)
+		s.addInFlight(seq, e.QoS, it)
 	}
 	if e.QoS == 2 && s.durable() { // the client must not learn an id that a crash could make us forget
 		c.hold = c.hub.journal.Tail()
@@ -151,7 +151,7 @@ func (s *session) stillOwes(it *item, review *guard.Review, now time.Time) bool 
 		s.dropped(Expired)
 		return false
 	}
-	if !s.hub.guard.Review(review, s.client.Load(), &it.Owed, now) {
+	if !s.hub.guard.Review(review, s.client.Load(), &it.Queued, now) {
 		s.dropped(Revoked)
 		return false
 	}
@@ -162,7 +162,7 @@ func (s *session) stillOwes(it *item, review *guard.Review, now time.Time) bool 
 // QoS 2 gets the PUBREL, or it would take the id's next message for a repeat.
 func (c *Conn) withdraw(it *item) {
 	if it.QoS == 2 && it.Dup {
-		c.sendRelease(c.session.launch(it.seq, it.QoS, it))
+		c.sendRelease(c.session.addInFlight(it.seq, it.QoS, it))
 	} else {
 		c.session.discard(it)
 	}

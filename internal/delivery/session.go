@@ -26,7 +26,7 @@ func (k sessionKey) origin() uint64 {
 type session struct {
 	hub    *Hub
 	key    sessionKey
-	share  *share
+	usage  *queueUsage
 	number uint64 // its name on disk; 0 if it ends with its connection
 
 	client    atomic.Pointer[guard.Client] // as it last connected
@@ -53,11 +53,11 @@ func (s *session) durable() bool { return s.number != 0 }
 
 // newSession makes and registers a session. The hub is locked.
 func (h *Hub) newSession(key sessionKey, number uint64) *session {
-	if h.shares[key.requester] == nil {
-		h.shares[key.requester] = new(share)
+	if h.usage[key.requester] == nil {
+		h.usage[key.requester] = new(queueUsage)
 	}
-	s := &session{hub: h, key: key, number: number, share: h.shares[key.requester]}
-	s.share.sessions++
+	s := &session{hub: h, key: key, number: number, usage: h.usage[key.requester]}
+	s.usage.sessions++
 	h.sessions[key] = s
 	if s.durable() {
 		h.durable++
@@ -68,7 +68,7 @@ func (h *Hub) newSession(key sessionKey, number uint64) *session {
 
 // end forgets the session, and returns its will if that has not fired yet.
 // The hub and the session are locked.
-func (s *session) end() testament {
+func (s *session) end() dueWill {
 	h := s.hub
 	s.ended = true
 	s.stopClocks()
@@ -84,8 +84,8 @@ func (s *session) end() testament {
 	}
 	s.outbox = outbox{}
 	delete(h.sessions, s.key)
-	if s.share.sessions--; s.share.sessions == 0 {
-		delete(h.shares, s.key.requester)
+	if s.usage.sessions--; s.usage.sessions == 0 {
+		delete(h.usage, s.key.requester)
 	}
 	if s.durable() {
 		h.durable--
@@ -97,13 +97,13 @@ func (s *session) end() testament {
 // startClocks sets the timers of a session that has no connection. It is locked.
 func (s *session) startClocks() {
 	left := s.left
-	at := func(d time.Duration, due func() testament) {
+	at := func(d time.Duration, due func() dueWill) {
 		s.clocks = append(s.clocks, s.hub.after(time.Until(left.Add(d)), func() {
-			s.whileAwaySince(left, due).execute()
+			s.whileAwaySince(left, due).publish()
 		}))
 	}
 	if s.will != nil && s.will.Delay < s.expiry {
-		at(s.will.Delay, func() testament {
+		at(s.will.Delay, func() dueWill {
 			defer s.save()
 			return s.takeWill()
 		})
@@ -114,13 +114,13 @@ func (s *session) startClocks() {
 }
 
 // whileAwaySince runs f under both locks, unless the client has come back.
-func (s *session) whileAwaySince(left time.Time, f func() testament) testament {
+func (s *session) whileAwaySince(left time.Time, f func() dueWill) dueWill {
 	s.hub.mu.Lock()
 	defer s.hub.mu.Unlock()
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.ended || !s.left.Equal(left) {
-		return testament{}
+		return dueWill{}
 	}
 	return f()
 }
@@ -149,21 +149,21 @@ func (h *Hub) capExpiry(asked time.Duration) time.Duration {
 	return asked
 }
 
-// testament is a will that is due. The zero value has none.
-type testament struct {
+// dueWill is a will that is due. The zero value has none.
+type dueWill struct {
 	session *session
 	client  *guard.Client
 	will    *mqtt.Will
 }
 
-func (s *session) takeWill() testament {
-	t := testament{session: s, client: s.client.Load(), will: s.will}
+func (s *session) takeWill() dueWill {
+	t := dueWill{session: s, client: s.client.Load(), will: s.will}
 	s.will = nil
 	return t
 }
 
-// execute publishes the will under the rules and logins of this moment. No lock is held.
-func (t testament) execute() {
+// publish publishes the will under the rules and logins of this moment. No lock is held.
+func (t dueWill) publish() {
 	if t.will == nil || !t.session.hub.guard.StillAdmits(t.client) {
 		return
 	}

@@ -82,8 +82,8 @@ func (ss *subscriptions) remove(sub *subscription) {
 	}
 }
 
-// fill finds the subscribers of a route's topic, and returns how many there are.
-func (ss *subscriptions) fill(r *route) (found int) {
+// fill finds the subscribers of an entry's topic, and returns how many there are.
+func (ss *subscriptions) fill(r *topicEntry) (found int) {
 	r.targets, r.groups, r.durable = nil, nil, false
 	pick := func(sub *subscription) choice {
 		found++

@@ -1,6 +1,6 @@
 // Package guard holds the points at which the broker stops to ask: may this
 // client log in, may it write this, and what may it read? Live, retained, queued,
-// will, shared and bridged messages and the HTTP API all pass through a [Trial].
+// will, shared and bridged messages and the HTTP API all pass through a [Decider].
 package guard
 
 import (
@@ -72,10 +72,10 @@ func (g *Guard) Denials() (reads, writes uint64) { return g.deniedReads.Load(), 
 // Fetch decides, constrains and records one message for a reader that has no
 // subscription and names the topic.
 func (g *Guard) Fetch(client eval.Client, purpose string, m *mqtt.Message) eval.Outcome {
-	var t Trial
-	claim := &Claim{Client: &Client{Client: client}, Purpose: purpose, Filter: m.Topic}
-	t.OpenKept(g, &Topic{Name: m.Topic}, m, time.Now())
-	outcome := t.apply(claim, t.decide(claim, policy.Read))
-	t.record(claim, outcome.Decision, outcome.Err)
+	var d Decider
+	req := &Request{Client: &Client{Client: client}, Purpose: purpose, Filter: m.Topic}
+	d.OpenKept(g, &Topic{Name: m.Topic}, m, time.Now())
+	outcome := d.apply(req, d.decide(req, policy.Read))
+	d.record(req, outcome.Decision, outcome.Err)
 	return *outcome
 }

@@ -8,12 +8,12 @@ import (
 	"github.com/mqttguard/mqttguard/policy"
 )
 
-// repeatDenial is how often the same denial of one claim is offered to the log.
+// repeatDenial is how often the same denial of one request is offered to the log.
 const repeatDenial = 10 * time.Second
 
-// Claim is a client's standing wish to read, or to write, one topic. It remembers
+// Request is a client's standing wish to read, or to write, one topic. It remembers
 // where its last outcome was counted, and nothing that a decision depends on.
-type Claim struct {
+type Request struct {
 	Client  *Client
 	Purpose string // as stated
 	Filter  string // through which it reads
@@ -30,51 +30,51 @@ type outcomeKey struct {
 }
 
 // Record notes in the activity record that a grant was carried out.
-func (t *Trial) Record(claim *Claim, grant *Grant) { t.record(claim, grant.decision, nil) }
+func (d *Decider) Record(req *Request, grant *Grant) { d.record(req, grant.decision, nil) }
 
-func (t *Trial) record(claim *Claim, d eval.Decision, withheld error) {
-	if claim.Client.Trusted {
+func (d *Decider) record(req *Request, decision eval.Decision, withheld error) {
+	if req.Client.Trusted {
 		return
 	}
-	key := outcomeKey{topic: t.subject.Topic, decision: d}
+	key := outcomeKey{topic: d.subject.Topic, decision: decision}
 	if withheld != nil {
 		key.withheld = withheld.Error()
 	}
-	if claim.counted != key {
-		claim.counted, claim.counter, claim.logged = key, t.guard.activity.Counter(t.activityKey(claim, key)), time.Time{}
+	if req.counted != key {
+		req.counted, req.counter, req.logged = key, d.guard.activity.Counter(d.activityKey(req, key)), time.Time{}
 	}
-	claim.counter.Add(t.request.Now)
-	if d.Verdict == eval.Denied {
-		t.reportDenial(claim, key)
+	req.counter.Add(d.input.Now)
+	if decision.Verdict == eval.Denied {
+		d.reportDenial(req, key)
 	}
 }
 
-func (t *Trial) activityKey(claim *Claim, o outcomeKey) audit.Key {
+func (d *Decider) activityKey(req *Request, o outcomeKey) audit.Key {
 	key := audit.Key{
-		Owner: o.topic.Owner(), Topic: o.topic.Name(), Requester: claim.Client.Name,
-		Policy: o.decision.Policy.Name(), Access: t.request.Access, Verdict: o.decision.Verdict, Reason: o.withheld,
+		Owner: o.topic.Owner(), Topic: o.topic.Name(), Requester: req.Client.Name,
+		Policy: o.decision.Policy.Name(), Access: d.input.Access, Verdict: o.decision.Verdict, Reason: o.withheld,
 	}
 	if key.Reason == "" {
 		key.Reason = o.decision.Reason.String()
 	}
 	if o.decision.Reason != eval.PurposeRefused {
-		key.Purpose, _ = claim.Client.requester(t.set).Purpose(claim.Purpose)
+		key.Purpose, _ = req.Client.requester(d.set).Purpose(req.Purpose)
 	}
 	return key
 }
 
-func (t *Trial) reportDenial(claim *Claim, o outcomeKey) {
-	g, access := t.guard, t.request.Access
+func (d *Decider) reportDenial(req *Request, o outcomeKey) {
+	g, access := d.guard, d.input.Access
 	if access == policy.Write {
 		g.deniedWrites.Add(1)
 	} else {
 		g.deniedReads.Add(1)
 	}
-	if t.request.Now.Sub(claim.logged) < repeatDenial {
+	if d.input.Now.Sub(req.logged) < repeatDenial {
 		return
 	}
-	claim.logged = t.request.Now
-	key := t.activityKey(claim, o)
+	req.logged = d.input.Now
+	key := d.activityKey(req, o)
 	fields := []any{"requester", key.Requester, "access", access.String(), "topic", key.Topic, "reason", key.Reason}
 	if key.Policy != "" {
 		fields = append(fields, "policy", key.Policy)

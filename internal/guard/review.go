@@ -10,8 +10,8 @@ import (
 	"github.com/mqttguard/mqttguard/policy"
 )
 
-// Owed is a granted message that has to wait, with what it takes to decide it again.
-type Owed struct {
+// Queued is a granted message that has to wait, with what it takes to decide it again.
+type Queued struct {
 	Original    *mqtt.Message // conditions read this
 	Allowed     *mqtt.Message // what every decision so far allows; Original if that is all of it
 	Constraints string        // the ID of those that made Allowed
@@ -20,88 +20,88 @@ type Owed struct {
 }
 
 // Size estimates the memory that keeping it takes, in bytes.
-func (o *Owed) Size() int64 {
-	if o.Allowed == o.Original {
-		return o.Original.Size()
+func (q *Queued) Size() int64 {
+	if q.Allowed == q.Original {
+		return q.Original.Size()
 	}
-	return o.Original.Size() + o.Allowed.Size()
+	return q.Original.Size() + q.Allowed.Size()
 }
 
-// Owe turns a grant into something that outlives the trial.
-func (t *Trial) Owe(claim *Claim, grant *Grant) Owed {
-	return Owed{
-		Original: t.Keep(), Allowed: t.keepGranted(grant),
-		Constraints: grant.decision.Policy.ConstraintsID(), Purpose: claim.Purpose, Filter: claim.Filter,
+// Queue turns a grant into something that outlives the decider.
+func (d *Decider) Queue(req *Request, grant *Grant) Queued {
+	return Queued{
+		Original: d.Keep(), Allowed: d.keepGranted(grant),
+		Constraints: grant.decision.Policy.ConstraintsID(), Purpose: req.Purpose, Filter: req.Filter,
 	}
 }
 
-func (t *Trial) keepGranted(grant *Grant) *mqtt.Message {
-	m, last := grant.Message, t.lastReduced
-	if m == t.message {
-		return t.Keep()
+func (d *Decider) keepGranted(grant *Grant) *mqtt.Message {
+	m, last := grant.Message, d.lastReduced
+	if m == d.message {
+		return d.Keep()
 	}
 	if last == nil || last.Topic != m.Topic || last.Properties != m.Properties || !bytes.Equal(last.Payload, m.Payload) {
-		t.lastReduced = m.Clone()
+		d.lastReduced = m.Clone()
 	}
-	return t.lastReduced
+	return d.lastReduced
 }
 
 // Review is the working memory of Guard.Review. The zero value is ready to use.
 type Review struct {
-	trial    Trial
+	decider  Decider
 	topic    Topic
-	claim    Claim
+	req      Request
 	decision eval.Decision
 }
 
 // Review decides a waiting message again, and reports whether it may be sent. It
-// cuts o.Allowed down to what the present decision allows too, and never widens it.
-func (g *Guard) Review(r *Review, client *Client, o *Owed, now time.Time) bool {
-	if r.topic.Name != o.Original.Topic {
-		r.topic = Topic{Name: o.Original.Topic}
+// cuts q.Allowed down to what the present decision allows too, and never widens it.
+func (g *Guard) Review(r *Review, client *Client, q *Queued, now time.Time) bool {
+	if r.topic.Name != q.Original.Topic {
+		r.topic = Topic{Name: q.Original.Topic}
 	}
-	if c := &r.claim; c.Client != client || c.Purpose != o.Purpose || c.Filter != o.Filter {
-		r.claim = Claim{Client: client, Purpose: o.Purpose, Filter: o.Filter}
+	if c := &r.req; c.Client != client || c.Purpose != q.Purpose || c.Filter != q.Filter {
+		r.req = Request{Client: client, Purpose: q.Purpose, Filter: q.Filter}
 	}
-	t := &r.trial
-	t.OpenKept(g, &r.topic, o.Original, now)
-	r.decision = t.Decide(&r.claim)
+	d := &r.decider
+	d.OpenKept(g, &r.topic, q.Original, now)
+	r.decision = d.Decide(&r.req)
 	constraints := r.decision.Policy.ConstraintsID()
-	if r.decision.Verdict == eval.Granted || r.decision.Verdict == eval.Constrained && constraints == o.Constraints {
+	if r.decision.Verdict == eval.Granted || r.decision.Verdict == eval.Constrained && constraints == q.Constraints {
 		return true
 	}
 	// A topic that gets a pseudonym only now would give itself away: its QoS,
 	// packet id and subscription identifiers were chosen under the real name.
-	allowed := r.narrow(o)
-	if allowed == nil || allowed.Topic != o.Allowed.Topic {
+	allowed := r.narrow(q)
+	if allowed == nil || allowed.Topic != q.Allowed.Topic {
 		return false
 	}
-	o.Allowed, o.Constraints = allowed, constraints
+	q.Allowed, q.Constraints = allowed, constraints
 	return true
 }
 
 // narrow returns what both the earlier decisions and the present one allow, or nil.
-func (r *Review) narrow(o *Owed) *mqtt.Message {
-	t := &r.trial
-	grant := t.Constrain(&r.claim, r.decision) // on the original, which filters such as zone must see
+func (r *Review) narrow(q *Queued) *mqtt.Message {
+	d := &r.decider
+	grant := d.Constrain(&r.req, r.decision) // on the original, which filters such as zone must see
 	if grant == nil {
 		return nil
 	}
-	if o.Allowed == o.Original {
+	if q.Allowed == q.Original {
 		return grant.Message.Clone()
 	}
 	// An average comes from history and not from its input, so it could undo the earlier constraints.
 	if slices.ContainsFunc(r.decision.Policy.Definition().Constraints, isAverage) {
 		return nil
 	}
-	t.turnTo(t.subject.Topic, o.Allowed)
-	t.request.Preview = true // a throttle has counted this message just above
-	if grant = t.Constrain(&r.claim, r.decision); grant == nil {
+	d.setMessage(d.subject.Topic, q.Allowed)
+	d.input.Preview = true // a throttle has counted this message just above
+	if grant = d.Constrain(&r.req, r.decision); grant == nil {
 		return nil
 	}
 	both := grant.Message.Clone()
-	if both.Topic == o.Original.Topic {
-		both.Topic = o.Allowed.Topic // an earlier pseudonym stays
+	if both.Topic == q.Original.Topic {
+		both.Topic = q.Allowed.Topic // an earlier pseudonym stays
 	}
 	return both
 }
@@ -109,4 +109,4 @@ func (r *Review) narrow(o *Owed) *mqtt.Message {
 func isAverage(c policy.Constraint) bool { return c.Kind == "average" }
 
 // Record notes that the message last reviewed has been sent.
-func (r *Review) Record() { r.trial.record(&r.claim, r.decision, nil) }
+func (r *Review) Record() { r.decider.record(&r.req, r.decision, nil) }

@@ -1,0 +1,126 @@
+package hooks_test
+
+import (
+	"log/slog"
+	"net/netip"
+	"path/filepath"
+	"testing"
+	"time"
+
+	"go.etcd.io/bbolt"
+
+	"github.com/mqttguard/mqttguard/constraint"
+	"github.com/mqttguard/mqttguard/eval"
+	"github.com/mqttguard/mqttguard/hooks"
+	"github.com/mqttguard/mqttguard/internal/mqtt"
+	"github.com/mqttguard/mqttguard/internal/storage/audit"
+	"github.com/mqttguard/mqttguard/policy"
+	"github.com/mqttguard/mqttguard/sensorstate"
+)
+
+const releasedEntities = `
+version: 1
+entities:
+  meter: {topics: ["meter/{user}"], owner: "{user}"}
+`
+
+const releasedGrant = `
+policies:
+  rough:
+    entities: [meter]
+    when: requester.name == "bob"
+    constraints: [{round: {step: 10}}]
+`
+
+func releasedSet(t *testing.T, text string) *eval.Set {
+	t.Helper()
+	model, err := policy.Parse(policy.File{Path: "p.yaml", Data: []byte(text)})
+	if err != nil {
+		t.Fatal(err)
+	}
+	set, err := eval.Compile(model, eval.Options{})
+	if err != nil {
+		t.Fatal(err)
+	}
+	return set
+}
+
+func releasedGuard(t *testing.T) (*hooks.Guard, *sensorstate.Store) {
+	t.Helper()
+	log := slog.New(slog.DiscardHandler)
+	db, err := bbolt.Open(filepath.Join(t.TempDir(), "activity.db"), 0o600, &bbolt.Options{NoSync: true})
+	if err != nil {
+		t.Fatal(err)
+	}
+	activity, err := audit.Open(db, audit.Options{Log: log})
+	if err != nil {
+		t.Fatal(err)
+	}
+	context, err := sensorstate.Open(nil, sensorstate.Options{})
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { _, _, _ = context.Close(), activity.Close(), db.Close() })
+	g := hooks.New(hooks.Options{
+		Context: context, Constraints: constraint.NewState([]byte("secret")), Activity: activity, Log: log,
+		AllowAnonymous: true, MaxFailedLogins: 1,
+	})
+	g.UsePolicies(releasedSet(t, releasedEntities+releasedGrant))
+	return g, context
+}
+
+func TestReleasedNamesCarryAMessage(t *testing.T) {
+	g, context := releasedGuard(t)
+	alice, bob := &hooks.Client{Client: eval.Client{Name: "alice"}}, &hooks.Client{Client: eval.Client{Name: "bob"}}
+	m := &mqtt.Message{Topic: "meter/alice", Payload: []byte("42"), Time: time.Now()}
+
+	var trial hooks.Trial
+	trial.Open(g, &hooks.Topic{Name: m.Topic}, m, m.Time)
+	if trial.Write(&hooks.Claim{Client: bob}) != nil || trial.Write(&hooks.Claim{Client: alice}) != trial.Message() {
+		t.Fatal("only the owner may write")
+	}
+	trial.UpdateContext()
+	if latest, _ := context.Latest(m.Topic); string(latest.Payload) != "42" {
+		t.Errorf("the latest value is %q", latest.Payload)
+	}
+	read := &hooks.Claim{Client: bob, Filter: "meter/+"}
+	decision := trial.Decide(read)
+	grant := trial.Constrain(read, decision)
+	if grant == nil || string(grant.Message.Payload) != "40" || !hooks.Outranks(decision, eval.Decision{}) {
+		t.Fatalf("bob got %+v", grant)
+	}
+	trial.Record(read, grant)
+	owed := trial.Owe(read, grant)
+	trial.Close()
+
+	var review hooks.Review
+	if !g.Review(&review, bob, &owed, time.Now()) || string(owed.Allowed.Payload) != "40" || owed.Size() == 0 {
+		t.Fatalf("the waiting message became %+v", owed.Allowed)
+	}
+	review.Record()
+	if got := g.Fetch(bob.Client, "", m); string(got.Payload) != "40" {
+		t.Errorf("Fetch gave %q", got.Payload)
+	}
+	g.UsePolicies(releasedSet(t, releasedEntities))
+	if g.Review(&review, bob, &owed, time.Now()) {
+		t.Error("the waiting message outlived its grant")
+	}
+	if reads, writes := g.Denials(); reads != 1 || writes != 1 {
+		t.Errorf("%d reads and %d writes were denied, want one of each", reads, writes)
+	}
+}
+
+func TestReleasedNamesLogIn(t *testing.T) {
+	g, _ := releasedGuard(t)
+	g.UseAccounts(nil)
+	client, err := g.Authenticate(eval.Client{ClientID: "c"}, "", nil)
+	if err != nil || client.ClientID != "c" || !g.StillAdmits(client) || g.AllowsPurpose(client, "care") {
+		t.Errorf("the anonymous client is %+v, %v", client, err)
+	}
+	if stamp, err := g.Login("alice", []byte("guess"), netip.IPv6Loopback()); err == nil || g.LoginValid("alice", stamp) {
+		t.Error("a login worked without an account")
+	}
+	if g.HasAccount("alice") || len(g.Accounts()) > 0 || !g.HasEntity("meter/alice") || g.ConstraintState() == nil {
+		t.Error("the guard misreports what it holds")
+	}
+}

@@ -1,0 +1,201 @@
+package guard
+
+import (
+	"errors"
+	"time"
+
+	"github.com/mqttguard/mqttguard/eval"
+	"github.com/mqttguard/mqttguard/internal/mqtt"
+	"github.com/mqttguard/mqttguard/internal/mqtt/topic"
+	"github.com/mqttguard/mqttguard/policy"
+)
+
+var (
+	errNamedLevel = errors.New("the filter names a level that is pseudonymized; it needs a wildcard there")
+	errLongTopic  = errors.New("the topic is too long with a pseudonym in it")
+)
+
+// Topic remembers what the policies say about a topic, until they change.
+type Topic struct {
+	Name     string
+	resolved *eval.Topic
+}
+
+// Forget lets go of the policies.
+func (t *Topic) Forget() { t.resolved = nil }
+
+// Decider tries requests on one message, all under the same policies and at the same
+// moment. It is for one goroutine, which reuses it from message to message.
+type Decider struct {
+	guard   *Guard
+	set     *eval.Set
+	message *mqtt.Message
+	kept    *mqtt.Message // message, in memory that outlives the decider
+	subject eval.Message
+	input   eval.Request
+	outcome eval.Outcome
+	grant   Grant
+	reduced mqtt.Message
+	written mqtt.Message
+	// lastReduced is shared by all who are owed the same result.
+	lastReduced *mqtt.Message
+}
+
+// Grant is what a reader gets. It is valid until the decider's next call.
+type Grant struct {
+	Message    *mqtt.Message
+	Pseudonyms uint64 // bit i is set if level i of the topic was replaced
+	decision   eval.Decision
+	common     bool // the next reader of this message with this decision gets it too
+}
+
+// Open starts the decider of a message whose payload is only borrowed.
+func (d *Decider) Open(g *Guard, where *Topic, m *mqtt.Message, now time.Time) {
+	d.guard, d.set = g, g.set.Load()
+	if where.resolved == nil || where.resolved.Set() != d.set {
+		where.resolved = d.set.Topic(where.Name)
+	}
+	d.input = eval.Request{Message: &d.subject, Now: now, Context: g.context, State: g.constraints}
+	d.setMessage(where.resolved, m)
+}
+
+// OpenKept is Open for a message that will never change.
+func (d *Decider) OpenKept(g *Guard, where *Topic, m *mqtt.Message, now time.Time) {
+	d.Open(g, where, m, now)
+	d.kept = m
+}
+
+func (d *Decider) setMessage(where *eval.Topic, m *mqtt.Message) {
+	d.message, d.kept, d.lastReduced, d.grant.common = m, nil, nil, false
+	d.subject.Reset(where, m.Payload, m.QoS, m.Retain, m.Time)
+}
+
+// Close lets go of the message and the policies, which an idle client would
+// otherwise keep in memory. The decider can be opened again.
+func (d *Decider) Close() {
+	if d.set != nil {
+		d.subject.Reset(nil, nil, 0, false, time.Time{})
+		d.set, d.message, d.kept, d.lastReduced = nil, nil, nil, nil
+		d.input, d.outcome, d.grant = eval.Request{}, eval.Outcome{}, Grant{}
+		d.reduced, d.written = mqtt.Message{}, mqtt.Message{}
+	}
+}
+
+// Message returns the message on decider.
+func (d *Decider) Message() *mqtt.Message { return d.message }
+
+// Keep returns the message in memory of its own, copying it at most once.
+func (d *Decider) Keep() *mqtt.Message {
+	if d.kept == nil {
+		d.kept = d.message.Clone()
+	}
+	return d.kept
+}
+
+// Write decides and constrains the publication. It returns the message as it is
+// accepted, which the decider is about from then on, or nil.
+func (d *Decider) Write(req *Request) *mqtt.Message {
+	grant := d.Constrain(req, d.decide(req, policy.Write))
+	if grant == nil {
+		return nil
+	}
+	d.Record(req, grant)
+	if grant.Message != d.message {
+		d.written = *grant.Message
+		d.setMessage(d.subject.Topic, &d.written)
+	}
+	return d.message
+}
+
+// UpdateContext makes an accepted write a reading.
+func (d *Decider) UpdateContext() {
+	d.guard.context.Update(&d.subject)
+	d.set.Observe(&d.subject, d.guard.constraints)
+}
+
+// Decide decides a read. Constrain carries the decision out.
+func (d *Decider) Decide(req *Request) eval.Decision { return d.decide(req, policy.Read) }
+
+func (d *Decider) decide(req *Request, access policy.Access) eval.Decision {
+	d.input.Access = access
+	if req.Client.Trusted {
+		return eval.Decision{Verdict: eval.Granted}
+	}
+	if len(req.Purpose) > mqtt.MaxPurposeLength {
+		return eval.Decision{Reason: eval.PurposeRefused}
+	}
+	d.setRequester(req)
+	decision := d.set.Decide(&d.input)
+	// Whoever asks for a topic by name would learn whose pseudonym it is. Refusing
+	// before the constraints run also keeps a throttle from giving that away.
+	if decision.Verdict == eval.Constrained && access == policy.Read && !topic.WildAt(req.Filter, d.subject.Topic.Pseudonyms(decision.Policy)) {
+		return eval.Decision{Reason: eval.Withheld, Policy: decision.Policy}
+	}
+	return decision
+}
+
+func (d *Decider) setRequester(req *Request) {
+	d.input.Requester, d.input.Purpose = req.Client.requester(d.set), req.Purpose
+}
+
+// Constrain returns what the decision lets through, or records why nothing does.
+func (d *Decider) Constrain(req *Request, decision eval.Decision) *Grant {
+	if decision.Verdict == eval.Granted {
+		d.grant = Grant{Message: d.message, decision: decision}
+		return &d.grant
+	}
+	if d.grant.common && d.grant.decision == decision {
+		return &d.grant
+	}
+	outcome := d.apply(req, decision)
+	if outcome.Verdict == eval.Denied {
+		d.record(req, outcome.Decision, outcome.Err)
+		return nil
+	}
+	d.reduced = *d.message
+	d.reduced.Topic, d.reduced.Payload = outcome.Topic, outcome.Payload
+	d.reduced.Properties = reduceProperties(d.message.Properties, outcome.Pseudonymized)
+	d.grant = Grant{Message: &d.reduced, Pseudonyms: outcome.Levels, decision: decision, common: outcome.Common}
+	return &d.grant
+}
+
+// apply returns an outcome that is valid until the next call.
+func (d *Decider) apply(req *Request, decision eval.Decision) *eval.Outcome {
+	outcome := &d.outcome
+	if decision.Reason == eval.Withheld {
+		*outcome = eval.Outcome{Decision: decision, Err: errNamedLevel}
+		return outcome
+	}
+	d.setRequester(req)
+	if *outcome = d.set.Apply(&d.input, decision); outcome.Levels != 0 && topic.CheckName(outcome.Topic) != nil {
+		*outcome = eval.Outcome{Decision: eval.Decision{Reason: eval.Withheld, Policy: decision.Policy}, Err: errLongTopic}
+	}
+	return outcome
+}
+
+// reduceProperties leaves out what could carry the data that constraints removed.
+func reduceProperties(p *mqtt.Properties, pseudonymized bool) *mqtt.Properties {
+	if p == nil {
+		return nil
+	}
+	reduced := &mqtt.Properties{UTF8: p.UTF8, ContentType: p.ContentType}
+	if !pseudonymized {
+		reduced.ResponseTopic, reduced.CorrelationData = p.ResponseTopic, p.CorrelationData
+	}
+	return reduced
+}
+
+// Outranks reports whether a is the better of two decisions for one client: the
+// grant with the higher priority, and on a tie the one without constraints.
+func Outranks(a, b eval.Decision) bool {
+	switch {
+	case a.Verdict == eval.Denied || b.Verdict == eval.Denied:
+		return a.Verdict != eval.Denied
+	case a.Policy.Priority() != b.Policy.Priority():
+		return a.Policy.Priority() > b.Policy.Priority()
+	case a.Verdict != b.Verdict:
+		return a.Verdict == eval.Granted
+	default: // the same choice every time, or a client could collect both
+		return a.Policy.FileOwner()+"/"+a.Policy.Name() < b.Policy.FileOwner()+"/"+b.Policy.Name()
+	}
+}
