@@ -12,23 +12,33 @@ const (
 	UnspecifiedError       Code = 0x80
 	MalformedPacket        Code = 0x81
 	ProtocolError          Code = 0x82
+	ImplementationError    Code = 0x83
 	UnsupportedVersion     Code = 0x84
 	ClientIDNotValid       Code = 0x85
 	BadUserNameOrPassword  Code = 0x86
 	NotAuthorized          Code = 0x87
 	ServerUnavailable      Code = 0x88
+	ServerBusy             Code = 0x89
+	Banned                 Code = 0x8A
 	ServerShuttingDown     Code = 0x8B
 	BadAuthMethod          Code = 0x8C
 	KeepAliveTimeout       Code = 0x8D
 	SessionTakenOver       Code = 0x8E
 	TopicFilterInvalid     Code = 0x8F
 	TopicNameInvalid       Code = 0x90
+	PacketIDInUse          Code = 0x91
 	PacketIDNotFound       Code = 0x92
 	ReceiveMaximumExceeded Code = 0x93
 	TopicAliasInvalid      Code = 0x94
 	PacketTooLarge         Code = 0x95
+	MessageRateTooHigh     Code = 0x96
 	QuotaExceeded          Code = 0x97
+	AdministrativeAction   Code = 0x98
+	PayloadFormatInvalid   Code = 0x99
+	RetainNotSupported     Code = 0x9A
+	QoSNotSupported        Code = 0x9B
 	ConnectionRateExceeded Code = 0x9F
+	WildcardsNotSupported  Code = 0xA2
 )
 
 // Failed reports whether the code is a refusal or an error.
