@@ -8,17 +8,14 @@ import (
 	"log/slog"
 	"net"
 	"slices"
-	"sync"
 	"sync/atomic"
 
 	"github.com/mqttguard/mqttguard/config"
 	"github.com/mqttguard/mqttguard/constraint"
 	"github.com/mqttguard/mqttguard/internal/delivery"
+	"github.com/mqttguard/mqttguard/internal/engine"
 	"github.com/mqttguard/mqttguard/internal/files/certs"
-	"github.com/mqttguard/mqttguard/internal/guard"
 	"github.com/mqttguard/mqttguard/internal/mqtt/server"
-	"github.com/mqttguard/mqttguard/internal/storage/audit"
-	"github.com/mqttguard/mqttguard/internal/storage/store"
 	"github.com/mqttguard/mqttguard/sensorstate"
 )
 
@@ -40,27 +37,16 @@ type Broker struct {
 	options Options
 	log     *slog.Logger
 
-	dir      *store.Dir
-	context  *sensorstate.Store
-	activity *audit.Record
-	guard    *guard.Guard
+	engine   *engine.Engine
 	hub      *delivery.Hub
 	server   *server.Server
-
-	influx   influxPart
 	upstream upstreamPart
 
 	certificates map[*config.TLS]*certs.Holder // for each listener with TLS, and for HTTP
 	addresses    []net.Addr
 	httpAddress  net.Addr
 
-	reloading sync.Mutex
-	state     atomic.Pointer[state]
-
-	closing   atomic.Bool
-	closers   []func() error
-	closeOnce sync.Once
-	closeErr  error
+	closing atomic.Bool
 }
 
 // Start runs a broker with a configuration from [config.Load] or [config.Default],
@@ -68,35 +54,24 @@ type Broker struct {
 // broker watches its policies, passwords and certificates until it is closed.
 func Start(cfg *config.Config, o Options) (*Broker, error) {
 	b := &Broker{cfg: cfg, options: o, log: cmp.Or(o.Log, slog.Default()), certificates: certificateHolders(cfg)}
-	if err := b.start(); err != nil {
-		return nil, errors.Join(err, b.Close())
-	}
-	b.log.Info("ready")
-	return b, nil
-}
-
-func (b *Broker) start() error {
-	watcher := b.newWatcher() // before reading, so that no change slips between
-	loaded, err := b.load()
+	var err error
+	b.engine, err = engine.Open(cfg, engine.Options{
+		Log: b.log, Constraints: o.Constraints, Providers: o.Providers,
+		Files: b.loginFiles(), LoadFiles: b.loadLogins, RulesChanged: func() { b.hub.RulesChanged() },
+	})
 	if err != nil {
-		return err
+		return nil, err
 	}
-	for _, step := range []func() error{
-		b.openDir, b.startInflux, b.openContext, b.openActivity, b.startGuard,
-		func() error { b.use(loaded); return nil },
-		b.openHub, b.startUpstream, b.listen, b.startHTTP,
-	} {
+	for _, step := range []func() error{b.openHub, b.startUpstream, b.listen, b.startHTTP} {
 		if err := step(); err != nil {
-			return err
+			return nil, errors.Join(err, b.Close())
 		}
 	}
 	b.hub.Resume()
-	b.watch(watcher)
-	return nil
+	b.engine.Watch()
+	b.log.Info("ready")
+	return b, nil
 }
-
-// onClose adds a step to Close. The steps run in reverse.
-func (b *Broker) onClose(step func() error) { b.closers = append(b.closers, step) }
 
 // Addresses returns where the MQTT listeners are bound, in the configuration's order.
 func (b *Broker) Addresses() []net.Addr { return slices.Clone(b.addresses) }
@@ -106,11 +81,6 @@ func (b *Broker) HTTPAddress() net.Addr { return b.httpAddress }
 
 // Close disconnects all clients, saves what is unsaved and releases the data folder.
 func (b *Broker) Close() error {
-	b.closeOnce.Do(func() {
-		b.closing.Store(true)
-		for _, step := range slices.Backward(b.closers) {
-			b.closeErr = errors.Join(b.closeErr, step())
-		}
-	})
-	return b.closeErr
+	b.closing.Store(true)
+	return b.engine.Close()
 }

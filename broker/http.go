@@ -54,7 +54,7 @@ func (b *Broker) startHTTP() error {
 			b.log.Error("the console has stopped", "error", err)
 		}
 	}()
-	b.onClose(func() error {
+	b.engine.OnClose(func() error {
 		ctx, cancel := context.WithTimeout(context.Background(), httpGrace)
 		defer cancel()
 		if server.Shutdown(ctx) != nil {
@@ -69,10 +69,10 @@ func (b *Broker) startHTTP() error {
 
 func (b *Broker) newConsole() http.Handler {
 	return console.New(console.Options{
-		Guard: b.guard, Readings: b.context, Activity: b.activity,
+		Guard: b.engine.Guard, Readings: b.engine.Context, Activity: b.engine.Activity,
 		Policies: &ownerfile.Folder{
-			Path: b.cfg.Policies, Options: b.evalOptions(), Activate: b.reloadFile,
-			InForce: func() *ruleset.Rules { return b.state.Load().rules },
+			Path: b.cfg.Policies, Options: b.engine.EvalOptions(), Activate: b.engine.ReloadFile,
+			InForce: func() *ruleset.Rules { return b.engine.State().Rules },
 		},
 		Status: b.status, Clients: b.hub.Clients,
 		Ready:          func() bool { return !b.closing.Load() && b.hub.Fault() == nil },
@@ -81,16 +81,17 @@ func (b *Broker) newConsole() http.Handler {
 }
 
 func (b *Broker) status() metrics.Status {
-	current := b.state.Load()
+	current := b.engine.State()
 	s := metrics.Status{
-		Delivery: b.hub.Stats(), StorageFault: b.hub.Fault(), Activity: b.activity.Stats(),
-		Rules: current.rules, LoadedAt: current.loadedAt, ReloadError: current.reloadErr,
+		Delivery: b.hub.Stats(), StorageFault: b.hub.Fault(), Activity: b.engine.Activity.Stats(),
+		Rules: current.Rules, LoadedAt: current.LoadedAt, ReloadError: current.ReloadError,
 	}
-	s.ContextTopics, s.ContextBytes = b.context.Usage()
+	s.ContextTopics, s.ContextBytes = b.engine.Context.Usage()
 	if upstream, ok := b.upstreamStatus(); ok {
 		s.Upstream = &upstream
 	}
-	if influx, ok := b.influxStatus(); ok {
+	if b.engine.Influx != nil {
+		influx := b.engine.Influx.Status()
 		s.InfluxDB = &influx
 	}
 	return s

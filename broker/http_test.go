@@ -30,7 +30,7 @@ func TestNotReadyWhileClosingOrUnableToSave(t *testing.T) {
 	expect("while running", http.StatusOK)
 
 	alice := r.connect("alice")
-	if err := r.dir.Close(); err != nil { // stands in for a failing disk
+	if err := r.engine.Dir.Close(); err != nil { // stands in for a failing disk
 		t.Fatal(err)
 	}
 	alice.Send(&packets.Publish{Topic: "alice/a", Payload: []byte("kept"), Retain: true, Properties: &packets.Properties{}})

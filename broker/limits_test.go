@@ -141,7 +141,7 @@ func TestTrafficThatNeedsNoDiskLeavesSessionsAlone(t *testing.T) {
 	}
 	subscriber.Cut()
 	testkit.Eventually(t, "the will", func() bool { return r.hub.Stats().Received == 4 })
-	db, err := r.dir.DB("sessions")
+	db, err := r.engine.Dir.DB("sessions")
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -204,7 +204,7 @@ func TestOneClientCannotMultiplyTheWorkOfAMessage(t *testing.T) {
 func TestAFailingDiskSparesWhatDoesNotNeedIt(t *testing.T) {
 	r := newRig(t, entities)
 	r.connect("alice", raw.Session("c")).Subscribe("alice/#", 1).Leave()
-	db, err := r.dir.DB("sessions")
+	db, err := r.engine.Dir.DB("sessions")
 	if err != nil || db.Close() != nil {
 		t.Fatal("cannot break the database")
 	}
@@ -216,5 +216,5 @@ func TestAFailingDiskSparesWhatDoesNotNeedIt(t *testing.T) {
 	if r.Close() == nil {
 		t.Error("Close hides that changes were lost")
 	}
-	r.closeErr = nil
+	r.start() // for the rig to stop
 }

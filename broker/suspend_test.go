@@ -24,7 +24,7 @@ func TestAnOwnersFileHoldsUpNeitherARevocationNorAStart(t *testing.T) {
 	eve.ExpectSilence()
 
 	// Another owner can still save hers meanwhile.
-	if err := r.reloadFile(policy.File{Path: filepath.Join(r.cfg.Policies, "eve.yaml"), Data: []byte("owner: eve"), Owner: "eve"}); err != nil {
+	if err := r.engine.ReloadFile(policy.File{Path: filepath.Join(r.cfg.Policies, "eve.yaml"), Data: []byte("owner: eve"), Owner: "eve"}); err != nil {
 		t.Error(err)
 	}
 	r.use(path, shares(""))

@@ -14,7 +14,7 @@ func (b *Broker) startUpstream() error {
 	if u == nil {
 		return nil
 	}
-	db, err := b.dir.DB("bridge")
+	db, err := b.engine.Dir.DB("bridge")
 	if err != nil {
 		return err
 	}
@@ -28,7 +28,7 @@ func (b *Broker) startUpstream() error {
 	if err != nil {
 		return err
 	}
-	b.onClose(b.upstream.bridge.Close)
+	b.engine.OnClose(b.upstream.bridge.Close)
 	return nil
 }
 

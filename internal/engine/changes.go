@@ -1,4 +1,4 @@
-package broker
+package engine
 
 import (
 	"crypto/sha256"
@@ -10,13 +10,13 @@ import (
 )
 
 // recordChanges enters in the activity record whose policy files differ.
-func (b *Broker) recordChanges(before, after *ruleset.Rules) {
+func (e *Engine) recordChanges(before, after *ruleset.Rules) {
 	was, is := digestsByOwner(before), digestsByOwner(after)
 	owners := maps.Clone(was)
 	maps.Copy(owners, is)
 	for owner := range owners {
 		if was[owner] != is[owner] {
-			b.activity.PolicyChanged(owner, after.Revision, time.Now())
+			e.Activity.PolicyChanged(owner, after.Revision, time.Now())
 		}
 	}
 }
