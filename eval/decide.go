@@ -34,6 +34,10 @@ func (s *Set) Decide(r *Request) Decision {
 		return Decision{Reason: SystemTopic}
 	case topic.route == nil:
 		return Decision{Reason: NoEntity}
+	case requester.Device != nil && !requester.Device.reaches(topic):
+		return Decision{Reason: OutsideDevice}
+	case requester.Device != nil:
+		return decideOwnThing(r.environment(topic, requester, purpose))
 	case requester.is(topic.owner):
 		return Decision{Verdict: Granted, Reason: Owner}
 	case slices.ContainsFunc(topic.things, requester.is):
@@ -47,7 +51,7 @@ func (s *Set) Decide(r *Request) Decision {
 	return firstToHold(topic.shelves, e)
 }
 
-// decideOwnThing decides for a thing that only an owner's file names. It has
+// decideOwnThing decides for a device, or a thing that only an owner's file names. It has
 // what the owner could grant it by a policy, so the operator can overrule her.
 func decideOwnThing(e *env) Decision {
 	d := firstToHold(e.topic.shelves[:e.topic.operators], e)

@@ -44,6 +44,7 @@ const (
 	DenyPolicy                   // a deny policy holds
 	UnknownDeny                  // a deny policy's condition is unknown
 	Withheld                     // the constraints of an allow policy held the message back
+	OutsideDevice                // the topic is not among those of a device's login, or no longer its owner's
 )
 
 var reasons = [...]string{
@@ -57,6 +58,7 @@ var reasons = [...]string{
 	DenyPolicy:     "a policy denies it",
 	UnknownDeny:    "a policy that denies cannot be ruled out",
 	Withheld:       "a constraint withheld it",
+	OutsideDevice:  "the topic was not given to this device",
 }
 
 // String returns the reason as a phrase, such as "no policy allows it".

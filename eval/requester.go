@@ -17,6 +17,8 @@ type Client struct {
 	ClientID string
 	IP       netip.Addr
 	TLS      bool
+	Device   *Device // nil unless an owner made this login
+	Token    *Token  // nil unless it logged in with a token
 }
 
 // Requester is a client together with what a Set says about it. It must not be changed.
@@ -41,10 +43,18 @@ func (s *Set) Requester(c Client) *Requester {
 	if c.Name == "" {
 		return r
 	}
+	if c.Device != nil {
+		r.kind = "thing"
+		return r
+	}
 	r.kind = "user"
 	if listed := s.requesters[c.Name]; listed != nil {
 		r.kind, r.admin, r.purposes = listed.Kind, listed.Admin, listed.Purposes
 		r.attributes = attributesOf(listed.Attributes)
+	}
+	if c.Token != nil {
+		r.admin = false
+		r.attributes = append(r.attributes, attributesOf(c.Token.Attributes)...) // the first of a name is found
 	}
 	return r
 }

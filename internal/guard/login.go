@@ -89,5 +89,11 @@ func (g *Guard) StillAdmits(c *Client) bool {
 	return c.Login == "" || g.LoginValid(c.Name, c.Login)
 }
 
+// Recall rebuilds a client that was stored with its Login, and reports whether
+// that login still exists. One whose password has changed does.
+func (g *Guard) Recall(who eval.Client, login string) (c *Client, exists bool) {
+	return &Client{Client: who, Login: login}, login == "" || g.HasAccount(who.Name)
+}
+
 // HasAccount reports whether the password file has this name.
 func (g *Guard) HasAccount(name string) bool { return g.accounts.Load().Stamp(name) != "" }
