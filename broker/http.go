@@ -74,7 +74,7 @@ func (b *Broker) newConsole() http.Handler {
 			Path: b.cfg.Policies, Options: b.engine.EvalOptions(), Activate: b.engine.ReloadFile,
 			InForce: func() *ruleset.Rules { return b.engine.State().Rules },
 		},
-		Status: b.status, Clients: b.hub.Clients,
+		Status: b.status, Clients: b.hub.Clients, Accounts: b.consoleAccounts(),
 		Ready:          func() bool { return !b.closing.Load() && b.hub.Fault() == nil },
 		AllowAnonymous: b.cfg.AllowAnonymous, Location: b.cfg.Location(), Log: b.log,
 	})

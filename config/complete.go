@@ -50,6 +50,7 @@ func (c *Config) completeListeners(root place) {
 	}
 	if c.HTTP != nil {
 		listen(root.key("http"), c.HTTP.Address, c.HTTP.TLS)
+		root.key("http").key("metrics").choose(&c.HTTP.Metrics, "open", "admin", "off")
 	}
 }
 

@@ -46,6 +46,7 @@ type TLS struct {
 type HTTP struct {
 	Address string `yaml:"address"`
 	TLS     *TLS   `yaml:"tls"`
+	Metrics string `yaml:"metrics"` // who may read them: "open", "admin" or "off"; empty is "open"
 }
 
 // Limits bounds everything that clients can make grow.

@@ -66,7 +66,7 @@ func TestEveryKindOfValue(t *testing.T) {
 		{Address: ":9001", Protocol: "websocket"},
 	}
 	want.PasswordFile, want.Policies, want.DataDir, want.SecretFile = etc("passwd"), etc("policies"), etc("data"), "secret"
-	want.AllowAnonymous, want.Timezone, want.HTTP = true, "Europe/Berlin", &HTTP{Address: "[::1]:8080"}
+	want.AllowAnonymous, want.Timezone, want.HTTP = true, "Europe/Berlin", &HTTP{Address: "[::1]:8080", Metrics: "open"}
 	want.Limits.MaxPacketSize, want.Limits.MaxQueuedBytes = 1_572_864, 500_000
 	want.Limits.MaxRetainedBytes, want.Limits.MaxKeepalive = 1_000_000, 300
 	want.Activity = Activity{Retention: 168 * time.Hour, MaxBytes: 1 << 30, File: etc("activity.jsonl")}

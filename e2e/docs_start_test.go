@@ -12,13 +12,14 @@ import (
 	"github.com/mqttguard/mqttguard/internal/testkit"
 )
 
-// docsStarterSet runs init and moves its listener to a free port.
+// docsStarterSet runs init and moves its listener and its console to free ports.
 func docsStarterSet(t *testing.T) (dir, address string) {
 	dir, address = t.TempDir(), testkit.FreeAddress(t)
 	if result := testkit.Run(t, dir, "init"); result.Code != 0 {
 		t.Fatal(result.Stderr)
 	}
 	docsEdit(t, filepath.Join(dir, "mqttguard.yaml"), "127.0.0.1:1883", address)
+	docsEdit(t, filepath.Join(dir, "mqttguard.yaml"), "127.0.0.1:8080", testkit.FreeAddress(t))
 	return dir, address
 }
 

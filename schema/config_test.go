@@ -89,7 +89,7 @@ func TestConfigSchemaStatesTheRealDefaults(t *testing.T) {
 	load := func(key, value string) *config.Config {
 		tree := map[string]any{}
 		for key, value := range map[string]string{
-			"listeners.address": ":1", "upstream.url": "tcp://a", "upstream.topics.filter": "a",
+			"listeners.address": ":1", "http.address": ":2", "upstream.url": "tcp://a", "upstream.topics.filter": "a",
 			"influxdb.url": "http://a", "influxdb.bucket": "a", "influxdb.sources.NAME.query": "a",
 			key: value,
 		} {

@@ -1,6 +1,6 @@
 listeners:
   - address: 0.0.0.0:1883
-http: {address: 0.0.0.0:8080}
+http: {address: 0.0.0.0:8080, metrics: admin}
 password_file: /var/lib/mqttguard/passwd
 data_dir: /var/lib/mqttguard/data
 policies: policies

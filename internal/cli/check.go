@@ -63,6 +63,7 @@ func check(cmd *cobra.Command, strict bool) *checkReport {
 	if r.passes(configPath(cmd), err) {
 		r.checkLogins(cfg, configPath(cmd))
 		r.checkCertificates(cfg)
+		r.checkMetrics(cfg.HTTP, configPath(cmd))
 		r.checkPolicies(cfg)
 		if cfg.SecretFile != "" {
 			_, err := store.ReadSecret(cfg.SecretFile)
@@ -121,6 +122,7 @@ func (r *checkReport) checkPolicies(cfg *config.Config) {
 	r.Entities, r.Policies, r.Revision = len(rules.Model.Entities), len(rules.Model.Policies), rules.Revision
 	r.Tests = append(r.Tests, rules.Tests...)
 	r.Problems = append(r.Problems, lint.Check(rules.Model)...)
+	r.checkSystemTopics(rules.Set, cfg.Policies)
 	if r.Entities == 0 {
 		r.warn(cfg.Policies, "no entity is defined, so every topic is closed to everyone")
 	}

@@ -97,7 +97,7 @@ func printNextSteps(out io.Writer, configFile string) {
 	fmt.Fprintln(out, program, "passwd alice    # add users")
 	fmt.Fprintln(out, program, "passwd bob")
 	fmt.Fprintln(out, program, "check           # after each change to the policies")
-	fmt.Fprintln(out, program, "serve")
+	fmt.Fprintln(out, program, "serve           # the console is at http://127.0.0.1:8080")
 }
 
 // checkUnused refuses a folder with policies, to which the starter's would add grants.

@@ -17,6 +17,8 @@ const (
 	denialsShown   = 50
 )
 
+var errNotAdmin = failure{http.StatusForbidden, "This page is for admins."}
+
 type adminPage struct {
 	metrics.Status
 	now     time.Time
@@ -39,7 +41,7 @@ func (p adminPage) Dropped() (n uint64) {
 
 func (v *visit) admin() error {
 	if !v.isAdmin() {
-		return failure{http.StatusForbidden, "This page is for admins."}
+		return errNotAdmin
 	}
 	page := adminPage{
 		Status: v.Status(), now: v.now, Search: strings.TrimSpace(v.r.Form.Get("q")),

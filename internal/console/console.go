@@ -35,6 +35,7 @@ type Options struct {
 	Status   func() metrics.Status
 	Clients  func() []delivery.ClientInfo
 	Ready    func() bool
+	Accounts
 
 	AllowAnonymous bool
 	Location       *time.Location
@@ -73,21 +74,17 @@ func New(o Options) http.Handler {
 		"GET /activity":         (*visit).activity,
 		"GET /why":              (*visit).why,
 		"POST /why":             (*visit).why,
-		"GET /admin":            (*visit).admin,
 	} {
 		mux.Handle(pattern, c.page(handle))
 	}
 	for pattern, handle := range apiRoutes {
 		mux.Handle(pattern, c.api(handle))
 	}
-	mux.HandleFunc("GET /login", c.loginForm)
-	mux.HandleFunc("POST /login", c.login)
-	mux.HandleFunc("POST /logout", c.logout)
 	mux.Handle("GET /static/{name}", http.HandlerFunc(serveStatic))
 	mux.HandleFunc("GET /api/v1/openapi.yaml", serveOpenAPI)
 	mux.HandleFunc("GET /healthz", probe(func() bool { return true }))
 	mux.HandleFunc("GET /readyz", probe(o.Ready))
-	mux.Handle("GET /metrics", metrics.Handler(o.Status))
+	c.routeAccounts(mux)
 
 	value := c.api((*visit).getValue)
 	return c.protect(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {

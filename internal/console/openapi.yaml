@@ -171,9 +171,14 @@ paths:
     get:
       operationId: getMetrics
       summary: Prometheus metrics
-      security: []
+      description: http.metrics says whether they are open, for admins, or off.
+      security: [{}, basic: [], cookie: []]
       responses:
         "200": {description: The metrics., content: {text/plain: {}}}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {description: They are off., content: {text/plain: {}}}
+        "429": {$ref: "#/components/responses/TooManyFailures"}
 
 components:
   securitySchemes:

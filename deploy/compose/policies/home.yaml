@@ -19,8 +19,7 @@ policies:
       - round: {step: 1}
 
 tests:
-  - name: family gets a rounded value
-    requester: bob
+  - name: a stranger gets nothing
+    requester: eve
     topic: home/alice/temperature
-    payload: 21.37
-    expect: {decision: constrained, payload: 21}
+    expect: {decision: denied}

@@ -19,8 +19,9 @@ data_dir: data # retained messages, sessions, context and activity
 # timezone: Europe/Berlin
 
 # The web console, where owners see and decide who gets their data.
-# http:
-#   address: 127.0.0.1:8080
+http:
+  address: 127.0.0.1:8080
+  metrics: admin # counters show when devices send, so only an admin may read them
 
 # Stand in front of a broker that you already run.
 # upstream:

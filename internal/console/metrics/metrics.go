@@ -1,5 +1,5 @@
-// Package metrics reports a broker's status in Prometheus' format. Anyone who
-// reaches the HTTP address can read it, so no label holds a name or a topic.
+// Package metrics reports a broker's status in Prometheus' format. It may be
+// open to anyone who reaches the HTTP address, so no label holds a name or a topic.
 package metrics
 
 import (

@@ -32,13 +32,9 @@ policies:
       - keep: [_type, lat, lon, tst]
       - location: {meters: 1000}
 
-# The broker neither starts nor reloads while a test fails.
+# The broker neither starts nor reloads while a test fails. These test only what
+# must stay closed: a test that expects a grant also stops you from revoking it.
 tests:
-  - name: family gets a rough position
-    requester: bob
-    topic: owntracks/alice/phone
-    payload: {_type: location, lat: 48.7451, lon: 9.1066, batt: 80}
-    expect: {decision: constrained, policy: family}
   - name: a stranger gets no position
     requester: eve
     topic: owntracks/alice/phone

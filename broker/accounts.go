@@ -1,0 +1,7 @@
+package broker
+
+import "github.com/mqttguard/mqttguard/internal/console"
+
+func (b *Broker) consoleAccounts() console.Accounts {
+	return console.Accounts{Config: b.cfg}
+}
