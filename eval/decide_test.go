@@ -49,6 +49,9 @@ entities:
 		{"ops", read, "$SYS/uptime", eval.Owner},
 		{"ops", write, "$SYS/uptime", eval.SystemTopic},
 		{"ops", write, "$SYS", eval.SystemTopic},
+		{"ops", write, "$SYS/broker/connection/state", eval.SystemTopic},
+		{"ops", write, "$SYS/broker/connection/shed/state/x", eval.SystemTopic},
+		{"ops", write, "$SYS/broker/connection/shed/state", eval.Owner},
 	} {
 		d := set.Decide(request(set, c.who, c.access, c.topic, ""))
 		if granted := c.want == eval.Owner || c.want == eval.Thing; d.Reason != c.want || (d.Verdict == eval.Granted) != granted {

@@ -36,7 +36,7 @@ type Reason uint8
 const (
 	NoPolicy       Reason = iota // no policy holds
 	NoEntity                     // the topic belongs to no entity
-	SystemTopic                  // clients never write $SYS
+	SystemTopic                  // clients never write $SYS, but for a bridge's state
 	PurposeRefused               // the requester may not state that purpose
 	Owner                        // the requester owns the topic
 	Thing                        // the requester is one of the entity's things

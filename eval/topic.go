@@ -3,6 +3,7 @@ package eval
 import (
 	"cmp"
 	"slices"
+	"strings"
 
 	"github.com/mqttguard/mqttguard/internal/payload"
 	"github.com/mqttguard/mqttguard/policy"
@@ -27,7 +28,7 @@ type Topic struct {
 // Topic finds the entity, the owner and the policies of a topic name. It never
 // returns nil; a topic without an entity is denied to everyone.
 func (s *Set) Topic(name string) *Topic {
-	t := &Topic{place: s.locate(name, new([]byte)), set: s, system: level(name, 0) == "$SYS"}
+	t := &Topic{place: s.locate(name, new([]byte)), set: s, system: isBrokersOwn(name)}
 	if t.route == nil {
 		return t
 	}
@@ -43,6 +44,13 @@ func (s *Set) Topic(name string) *Topic {
 	}
 	t.observed = slices.ContainsFunc(t.shelves, func(s *shelf) bool { return len(s.observers) > 0 })
 	return t
+}
+
+// isBrokersOwn reports whether no client may write a topic. That is all of $SYS,
+// except where a bridging Mosquitto says whether it is connected.
+func isBrokersOwn(name string) bool {
+	client, ofBridge := strings.CutPrefix(name, "$SYS/broker/connection/")
+	return level(name, 0) == "$SYS" && (!ofBridge || !strings.HasSuffix(client, "/state"))
 }
 
 func (t *Topic) appendThings(things []string, of *route) []string {

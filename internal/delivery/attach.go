@@ -22,7 +22,7 @@ func (h *Hub) Attach(socket net.Conn, client *guard.Client, hello *mqtt.Connect,
 		publisher: publisher{hub: h, client: client},
 		version:   hello.Version, bridge: hello.Bridge, purpose: hello.Purpose,
 		receiveMaximum: min(hello.ReceiveMaximum, h.limits.MaxInflight), maxPacketSize: hello.MaxPacketSize,
-		since: time.Now(), detached: make(chan struct{}),
+		sentAliases: mqtt.Aliases{Max: hello.TopicAliases}, since: time.Now(), detached: make(chan struct{}),
 	}
 	c.wire = wire{socket: socket, open: true, idle: make(chan struct{}, 1)}
 	c.lifetime, c.abandon = context.WithCancel(context.Background())

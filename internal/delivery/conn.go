@@ -1,6 +1,7 @@
 package delivery
 
 import (
+	"cmp"
 	"errors"
 	"sync/atomic"
 	"time"
@@ -23,6 +24,7 @@ type Conn struct {
 	purpose        string // as stated on CONNECT
 	receiveMaximum int
 	maxPacketSize  int
+	sentAliases    mqtt.Aliases // the session's lock guards them
 	since          time.Time
 
 	incoming   mqtt.Message
@@ -118,7 +120,7 @@ func (h *Hub) checkTopic(s string, check func(string) error) error {
 	if topic.Levels(s) > h.limits.MaxTopicLevels {
 		return errTooDeep
 	}
-	return check(s)
+	return cmp.Or(check(s), mqtt.CheckText(s))
 }
 
 // publishOnce handles QoS 2: the message goes out now, and its id is remembered

@@ -231,7 +231,7 @@ func (l *Link) publish(m mqtt.Message, promised promise) store.Ticket {
 	p := &l.publisher
 	defer p.flush()
 	defer func() { p.hub.log.Panic(recover()) }()
-	if p.hub.CheckTopic(m.Topic) != nil {
+	if p.hub.CheckTopic(m.Topic) != nil || m.Properties.CheckText() != nil {
 		p.hub.dropped(BadTopic, p.client)
 		return store.Ticket{}
 	}

@@ -101,6 +101,9 @@ func (p *publisher) retain(m *mqtt.Message, promised promise) (accepted bool) {
 
 // replay offers a retained message to a session that has just subscribed.
 func (p *publisher) replay(r *retainedMessage, subs ...*subscription) {
+	if r.CheckText() != nil { // format 1 could store such a message
+		return
+	}
 	t := target{session: p.session}
 	for _, sub := range subs {
 		if !sub.NoLocal || r.origin != p.session.key.origin() { // [MQTT-3.8.3-3]

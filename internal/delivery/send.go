@@ -101,7 +101,12 @@ func (c *Conn) canSendWaiting() bool {
 func (c *Conn) send(m *mqtt.Message, e *mqtt.Envelope, seq uint64, it *item, now time.Time) bool {
 	s, buf := c.session, c.buffer()
 	e.ID = packetID(seq)
-	grown := mqtt.AppendPublish(*buf, c.version, m, e, now)
+	var grown []byte
+	if c.sentAliases.Max == 0 {
+		grown = mqtt.AppendPublish(*buf, c.version, m, e, now)
+	} else {
+		grown = c.sentAliases.AppendPublish(*buf, m, e, now, c.maxPacketSize)
+	}
 	if len(grown)-len(*buf) > c.maxPacketSize { // [MQTT-3.1.2-25]
 		s.dropped(TooLarge)
 		if it != nil {
@@ -153,6 +158,10 @@ func (s *session) stillOwes(it *item, review *guard.Review, now time.Time) bool 
 	}
 	if !s.hub.guard.Review(review, s.client.Load(), &it.Queued, now) {
 		s.dropped(Revoked)
+		return false
+	}
+	if it.Allowed.CheckText() != nil { // format 1 could store such a message
+		s.dropped(BadTopic)
 		return false
 	}
 	return true

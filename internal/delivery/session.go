@@ -164,7 +164,7 @@ func (s *session) takeWill() dueWill {
 
 // publish publishes the will under the rules and logins of this moment. No lock is held.
 func (t dueWill) publish() {
-	if t.will == nil || !t.session.hub.guard.StillAdmits(t.client) {
+	if t.will == nil || t.will.Message.CheckText() != nil || !t.session.hub.guard.StillAdmits(t.client) {
 		return
 	}
 	m := t.will.Message

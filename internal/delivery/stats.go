@@ -34,7 +34,7 @@ var drops = [dropReasons]struct{ name, explanation string }{
 	Revoked:      {"revoked", "policy no longer allows it"},
 	TooLarge:     {"too_large", "it is larger than the client's Maximum Packet Size"},
 	RetainedFull: {"retained_full", "there is no room to retain it (limits.max_retained_bytes)"},
-	BadTopic:     {"bad_topic", "the upstream's topic is invalid or too deep (limits.max_topic_levels)"},
+	BadTopic:     {"bad_topic", "its topic or a property is invalid, or the topic is too deep (limits.max_topic_levels)"},
 }
 
 func (d Drop) String() string { return drops[d].name }

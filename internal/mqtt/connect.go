@@ -19,6 +19,16 @@ const Forever = math.MaxUint32 * time.Second
 // bridgeBit in the protocol level is how Mosquitto says that it is a bridge.
 const bridgeBit = 0x80
 
+// The Connect Flags (3.1.2.3), but for Clean Start.
+const (
+	flagReserved   = 0x01
+	flagWill       = 0x04
+	flagWillQoS    = 0x18
+	flagWillRetain = 0x20
+	flagPassword   = 0x40
+	flagUsername   = 0x80
+)
+
 // Connect is a CONNECT, with MQTT 3's meanings put in MQTT 5's terms.
 type Connect struct {
 	Version        Version
@@ -32,6 +42,7 @@ type Connect struct {
 	Purpose        string
 	ReceiveMaximum int
 	MaxPacketSize  int
+	TopicAliases   uint16 // how many the client takes
 	Will           *Will
 }
 
@@ -43,8 +54,8 @@ type Will struct {
 	Purpose  string
 }
 
-// Decode fills c from a client's first frame. After an error, Version says how
-// to refuse; it is 0 when the client gets no answer.
+// Decode fills c from a client's first frame. After an error, [Connect.Refusal]
+// has the answer.
 func (c *Connect) Decode(f Frame) error {
 	name, rest, _ := cutString(f.Body)
 	if f.Type() != TypeConnect || len(rest) < 4 || string(name) != "MQTT" && string(name) != "MQIsdp" {
@@ -56,6 +67,9 @@ func (c *Connect) Decode(f Frame) error {
 		return Errorf(UnsupportedVersion, "protocol level %d is not MQTT 3.1, 3.1.1 or 5", level)
 	}
 	c.Version, c.Bridge = level, rest[0]&bridgeBit != 0
+	if !c.validFlags(f.Header&headerFlags, rest[1]) {
+		return malformed("CONNECT flags")
+	}
 
 	body := slices.Clone(f.Body) // mochi's strings point into it
 	body[len(body)-len(rest)] = byte(level)
@@ -73,12 +87,24 @@ func (c *Connect) Decode(f Frame) error {
 	return c.readWill(&pk.Connect, willPresent)
 }
 
+func (c *Connect) validFlags(header, flags byte) bool {
+	hasWill := flags&flagWill != 0
+	switch {
+	case flags&flagReserved != 0, hasWill && flags&flagWillQoS == flagWillQoS: // [MQTT-3.1.2-3] [MQTT-3.1.2-12]
+		return false
+	case c.Version == V31: // it calls the bits below unused, and old clients set them
+		return true
+	case c.Version == V311 && flags&(flagUsername|flagPassword) == flagPassword: // 3.1.1's [MQTT-3.1.2-22]
+		return false
+	default: // [MQTT-2.1.3-1] [MQTT-3.1.2-11] [MQTT-3.1.2-13]
+		return header == 0 && (hasWill || flags&(flagWillQoS|flagWillRetain) == 0)
+	}
+}
+
 // checkLayout walks what follows the keep-alive. mochi's own validation refuses
 // legal packets, such as an empty will, and misses illegal ones.
 func (c *Connect) checkLayout(flags byte, data []byte) (present, willPresent propertySet, err error) {
-	const reserved, will, willQoS, willRetain, password, username = 0x01, 0x04, 0x18, 0x20, 0x40, 0x80
-	ok := flags&reserved == 0 && flags&willQoS != willQoS && // [MQTT-3.1.2-3] [MQTT-3.1.2-12]
-		(flags&will != 0 || flags&(willQoS|willRetain) == 0) // [MQTT-3.1.2-11] [MQTT-3.1.2-13]
+	ok := true
 	properties := func() (set propertySet) {
 		if c.Version == V5 && ok && err == nil {
 			set, data, err = skipProperties(data)
@@ -92,13 +118,13 @@ func (c *Connect) checkLayout(flags byte, data []byte) (present, willPresent pro
 	}
 	present = properties()
 	text(true)
-	if flags&will != 0 {
+	if flags&flagWill != 0 {
 		willPresent = properties()
 		text(true)
 		text(true)
 	}
-	text(flags&username != 0)
-	text(flags&password != 0)
+	text(flags&flagUsername != 0)
+	text(flags&flagPassword != 0)
 	if err == nil && (!ok || len(data) > 0) {
 		err = malformed("CONNECT")
 	}
@@ -109,7 +135,7 @@ func (c *Connect) read(pk *packets.Packet, present propertySet) error {
 	p := &pk.Properties
 	// Copies, so that what a session keeps does not pin the password.
 	c.ClientID, c.Username = strings.Clone(pk.Connect.ClientIdentifier), string(pk.Connect.Username)
-	c.Purpose = statedPurpose(p.User)
+	c.Purpose, c.TopicAliases = statedPurpose(p.User), p.TopicAliasMaximum
 	c.Password, c.CleanStart, c.KeepAlive = pk.Connect.Password, pk.Connect.Clean, pk.Connect.Keepalive
 	c.SessionExpiry, c.ReceiveMaximum, c.MaxPacketSize = seconds(p.SessionExpiryInterval), math.MaxUint16, math.MaxInt32
 	if c.Version < V5 && !c.CleanStart {
@@ -138,7 +164,7 @@ func (c *Connect) readWill(pk *packets.ConnectParams, present propertySet) error
 	}
 	p := &pk.WillProperties
 	c.Will = &Will{
-		Message: Message{Topic: pk.WillTopic, Payload: pk.WillPayload, QoS: pk.WillQos, Retain: pk.WillRetain},
+		Message: Message{Topic: strings.Clone(pk.WillTopic), Payload: pk.WillPayload, QoS: pk.WillQos, Retain: pk.WillRetain},
 		Delay:   seconds(p.WillDelayInterval), Lifetime: seconds(p.MessageExpiryInterval), Purpose: statedPurpose(p.User),
 	}
 	var err error
@@ -146,6 +172,20 @@ func (c *Connect) readWill(pk *packets.ConnectParams, present propertySet) error
 		c.Will.Message.Properties, err = messageProperties(p, present)
 	}
 	return err
+}
+
+// Refusal returns the CONNACK that refuses the client, or nil if it gets none.
+func (c *Connect) Refusal(code Code) []byte {
+	// MQTT 3 has no code for a faulty packet, and "server unavailable" would invite a retry.
+	faulty := code == MalformedPacket || code == ProtocolError || code == TopicNameInvalid
+	if c.Version == 0 || c.Version < V5 && faulty { // 3.1.1's [MQTT-3.1.4-1]
+		return nil
+	}
+	packet := (&Connack{Code: code}).Encode(c.Version)
+	if c.MaxPacketSize > 0 && len(packet) > c.MaxPacketSize { // [MQTT-3.1.2-24]
+		return nil
+	}
+	return packet
 }
 
 // Connack is the answer to a CONNECT. MQTT 3 gets only the first two fields.

@@ -1,6 +1,7 @@
 package mqtt
 
 import (
+	"slices"
 	"time"
 	"unicode/utf8"
 
@@ -57,7 +58,7 @@ func DecodeSubscriptions(f Frame, v Version) (id uint16, subs []Subscription, er
 		if ok && f.Type() == TypeSubscribe {
 			rest, ok = sub.cutOptions(rest, v)
 		}
-		if !ok || !utf8.Valid(filter) {
+		if !ok || !utf8.Valid(filter) || slices.Contains(filter, 0) { // [MQTT-1.5.4-2]
 			return 0, nil, malformed("list of filters")
 		}
 		if subs = append(subs, sub); len(subs) > maxFilters {

@@ -83,11 +83,16 @@ type Envelope struct {
 
 // AppendPublish appends a PUBLISH for m.
 func AppendPublish(buf []byte, v Version, m *Message, e *Envelope, now time.Time) []byte {
+	return appendPublish(buf, v, m.Topic, 0, m, e, now)
+}
+
+// appendPublish sends m under a name, an alias or both. Alias 0 is none.
+func appendPublish(buf []byte, v Version, name string, alias uint16, m *Message, e *Envelope, now time.Time) []byte {
 	header := byte(TypePublish)<<4 | e.QoS<<1
 	if e.Retain {
 		header |= flagRetain
 	}
-	length := 2 + len(m.Topic) + len(m.Payload)
+	length := 2 + len(name) + len(m.Payload)
 	if e.QoS > 0 {
 		length += 2
 		if e.Dup {
@@ -95,26 +100,27 @@ func AppendPublish(buf []byte, v Version, m *Message, e *Envelope, now time.Time
 		}
 	}
 	var properties []byte
-	if v == V5 {
-		properties = encodeProperties(m, e, now)
+	switch {
+	case v < V5:
+	case m.Properties != nil || !m.Expires.IsZero() || len(e.SubscriptionIDs) > 0:
+		properties = encodeProperties(alias, m, e, now)
+	case alias != 0:
+		properties = []byte{3, packets.PropTopicAlias, byte(alias >> 8), byte(alias)}
+	default:
+		properties = []byte{0}
 	}
 	buf = append(buf, header)
 	buf = binary.AppendUvarint(buf, uint64(length+len(properties))) //nolint:gosec // lengths are not negative
-	buf = binary.BigEndian.AppendUint16(buf, uint16(len(m.Topic)))  //nolint:gosec // topics are checked
-	buf = append(buf, m.Topic...)
+	buf = binary.BigEndian.AppendUint16(buf, uint16(len(name)))     //nolint:gosec // topics are checked
+	buf = append(buf, name...)
 	if e.QoS > 0 {
 		buf = binary.BigEndian.AppendUint16(buf, e.ID)
 	}
 	return append(append(buf, properties...), m.Payload...)
 }
 
-var noProperties = []byte{0}
-
-func encodeProperties(m *Message, e *Envelope, now time.Time) []byte {
-	if m.Properties == nil && m.Expires.IsZero() && len(e.SubscriptionIDs) == 0 {
-		return noProperties
-	}
-	all := packets.Properties{SubscriptionIdentifier: e.SubscriptionIDs}
+func encodeProperties(alias uint16, m *Message, e *Envelope, now time.Time) []byte {
+	all := packets.Properties{SubscriptionIdentifier: e.SubscriptionIDs, TopicAlias: alias, TopicAliasFlag: alias != 0}
 	if !m.Expires.IsZero() { // the time that is left [MQTT-3.3.2-6]
 		all.MessageExpiryInterval = uint32(max(1, (m.Expires.Sub(now)+time.Second-1)/time.Second)) //nolint:gosec // it came from a uint32
 	}

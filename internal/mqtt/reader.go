@@ -28,6 +28,9 @@ const (
 	TypeDisconnect
 )
 
+// headerFlags are the bits of a packet's first byte that are not its type.
+const headerFlags = 0x0f
+
 // Frame is one packet, not yet decoded.
 type Frame struct {
 	Header byte
@@ -89,6 +92,9 @@ func (r *Reader) measure(data []byte) (bodyAt, size int, err error) {
 	first := data[0]
 	if r.Version == V31 && Type(first>>4) != TypePublish {
 		first &^= flagDup // 3.1 sets it on any packet that is sent again
+	}
+	if Type(first>>4) == TypeConnect {
+		first &^= headerFlags // they depend on the version, which only the packet's body tells
 	}
 	var header packets.FixedHeader
 	if header.Decode(first) != nil {

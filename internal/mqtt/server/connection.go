@@ -33,6 +33,8 @@ type connection struct {
 	patience time.Duration // for the next bytes; 0 is endless
 	client   *guard.Client
 
+	maxPacketSize int // that the client takes
+
 	mu      sync.Mutex // guards setting session, against interrupt
 	session *delivery.Conn
 	stopped error
@@ -113,6 +115,9 @@ func (c *connection) handle(f mqtt.Frame) error {
 		if err := p.Decode(f, c.version); err != nil {
 			return err
 		}
+		if err := p.Properties.CheckText(); err != nil {
+			return err
+		}
 		return c.session.Publish(&p)
 	case mqtt.TypePuback, mqtt.TypePubrec, mqtt.TypePubrel, mqtt.TypePubcomp:
 		id, code, err := mqtt.DecodeAck(f, c.version)
@@ -140,10 +145,22 @@ func (c *connection) handleSubscriptions(f mqtt.Frame) error {
 	if err != nil {
 		return err
 	}
+	// Before any of it takes effect. An UNSUBACK is as long as a SUBACK.
+	if err := c.checkFits("list of reason codes", mqtt.EncodeSuback(c.version, mqtt.TypeSuback, id, make([]mqtt.Code, len(list)))); err != nil {
+		return err
+	}
 	if f.Type() == mqtt.TypeSubscribe {
 		return c.session.Subscribe(id, list)
 	}
 	c.session.Unsubscribe(id, list)
+	return nil
+}
+
+// checkFits ends a connection that needs an answer which it cannot take [MQTT-3.1.2-24].
+func (c *connection) checkFits(what string, answer []byte) error {
+	if len(answer) > c.maxPacketSize {
+		return mqtt.Errorf(mqtt.PacketTooLarge, "the %s would be larger than the client's Maximum Packet Size", what)
+	}
 	return nil
 }
 

@@ -58,6 +58,10 @@ func (c *connection) admit(hello *mqtt.Connect) error {
 		connack.KeepAlive = hello.KeepAlive
 	}
 	c.version, c.patience = hello.Version, time.Duration(hello.KeepAlive)*time.Second*3/2
+	c.maxPacketSize = hello.MaxPacketSize
+	if err := c.checkConnackFits(hello, connack); err != nil {
+		return err
+	}
 
 	client, err := c.logIn(hello)
 	if err != nil {
@@ -70,11 +74,22 @@ func (c *connection) admit(hello *mqtt.Connect) error {
 		if err := c.server.hub.CheckTopic(hello.Will.Message.Topic); err != nil {
 			return mqtt.Errorf(mqtt.TopicNameInvalid, "will topic: %v", err)
 		}
+		if err := hello.Will.Message.Properties.CheckText(); err != nil {
+			return err
+		}
 		if hello.Will.Purpose == "" {
 			hello.Will.Purpose = hello.Purpose
 		}
 	}
 	return c.attach(client, hello, connack)
+}
+
+// checkConnackFits settles all acknowledgements but SUBACK and UNSUBACK: the others are shorter.
+func (c *connection) checkConnackFits(hello *mqtt.Connect, connack mqtt.Connack) error {
+	if limit := c.server.limits.MaxSessionExpiry; limit > 0 && hello.SessionExpiry > limit {
+		connack.SessionExpiry = limit // as the hub will state it
+	}
+	return c.checkFits("CONNACK", connack.Encode(hello.Version))
 }
 
 func (c *connection) logIn(hello *mqtt.Connect) (*guard.Client, error) {
@@ -136,7 +151,9 @@ func (c *connection) refuse(hello *mqtt.Connect, cause error) {
 		name = ""
 	}
 	c.server.log.Warn(name+"\x00"+cause.Error(), "connection refused", "requester", name, "address", c.socket.RemoteAddr(), "reason", cause)
-	if reason, ok := errors.AsType[*mqtt.Error](cause); ok && hello.Version != 0 {
-		_, _ = c.socket.Write((&mqtt.Connack{Code: reason.Code}).Encode(hello.Version)) // a first, small write does not block
+	if reason, ok := errors.AsType[*mqtt.Error](cause); ok {
+		if packet := hello.Refusal(reason.Code); packet != nil {
+			_, _ = c.socket.Write(packet) // a first, small write does not block
+		}
 	}
 }
