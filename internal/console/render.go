@@ -74,13 +74,17 @@ type layout struct {
 	Admin   bool
 	Section string // the first level of the path
 	Notice  string
-	Page    any // the page's own data, which only its template reads
+	// Requests counts the requests for access that wait for the user's answer.
+	Requests int
+	Page     any // the page's own data, which only its template reads
 }
 
 func (v *visit) render(status int, page string, data any) {
 	section, _, _ := strings.Cut(v.r.URL.Path[1:], "/")
 	var b bytes.Buffer
-	err := pages()[page].Execute(&b, layout{v.user, v.isAdmin(), section, notices[v.r.URL.Query().Get("done")], data})
+	err := pages()[page].Execute(&b, layout{
+		User: v.user, Admin: v.isAdmin(), Section: section, Notice: notices[v.r.URL.Query().Get("done")], Page: data,
+	})
 	if err != nil {
 		http.Error(v.w, v.explainError(err).message, http.StatusInternalServerError)
 		return
