@@ -2,11 +2,16 @@
 // nothing of MQTT connections and does no I/O: the time and the [Context] are
 // handed in with each request.
 //
-// The work is split by how often it happens. [Compile] runs once for a set of
-// files, [Set.Requester] once for a connection, [Set.Topic] once for a topic
-// and [Message.Reset] once for a message. That leaves [Set.Decide] little
-// enough to run for every delivery, so no decision is ever cached. [Set.Apply]
-// then runs the constraints of a decision.
+// The work is split by how often it happens:
+//
+//	set, err := eval.Compile(model, options)  // once for a set of files
+//	requester := set.Requester(client)        // once for a connection
+//	topic := set.Topic(name)                  // once for a topic
+//	message.Reset(topic, payload, …)          // once for a message
+//	decision := set.Decide(request)           // for every delivery
+//	outcome := set.Apply(request, decision)   // runs the decision's constraints
+//
+// Decide is left with so little that no decision is ever cached.
 //
 // Conditions are true, false or unknown. A missing attribute, a missing or
 // stale reading, a payload that does not decode and a type mismatch are all
@@ -14,10 +19,4 @@
 //
 // A Set, a Requester and a Topic are safe for concurrent use. A [Message]
 // holds the working memory of its decisions, and is for one goroutine at a time.
-//
-// Other programs can rely on what it takes to decide: [Compile], [Set] with its
-// methods named above, [Request], [Decision] and [Outcome]. For a Context they
-// use the Store of package sensorstate. The rest is exported for the broker's own
-// packages and may change: whatever has a type from internal/payload, and with
-// that the methods of Context, as well as [Situation], [Window], [Uses] and [Trace].
 package eval

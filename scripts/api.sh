@@ -14,7 +14,7 @@ fi
 # type. No program can tell, so such lines are left out. It does not look inside these
 # types either: each package's deprecated_test.go uses their fields and methods.
 real_breaks() {
-	awk -v internal="$module/internal/[a-z/]+[.]" '
+	awk -v internal="$module/(internal/[a-z/]+|eval)[.]" '
 		/^Ignoring internal package/ || /^$/ { next }
 		{ line = $0; gsub(internal, "", line) }
 		sub(/^[^ ]+ [^ ]+: changed from /, "", line) && split(line, type, " to ") == 2 && type[1] == type[2] { next }

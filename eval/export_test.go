@@ -1,6 +1,0 @@
-package eval
-
-import "time"
-
-// MaxAge returns how long a reading serves as context; 0 is for ever.
-func (t *Topic) MaxAge() time.Duration { return t.maxAge() }

@@ -1,0 +1,126 @@
+package evaluator
+
+import (
+	"errors"
+	"slices"
+
+	"github.com/mqttguard/mqttguard/constraint"
+	"github.com/mqttguard/mqttguard/policy"
+)
+
+// errPanic leaves out the panic's value, which might quote the payload.
+var errPanic = errors.New("a constraint panicked")
+
+// Outcome is a decision together with the message that it lets through. The
+// Output is empty if the verdict is Denied.
+type Outcome struct {
+	Decision
+	constraint.Output
+	Err error // why constraints withheld the message
+	// Common is set if everyone with the same Decision gets this same Output.
+	Common bool
+}
+
+// result is what a chain made of a message, for everyone who gets it that way.
+type result struct {
+	resultKey
+	output constraint.Output
+	err    error
+}
+
+type resultKey struct {
+	chain   *constraint.Chain
+	state   *constraint.State
+	asOwner bool
+	access  policy.Access
+	preview bool
+}
+
+// Apply carries out d, which Decide returned for r. If the constraints withhold
+// the message, it is denied; no later policy gets a say. The payload that comes
+// back is the message's own or is shared with other readers, and must not be
+// changed. It stays valid after the message is reset.
+func (s *Set) Apply(r *Request, d Decision) Outcome {
+	switch d.Verdict {
+	case Granted:
+		return Outcome{Decision: d, Output: constraint.Output{Topic: r.Message.Topic.name, Payload: r.Message.Payload}}
+	case Constrained:
+		output, err := s.constrain(r, d.Policy)
+		if err != nil {
+			return Outcome{Decision: Decision{Denied, Withheld, d.Policy}, Err: err}
+		}
+		return Outcome{Decision: d, Output: output, Common: !d.Policy.chain.PerRequester()}
+	default:
+		return Outcome{Decision: d}
+	}
+}
+
+func (s *Set) constrain(r *Request, p *Policy) (constraint.Output, error) {
+	m := r.Message
+	key := resultKey{p.chain, r.State, p.source.FileOwner != "", r.Access, r.Preview}
+	for i := range m.results {
+		if known := &m.results[i]; known.resultKey == key {
+			return known.output, known.err
+		}
+	}
+	topic, requester := s.resolve(r)
+	in := m.inputFor(topic, p)
+	in.Requester, in.Write = requester.Name, r.Access == policy.Write
+	in.Now, in.State, in.Preview = r.Now, r.State, r.Preview
+	output, err := applySafely(p.chain, in)
+	if !p.chain.PerRequester() {
+		m.results = append(m.results, result{key, output, err})
+	}
+	return output, err
+}
+
+func applySafely(chain *constraint.Chain, in *constraint.Input) (output constraint.Output, err error) {
+	defer func() {
+		if recover() != nil {
+			output, err = constraint.Output{}, errPanic
+		}
+	}()
+	return chain.Apply(in)
+}
+
+// Observe shows an accepted write to the constraints that keep a history, such
+// as average. Call it once for the message, before anyone reads it.
+func (s *Set) Observe(m *Message, state *constraint.State) {
+	topic := m.Topic
+	if topic.set != s {
+		topic = s.Topic(topic.name)
+	}
+	if !topic.observed {
+		return
+	}
+	seen := make([]*constraint.Chain, 0, 8)
+	for _, group := range topic.groups {
+		for _, p := range group.observers {
+			if !slices.Contains(seen, p.chain) {
+				seen = append(seen, p.chain)
+				in := m.inputFor(topic, p)
+				in.Now, in.State = m.Time, state
+				observeSafely(p.chain, in)
+			}
+		}
+	}
+}
+
+// observeSafely lets a panic pass as a message that the history leaves out.
+func observeSafely(chain *constraint.Chain, in *constraint.Input) {
+	defer func() { _ = recover() }()
+	chain.Observe(in)
+}
+
+func (m *Message) inputFor(t *Topic, p *Policy) *constraint.Input {
+	m.input = constraint.Input{Topic: t.name, Variables: t.base, Doc: m.Doc(), Owner: t.owner, Published: m.Time}
+	if p.source.FileOwner != "" {
+		m.input.Variables, m.input.Author = (*ownersView)(&t.place), p.source.FileOwner
+	}
+	return &m.input
+}
+
+// ownersView is a place as the owner's policies see it.
+type ownersView place
+
+func (v *ownersView) Level(variable string) (int, bool) { return (*place)(v).level(variable, true) }

@@ -1,0 +1,6 @@
+package evaluator
+
+import "time"
+
+// MaxAge returns how long a reading serves as context; 0 is for ever.
+func (t *Topic) MaxAge() time.Duration { return t.maxAge() }

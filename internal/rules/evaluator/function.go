@@ -1,0 +1,96 @@
+package evaluator
+
+import (
+	"math"
+	"net/netip"
+
+	"github.com/mqttguard/mqttguard/internal/payload"
+	"github.com/mqttguard/mqttguard/policy"
+)
+
+const earthRadius = 6371008.8 // the mean, in metres
+
+func (s site) call(c *policy.Call, comparedWith policy.Operand) reader {
+	if sensor, ok := c.Args[0].(*policy.Sensor); ok && c.Function == policy.Age {
+		return s.age(sensor, comparedWith)
+	}
+	args := make([]reader, len(c.Args))
+	for i, arg := range c.Args {
+		args[i] = s.operand(arg, nil).read
+	}
+	switch c.Function {
+	case policy.Has:
+		return has(args[0])
+	case policy.Distance:
+		return distance(args)
+	case policy.CIDR:
+		if literal, ok := c.Args[1].(*policy.Literal); ok {
+			if prefix, err := netip.ParsePrefix(literal.Value.Text); err == nil {
+				return cidr(args[0], prefix)
+			}
+		}
+	}
+	s.errorf(c.Pos, "wrong arguments for %s()", c.Function)
+	return nil
+}
+
+// has is false only where it is known that there is no value. Otherwise a
+// broken payload would get past "not has(payload.lat)".
+func has(read reader) reader {
+	return func(e *env, out *value) *value {
+		v := read(e, out)
+		if v.kind == payload.Missing && v.why >= undecodable {
+			return v
+		}
+		return boolean(v.kind != payload.Missing)
+	}
+}
+
+func distance(args []reader) reader {
+	limits := [4]float64{90, 180, 90, 180}
+	return func(e *env, out *value) *value {
+		var radians [4]float64
+		for i, limit := range limits {
+			v := args[i](e, out)
+			degrees, ok := v.float()
+			if !ok || math.Abs(degrees) > limit {
+				return unusable(v)
+			}
+			radians[i] = degrees * math.Pi / 180
+		}
+		return out.setNumber(greatCircle(radians[0], radians[1], radians[2], radians[3]))
+	}
+}
+
+// greatCircle is the haversine formula.
+func greatCircle(lat1, lon1, lat2, lon2 float64) float64 {
+	north, east := math.Sin((lat2-lat1)/2), math.Sin((lon2-lon1)/2)
+	h := north*north + math.Cos(lat1)*math.Cos(lat2)*east*east
+	return 2 * earthRadius * math.Asin(math.Sqrt(min(h, 1)))
+}
+
+func cidr(read reader, prefix netip.Prefix) reader {
+	const mappedBits = 96 // of ::ffff:0:0/96
+	if prefix.Addr().Is4In6() && prefix.Bits() >= mappedBits {
+		prefix = netip.PrefixFrom(prefix.Addr().Unmap(), prefix.Bits()-mappedBits)
+	}
+	return func(e *env, out *value) *value {
+		v := read(e, out)
+		if v.kind != payload.String {
+			return unusable(v)
+		}
+		address, err := netip.ParseAddr(v.text)
+		if err != nil {
+			return unusable(v)
+		}
+		return boolean(prefix.Contains(plainAddress(address)))
+	}
+}
+
+// unusable is the result of a function that cannot work with an argument.
+func unusable(argument *value) *value {
+	if argument.kind == payload.Missing {
+		return argument
+	}
+	return missing(badArgument)
+}

@@ -1,0 +1,119 @@
+package evaluator
+
+import (
+	"slices"
+
+	"github.com/mqttguard/mqttguard/internal/rules/selector"
+	"github.com/mqttguard/mqttguard/policy"
+)
+
+// scope holds what the operator's files define, or those of one owner. An
+// owner's scope is consulted only for topics that she owns, which is what keeps
+// her entities, policies and sensors away from everyone else's.
+type scope struct {
+	entities trie[entityPattern]
+	anyTopic groupIndex       // the policies that have no "topics"
+	byTopic  trie[groupIndex] // those that have
+	sensors  trie[sensorUses]
+}
+
+// groupIndex files policies under what they select. A policy stands once for each
+// entity or kind of data that it names, however many entities share that kind.
+type groupIndex map[selector.Key]*policyGroup
+
+// policyGroup holds the policies that have the same topics and selector.
+type policyGroup struct {
+	policies  [2]policyList // by policy.Access
+	observers []*Policy     // one for each chain of read constraints that has to see every write
+}
+
+// file puts a policy on its groups. Policies must come in the order of their rank.
+func (c *compiler) file(p *Policy) {
+	scope := c.scope(p.source.FileOwner)
+	indexes := []*groupIndex{&scope.anyTopic}
+	if len(p.source.Topics) > 0 {
+		indexes = indexes[:0]
+		for _, pattern := range p.source.Topics {
+			indexes = append(indexes, ensure(scope.byTopic.slot(pattern)))
+		}
+	}
+	for _, r := range indexes {
+		if *r == nil {
+			*r = groupIndex{}
+		}
+		for _, key := range selector.Of(p.source) {
+			if (*r)[key] == nil {
+				(*r)[key] = new(policyGroup)
+				c.groups = append(c.groups, (*r)[key])
+			}
+			(*r)[key].add(p)
+		}
+	}
+}
+
+func (s *policyGroup) add(p *Policy) {
+	for _, access := range p.source.Access {
+		s.policies[access].all = append(s.policies[access].all, p)
+	}
+	if p.chain != nil && p.chain.Observes() && slices.Contains(p.source.Access, policy.Read) &&
+		!slices.ContainsFunc(s.observers, func(q *Policy) bool { return q.chain == p.chain }) {
+		s.observers = append(s.observers, p)
+	}
+}
+
+// appendGroups appends the groups for a topic of an entity. own may be nil.
+func (s *scope) appendGroups(groups []*policyGroup, name string, operators, own *entity) []*policyGroup {
+	take := func(r *groupIndex) bool {
+		groups = r.appendSelecting(groups, operators)
+		if own != nil {
+			groups = r.appendSelecting(groups, own)
+		}
+		return true
+	}
+	take(&s.anyTopic)
+	s.byTopic.match(name, take)
+	return groups
+}
+
+func (r groupIndex) appendSelecting(groups []*policyGroup, e *entity) []*policyGroup {
+	if len(r) == 0 {
+		return groups
+	}
+	for _, key := range [...]selector.Key{{Entity: e.Entity}, {Data: e.Data}, {}} {
+		if s := r[key]; s != nil && !slices.Contains(groups, s) {
+			groups = append(groups, s)
+		}
+	}
+	return groups
+}
+
+// firstToHold returns the decision of the policy with the lowest rank that
+// makes one. Conditions have no effects, so the groups need not be merged:
+// each is searched only for a policy that comes before the best so far.
+func firstToHold(groups []*policyGroup, e *env) Decision {
+	var first Decision
+	for _, s := range groups {
+		list := &s.policies[e.access]
+		if list.lookups == nil {
+			first = earlier(first, list.all, e)
+			continue
+		}
+		first = earlier(first, list.unindexed, e)
+		for _, lookup := range list.lookups {
+			first = earlier(first, lookup.candidates(e), e)
+		}
+	}
+	return first
+}
+
+func earlier(first Decision, policies []*Policy, e *env) Decision {
+	for _, p := range policies {
+		if first.Policy != nil && p.rank >= first.Policy.rank {
+			break
+		}
+		if d, ok := p.try(e); ok {
+			return d
+		}
+	}
+	return first
+}

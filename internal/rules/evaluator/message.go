@@ -1,0 +1,52 @@
+package evaluator
+
+import (
+	"time"
+
+	"github.com/mqttguard/mqttguard/constraint"
+	"github.com/mqttguard/mqttguard/internal/payload"
+)
+
+// Message is a published message. It remembers its decoded payload and the
+// results of constraints, so that all its readers share that work. Once it has
+// been used, change it only through Reset, and do not copy it.
+type Message struct {
+	Topic   *Topic
+	Payload []byte
+	QoS     byte
+	Retain  bool
+	Time    time.Time // when it was published
+
+	doc     payload.Doc
+	hasDoc  bool
+	fields  fieldMemo
+	results []result
+	env     env
+	input   constraint.Input
+}
+
+// Reset makes m another message and keeps its memory. The payload must not
+// change while m is in use. With a nil topic, m lets go of all that it has seen.
+func (m *Message) Reset(t *Topic, body []byte, qos byte, retain bool, at time.Time) {
+	m.Topic, m.Payload, m.QoS, m.Retain, m.Time = t, body, qos, retain, at
+	if m.hasDoc {
+		m.doc.Reset(nil, payload.Auto)
+		m.fields.forget()
+		clear(m.results)
+		m.hasDoc, m.results = false, m.results[:0]
+	}
+	if t == nil {
+		m.env.forget()
+		m.input = constraint.Input{}
+	}
+}
+
+// Doc returns the payload in the topic's format, decoded when it is first read.
+// It is valid until the next Reset.
+func (m *Message) Doc() *payload.Doc {
+	if !m.hasDoc {
+		m.doc.Reset(m.Payload, m.Topic.Format())
+		m.hasDoc = true
+	}
+	return &m.doc
+}

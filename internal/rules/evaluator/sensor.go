@@ -1,0 +1,154 @@
+package evaluator
+
+import (
+	"crypto/sha256"
+	"encoding/hex"
+	"fmt"
+	"math"
+	"time"
+
+	"github.com/mqttguard/mqttguard/internal/payload"
+	"github.com/mqttguard/mqttguard/policy"
+)
+
+// sensor is a compiled reference to the readings on a topic.
+type sensor struct {
+	set    *Set
+	topic  template
+	author string
+}
+
+func (s site) sensor(source *policy.Sensor, feeds *Window) sensor {
+	s.noteSensor(source.Topic, feeds)
+	return sensor{s.set, s.template(source.Topic.Levels...), s.author}
+}
+
+// find returns the sensor's topic and its max_age, or says why it cannot be read.
+func (s sensor) find(e *env) (topic []byte, maxAge time.Duration, why whyMissing, ok bool) {
+	if !e.knowsContext() {
+		return nil, 0, noContext, false
+	}
+	if topic, ok = s.topic.expand(e); !ok {
+		return nil, 0, noVariable, false
+	}
+	place := s.set.locate(view(topic), &e.spare)
+	if s.author != "" && place.owner != s.author {
+		return nil, 0, notOwned, false
+	}
+	if e.foreign != nil && place.owner != e.topic.owner {
+		*e.foreign = true
+	}
+	return topic, place.maxAge(), 0, true
+}
+
+// latest returns the sensor's reading if it has a fresh one.
+func (s sensor) latest(e *env) (reading Reading, why whyMissing, ok bool) {
+	topic, maxAge, why, ok := s.find(e)
+	if !ok {
+		return Reading{}, why, false
+	}
+	if reading, ok = e.context.Sensor(topic); !ok {
+		return Reading{}, noReading, false
+	}
+	if maxAge > 0 {
+		staleAt := reading.Time.Add(maxAge + time.Nanosecond)
+		if !e.now.Before(staleAt) {
+			return Reading{}, stale, false
+		}
+		e.changesAt(staleAt)
+	}
+	return reading, 0, true
+}
+
+func (s site) sensorValue(source *policy.Sensor) reader {
+	sensor, path := s.sensor(source, nil), pathOf(source.Path)
+	return func(e *env, out *value) *value {
+		reading, why, ok := sensor.latest(e)
+		if !ok {
+			return missing(why)
+		}
+		return out.setFrom(reading.Doc, path)
+	}
+}
+
+// age needs the payload to decode only if it asks for a part of it, so that it
+// also tells when a camera last sent a picture.
+func (s site) age(source *policy.Sensor, comparedWith policy.Operand) reader {
+	sensor, path := s.sensor(source, nil), pathOf(source.Path)
+	mark, hasMark := secondsOf(comparedWith)
+	return func(e *env, out *value) *value {
+		reading, why, ok := sensor.latest(e)
+		if !ok {
+			return missing(why)
+		}
+		if len(path) > 0 {
+			if v := out.setFrom(reading.Doc, path); v.kind == payload.Missing {
+				return v
+			}
+		}
+		if hasMark { // the result changes on reaching the mark, or just after
+			e.changesAt(reading.Time.Add(mark))
+			e.changesAt(reading.Time.Add(mark + time.Millisecond))
+		} else {
+			e.changesAt(e.now.Add(time.Second))
+		}
+		return out.setNumber(max(e.now.Sub(reading.Time), 0).Seconds())
+	}
+}
+
+func secondsOf(o policy.Operand) (time.Duration, bool) {
+	const century = 100 * 365 * day
+	literal, ok := o.(*policy.Literal)
+	if !ok || literal.Value.Kind != policy.Number || math.Abs(literal.Value.Number) > century.Seconds() {
+		return 0, false
+	}
+	return time.Duration(literal.Value.Number * float64(time.Second)), true
+}
+
+func (s site) windowStatistic(source *policy.Window) reader {
+	filter := source.Sensor.Topic.Filter()
+	part := policy.Field{Root: policy.RootPayload, Path: source.Sensor.Path}
+	id := digest(fmt.Sprintf("%q %s %d", filter, &part, source.Length))
+	w := s.windows[id]
+	if w == nil {
+		w = &Window{ID: id, Path: pathOf(source.Sensor.Path), Length: source.Length}
+		s.windows[id] = w
+	}
+	sensor := s.sensor(source.Sensor, w)
+	return func(e *env, out *value) *value {
+		topic, _, why, ok := sensor.find(e)
+		if !ok {
+			return missing(why)
+		}
+		stats, ok := e.context.Window(w, topic, e.now)
+		if !ok {
+			return missing(noContext)
+		}
+		e.changesAt(stats.Until)
+		return stats.of(source.Function, out)
+	}
+}
+
+func (s Stats) of(function policy.Function, out *value) *value {
+	switch {
+	case function == policy.Count:
+		return out.setNumber(float64(s.Count))
+	case s.Numbers == 0:
+		return missing(emptyWindow)
+	case function == policy.Min:
+		return out.setNumber(s.Min)
+	case function == policy.Max:
+		return out.setNumber(s.Max)
+	case math.IsInf(s.Sum, 0) || math.IsNaN(s.Sum):
+		return missing(badArgument)
+	default:
+		return out.setNumber(s.Sum / float64(s.Numbers))
+	}
+}
+
+// digest names a definition. The results are stored in the data folder, so what
+// goes into one must not change between releases.
+func digest(definition string) string {
+	sum := sha256.Sum256([]byte(definition))
+	return hex.EncodeToString(sum[:12])
+}

@@ -1,0 +1,133 @@
+package evaluator
+
+import (
+	"cmp"
+	"slices"
+	"strings"
+
+	"github.com/mqttguard/mqttguard/internal/payload"
+	"github.com/mqttguard/mqttguard/policy"
+)
+
+// Topic is a topic name together with what a Set says about it.
+type Topic struct {
+	place
+	set       *Set
+	things    []string
+	groups    []*policyGroup // the operator's, then the owner's
+	operators int32          // how many of the groups are the operator's
+	system    bool
+	observed  bool // some group has observers
+	ownThings []string
+
+	// Room for the usual case, so that a decision finds all this side by side.
+	thingRoom [1]string
+	groupRoom [3]*policyGroup
+}
+
+// Topic finds the entity, the owner and the policies of a topic name. It never
+// returns nil; a topic without an entity is denied to everyone.
+func (s *Set) Topic(name string) *Topic {
+	t := &Topic{place: s.locate(name, new([]byte)), set: s, system: isBrokersOwn(name)}
+	if t.base == nil {
+		return t
+	}
+	t.things = t.appendThings(t.thingRoom[:0], t.base)
+	t.groups = s.operator.appendGroups(t.groupRoom[:0], name, t.base.entity, nil)
+	t.operators = int32(len(t.groups)) //nolint:gosec // at most three for each pattern in the files
+	if scope := s.owners[t.owner]; scope != nil {
+		var own *entity
+		if t.own != nil {
+			own, t.ownThings = t.own.entity, t.appendThings(nil, t.own)
+		}
+		t.groups = scope.appendGroups(t.groups, name, t.base.entity, own)
+	}
+	t.observed = slices.ContainsFunc(t.groups, func(s *policyGroup) bool { return len(s.observers) > 0 })
+	return t
+}
+
+// isBrokersOwn reports whether no client may write a topic. That is all of $SYS,
+// except where a bridging Mosquitto says whether it is connected.
+func isBrokersOwn(name string) bool {
+	client, ofBridge := strings.CutPrefix(name, "$SYS/broker/connection/")
+	return level(name, 0) == "$SYS" && (!ofBridge || !strings.HasSuffix(client, "/state"))
+}
+
+func (t *Topic) appendThings(things []string, of *entityPattern) []string {
+	for _, template := range of.Things {
+		name, ok := template.Expand(func(variable string) (string, bool) {
+			text := t.owner
+			if variable != "owner" {
+				text = t.variable(variable, of == t.own)
+			}
+			return text, text != ""
+		})
+		if ok {
+			things = append(things, name)
+		}
+	}
+	return things
+}
+
+// Set returns the set that resolved the topic.
+func (t *Topic) Set() *Set { return t.set }
+
+// Name returns the topic name.
+func (t *Topic) Name() string { return t.name }
+
+// Owner returns who owns the topic, or "" if nobody does.
+func (t *Topic) Owner() string { return t.owner }
+
+// Definition returns the topic's entity, or nil. Where the owner has defined an
+// entity inside the operator's, it is hers.
+func (t *Topic) Definition() *policy.Entity {
+	if r := cmp.Or(t.own, t.base); r != nil {
+		return r.Entity
+	}
+	return nil
+}
+
+// Entity returns the name of the topic's entity, or "".
+func (t *Topic) Entity() string {
+	if e := t.Definition(); e != nil {
+		return e.Name
+	}
+	return ""
+}
+
+// History reports whether the topic's readings are to be recorded.
+func (t *Topic) History() bool {
+	e := t.Definition()
+	return e != nil && e.History
+}
+
+// Format returns the format of the topic's payloads. The operator's word counts
+// before the owner's, since the operator's policies read them too.
+func (t *Topic) Format() payload.Format {
+	switch {
+	case t.base == nil:
+		return payload.Auto
+	case t.base.format == payload.Auto && t.own != nil:
+		return t.own.format
+	default:
+		return t.base.format
+	}
+}
+
+// level returns the level of a topic or key at an index, or "" beyond its end.
+func level(name string, index int) string {
+	for ; index > 0; index-- {
+		_, name, _ = cutLevel(name)
+	}
+	first, _, _ := cutLevel(name)
+	return first
+}
+
+func cutLevel(name string) (first, rest string, more bool) {
+	for i := range len(name) { // levels are too short for strings.Cut to pay
+		if name[i] == '/' {
+			return name[:i], name[i+1:], true
+		}
+	}
+	return name, "", false
+}

@@ -1,0 +1,211 @@
+package evaluator
+
+import (
+	"cmp"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/mqttguard/mqttguard/internal/payload"
+	"github.com/mqttguard/mqttguard/policy"
+)
+
+// Bounds on how much of a value a trace spells out.
+const (
+	maxShownText     = 120 // characters
+	maxShownElements = 12
+)
+
+// Trace shows how a request is decided.
+type Trace struct {
+	Decision
+	Purpose string // as stated, or the requester's default
+	Steps   []Step // the topic's policies in the order they are tried; none if no policy has a say
+}
+
+// Step is what became of one policy.
+type Step struct {
+	Policy *Policy
+	Result StepResult
+	When   *Evaluation // nil if the policy has no condition, or it was not evaluated
+}
+
+// StepResult says whether a policy decided, or why not.
+type StepResult string
+
+// The results of a step.
+const (
+	StepDecides      StepResult = "decides"
+	StepDoesNotHold  StepResult = "does not hold"
+	StepOtherAccess  StepResult = "is for another kind of access"
+	StepOtherPurpose StepResult = "is for other purposes"
+	StepOtherTopics  StepResult = "is for other topics"
+	StepNotReached   StepResult = "is not reached"
+)
+
+// Evaluation is the value of a condition and of all its parts, including those
+// that a decision would not have needed.
+type Evaluation struct {
+	Condition policy.Condition
+	Truth     Truth
+	Why       string // for a simple condition that is unknown
+	Terms     []Evaluation
+	Operands  []Operand // without the constants
+
+	// Inside is a situation's own condition at this moment, where the trace first
+	// meets that instance. With "for" and "hold", its Truth can differ.
+	Inside *Evaluation
+
+	// Foreign is set if the value rests on context that is not the topic's
+	// owner's, such as another person's sensor.
+	Foreign bool
+}
+
+// Operand is the value of one side of a comparison.
+type Operand struct {
+	Operand policy.Operand
+	Value   string // as a condition would spell it, shortened if long; "" if there is none
+}
+
+// Explain decides a request with Decide, and shows each policy on the way.
+func (s *Set) Explain(r *Request) Trace {
+	topic, requester := s.resolve(r)
+	trace := Trace{Decision: s.Decide(r)}
+	trace.Purpose, _ = requester.Purpose(r.Purpose)
+	if trace.Policy == nil && trace.Reason != NoPolicy {
+		return trace
+	}
+	e := r.environment(topic, requester, trace.Purpose)
+	shown := map[Instance]bool{}
+	for _, p := range topic.Policies() {
+		step := Step{Policy: p}
+		switch {
+		case !slices.Contains(p.source.Access, r.Access):
+			step.Result = StepOtherAccess
+		case !p.coversTopic(e):
+			step.Result = StepOtherTopics
+		case !p.coversPurpose(e.purpose):
+			step.Result = StepOtherPurpose
+		case trace.Policy != nil && p.rank > trace.Policy.rank:
+			step.Result = StepNotReached
+		case p == trace.Policy:
+			step.Result, step.When = StepDecides, p.when.evaluate(e, shown)
+		default:
+			step.Result, step.When = StepDoesNotHold, p.when.evaluate(e, shown)
+		}
+		trace.Steps = append(trace.Steps, step)
+	}
+	return trace
+}
+
+// Policies returns the policies that may decide on the topic, for either kind
+// of access, in the order they are tried.
+func (t *Topic) Policies() []*Policy {
+	var all []*Policy
+	for _, s := range t.groups {
+		all = append(append(all, s.policies[policy.Read].all...), s.policies[policy.Write].all...)
+	}
+	slices.SortFunc(all, func(a, b *Policy) int { return cmp.Compare(a.rank, b.rank) })
+	return slices.Compact(all)
+}
+
+func (c *condition) evaluate(e *env, shown map[Instance]bool) *Evaluation {
+	if c == nil {
+		return nil
+	}
+	result := &Evaluation{Condition: c.source}
+	for _, term := range c.terms {
+		part := term.evaluate(e, shown)
+		result.Terms = append(result.Terms, *part)
+		result.Foreign = result.Foreign || part.Foreign
+	}
+	e.foreign = &result.Foreign
+	defer func() { e.foreign = nil }()
+	result.Truth = c.holds(e)
+
+	if c.situation != nil {
+		result.Inside = c.situation.evaluateInside(e, shown)
+	}
+	values := make([]*value, len(c.operands))
+	for i, o := range c.operands {
+		values[i] = o.read(e, new(value))
+		if _, isConstant := o.source.(*policy.Literal); !isConstant {
+			result.Operands = append(result.Operands, Operand{o.source, values[i].spell()})
+		}
+	}
+	if result.Truth == Unknown && c.terms == nil && result.Inside == nil {
+		result.Why = c.whyUnknown(values)
+	}
+	return result
+}
+
+func (r *situationRef) evaluateInside(e *env, shown map[Instance]bool) *Evaluation {
+	key, ok := r.instance(e)
+	instance := Instance{r.target, string(key)}
+	if !ok || shown[instance] {
+		return nil
+	}
+	shown[instance] = true
+	return r.target.when.evaluate(&env{now: e.now, context: e.context, topic: e.topic, key: instance.Key}, shown)
+}
+
+func (c *condition) whyUnknown(values []*value) string {
+	for i, v := range values {
+		if v.kind == payload.Missing {
+			return c.operands[i].source.String() + " " + missingReasons[v.why]
+		}
+	}
+	switch {
+	case len(values) == 0:
+		return "its state is not known"
+	case len(values) == 1:
+		return kindNames[values[0].kind] + " is neither true nor false"
+	case values[0].kind == payload.List || values[1].kind == payload.List:
+		return "the types in the list do not fit"
+	case values[0].kind == payload.String && values[1].kind == payload.String:
+		return "only one of the two texts is a number"
+	default:
+		return "this operator cannot compare " + kindNames[values[0].kind] + " with " + kindNames[values[1].kind]
+	}
+}
+
+var kindNames = map[payload.Kind]string{
+	payload.Null: "null", payload.Bool: "a truth value", payload.Number: "a number", payload.String: "text",
+	payload.List: "a list", payload.Object: "an object", payload.Other: "an unreadable value",
+}
+
+func (v *value) spell() string {
+	switch v.kind {
+	case payload.Missing:
+		return ""
+	case payload.Bool:
+		return v.truth().String()
+	case payload.Number:
+		return shorten(cmp.Or(v.text, strconv.FormatFloat(v.number, 'g', 10, 64)))
+	case payload.String:
+		return strconv.Quote(shorten(v.text))
+	case payload.List:
+		var parts []string
+		for element := range v.elements {
+			if len(parts) == maxShownElements {
+				parts = append(parts, "…")
+				break
+			}
+			parts = append(parts, element.spell())
+		}
+		return shorten("[" + strings.Join(parts, ", ") + "]")
+	default:
+		return kindNames[v.kind]
+	}
+}
+
+// shorten always copies: s may point into a payload that is about to be reused.
+func shorten(s string) string {
+	characters := 0
+	for i := range s {
+		if characters++; characters > maxShownText {
+			return s[:i] + "…"
+		}
+	}
+	return strings.Clone(s)
+}
