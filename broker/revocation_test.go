@@ -93,11 +93,13 @@ func TestASharedSubscriptionChoosesAmongTheAllowed(t *testing.T) {
 	for _, value := range "1234567" {
 		publisher.Publish("alice/a", string(value), 1)
 	}
-	for _, value := range "13567" {
+	for _, value := range "1234567" { // bob gets less, so he takes no turn from her
 		alice.Take(string(value))
 	}
-	bob.Take("2")
-	bob.Take("4")
+	for _, value := range "1234" {
+		bob.Take(string(value))
+	}
+	bob.ExpectSilence()
 	eve.ExpectSilence()
 	alice.Leave()
 	publisher.Publish("alice/a", "8", 1)

@@ -1,13 +1,10 @@
 package delivery
 
 import (
-	"slices"
 	"time"
 
-	"github.com/mqttguard/mqttguard/eval"
 	"github.com/mqttguard/mqttguard/internal/guard"
 	"github.com/mqttguard/mqttguard/internal/mqtt"
-	"github.com/mqttguard/mqttguard/internal/mqtt/topic"
 )
 
 // promise is what the sender of a message is told about it.
@@ -65,8 +62,8 @@ func (p *publisher) publish(m *mqtt.Message, purpose string, promised promise) m
 	for i := range r.targets {
 		p.deliver(&r.targets[i])
 	}
-	for i := range r.groups {
-		p.deliverToOne(&r.groups[i])
+	for _, members := range r.groups {
+		p.share(members)
 	}
 	return mqtt.Success
 }
@@ -77,38 +74,28 @@ func (p *publisher) cannotSave(m *mqtt.Message, r *topicEntry) bool {
 	return (m.Retain || r.durable || p.touchedDisk) && p.hub.journal.Fault() != nil
 }
 
-// deliver gives a session one copy, under the best grant among its subscriptions.
-func (p *publisher) deliver(t *target) bool {
+// deliver gives a session one copy, however many of its subscriptions match.
+func (p *publisher) deliver(t *target) {
 	m := p.decider.Message()
 	if m.QoS == 0 && !t.session.listening.Load() {
-		return false
+		return
 	}
-	var best *choice
-	for i := range t.choices {
-		c := &t.choices[i]
-		if c.NoLocal && t.session == p.session && p.replaying == nil { // [MQTT-3.8.3-3]
-			c.decision = eval.Decision{}
-			continue
-		}
-		c.decision = p.decider.Decide(&c.request)
-		if best == nil || guard.Outranks(c.decision, best.decision) {
-			best = c
-		}
+	own := t.session == p.session && p.replaying == nil
+	for i := range t.candidates {
+		c := &t.candidates[i]
+		c.Skip = own && c.Subscription.NoLocal // [MQTT-3.8.3-3]
 	}
-	if best == nil {
-		return false
-	}
-	grant := p.decider.Constrain(&best.request, best.decision)
+	chosen, grant := guard.Choose(&p.decider, t.candidates)
 	if grant == nil {
-		return false
+		return
 	}
 	e := mqtt.Envelope{Retain: p.replaying != nil}
-	for i := range t.choices {
-		if c := &t.choices[i]; c.decision.Verdict != eval.Denied && (c == best || topic.WildAt(c.filter, grant.Pseudonyms)) {
-			c.address(&e, m)
+	for i := range t.candidates {
+		if c := &t.candidates[i]; c.Covers(grant) {
+			c.Subscription.address(&e, m)
 		}
 	}
-	return t.session.offer(p, &best.request, grant, &e)
+	t.session.offer(p, &chosen.Request, grant, &e)
 }
 
 // address adds a subscription's wishes to an envelope [MQTT-3.3.4-2] [MQTT-3.3.4-4].
@@ -120,26 +107,19 @@ func (s *subscription) address(e *mqtt.Envelope, m *mqtt.Message) {
 	}
 }
 
-// deliverToOne gives the message to the next member of a shared subscription
-// that may have it, and to an absent one only if no connected one takes it.
-func (p *publisher) deliverToOne(g *groupTarget) {
-	var absent []int
-	first := int(g.turn.Load())
-	try := func(i int) bool {
-		taken := p.deliver(&g.members[i])
-		if taken {
-			g.turn.Store(int64(i + 1))
-		}
-		return taken
+// share hands the message to the members of a shared subscription whose turn it is.
+func (p *publisher) share(members []member) {
+	m := p.decider.Message()
+	for i := range members {
+		sub := members[i].Subscription
+		away := !sub.session.listening.Load()
+		members[i].Away, members[i].Skip = away, away && min(m.QoS, sub.QoS) == 0
 	}
-	for n := range g.members {
-		if i := (first + n) % len(g.members); !g.members[i].session.listening.Load() {
-			absent = append(absent, i)
-		} else if try(i) {
-			return
-		}
-	}
-	_ = slices.ContainsFunc(absent, try) // stops at the first that takes it
+	guard.Share(&p.decider, members, func(c *candidate, grant *guard.Grant) bool {
+		var e mqtt.Envelope
+		c.Subscription.address(&e, m)
+		return c.Subscription.session.offer(p, &c.Request, grant, &e)
+	})
 }
 
 // flush starts the writers of the connections that were given messages. Leaving

@@ -107,7 +107,7 @@ func (p *publisher) replay(r *retainedMessage, subs ...*subscription) {
 	t := target{session: p.session}
 	for _, sub := range subs {
 		if !sub.NoLocal || r.origin != p.session.key.origin() { // [MQTT-3.8.3-3]
-			t.choices = append(t.choices, newChoice(sub))
+			t.candidates = append(t.candidates, newCandidate(sub))
 		}
 	}
 	p.now, p.replaying = time.Now(), r

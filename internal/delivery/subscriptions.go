@@ -5,17 +5,19 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"github.com/mqttguard/mqttguard/internal/guard"
 	"github.com/mqttguard/mqttguard/internal/mqtt"
 	"github.com/mqttguard/mqttguard/internal/mqtt/topic"
 )
 
-// subscription never changes once it is made.
+// subscription never changes once it is made, apart from its turn.
 type subscription struct {
 	mqtt.Subscription // as the client wrote it, with Purpose from wherever it was stated
 
 	session *session
-	filter  string // without prefixes
-	group   string // of a shared subscription
+	filter  string     // without prefixes
+	group   string     // of a shared subscription
+	turn    guard.Turn // in that group
 }
 
 // subscriptions indexes the subscriptions of all sessions by filter.
@@ -28,12 +30,7 @@ type subscriptions struct {
 
 type subscribers struct {
 	single map[*subscription]bool
-	groups map[string]*group
-}
-
-type group struct {
-	members []*subscription
-	turn    atomic.Int64
+	groups map[string][]*subscription
 }
 
 // replace swaps one subscription for another in one step, so that no message
@@ -53,7 +50,7 @@ func (ss *subscriptions) replace(old, next *subscription) {
 func (ss *subscriptions) add(sub *subscription) {
 	all, ok := ss.byFilter.Get(sub.filter)
 	if !ok {
-		all = &subscribers{single: map[*subscription]bool{}, groups: map[string]*group{}}
+		all = &subscribers{single: map[*subscription]bool{}, groups: map[string][]*subscription{}}
 		ss.byFilter.Set(sub.filter, all)
 	}
 	ss.count.Add(1)
@@ -61,21 +58,17 @@ func (ss *subscriptions) add(sub *subscription) {
 		all.single[sub] = true
 		return
 	}
-	if all.groups[sub.group] == nil {
-		all.groups[sub.group] = new(group)
-	}
-	g := all.groups[sub.group]
-	g.members = append(g.members, sub)
+	all.groups[sub.group] = append(all.groups[sub.group], sub)
 }
 
 func (ss *subscriptions) remove(sub *subscription) {
 	all, _ := ss.byFilter.Get(sub.filter)
 	ss.count.Add(-1)
 	delete(all.single, sub)
-	if g := all.groups[sub.group]; g != nil {
-		if g.members = slices.DeleteFunc(g.members, func(m *subscription) bool { return m == sub }); len(g.members) == 0 {
-			delete(all.groups, sub.group)
-		}
+	if rest := slices.DeleteFunc(all.groups[sub.group], func(m *subscription) bool { return m == sub }); len(rest) > 0 {
+		all.groups[sub.group] = rest
+	} else {
+		delete(all.groups, sub.group)
 	}
 	if len(all.single)+len(all.groups) == 0 {
 		ss.byFilter.Delete(sub.filter)
@@ -85,10 +78,10 @@ func (ss *subscriptions) remove(sub *subscription) {
 // fill finds the subscribers of an entry's topic, and returns how many there are.
 func (ss *subscriptions) fill(r *topicEntry) (found int) {
 	r.targets, r.groups, r.durable = nil, nil, false
-	pick := func(sub *subscription) choice {
+	pick := func(sub *subscription) candidate {
 		found++
 		r.durable = r.durable || sub.session.durable() && sub.QoS > 0
-		return newChoice(sub)
+		return newCandidate(sub)
 	}
 	places := map[*session]int{}
 	ss.mu.RLock()
@@ -100,14 +93,14 @@ func (ss *subscriptions) fill(r *topicEntry) (found int) {
 				place, places[sub.session] = len(r.targets), len(r.targets)
 				r.targets = append(r.targets, target{session: sub.session})
 			}
-			r.targets[place].choices = append(r.targets[place].choices, pick(sub))
+			r.targets[place].candidates = append(r.targets[place].candidates, pick(sub))
 		}
-		for _, g := range all.groups {
-			members := make([]target, len(g.members))
-			for i, sub := range g.members {
-				members[i] = target{session: sub.session, choices: []choice{pick(sub)}}
+		for _, group := range all.groups {
+			members := make([]member, len(group))
+			for i, sub := range group {
+				members[i] = member{Candidate: pick(sub), Turn: &sub.turn}
 			}
-			r.groups = append(r.groups, groupTarget{turn: &g.turn, members: members})
+			r.groups = append(r.groups, members)
 		}
 	})
 	return found

@@ -4,15 +4,14 @@ import (
 	"sync"
 	"sync/atomic"
 
-	"github.com/mqttguard/mqttguard/eval"
 	"github.com/mqttguard/mqttguard/internal/guard"
 )
 
 // What the cached entries may take together, and estimates of their parts, in bytes.
 const (
-	cacheBudget = 128 << 20
-	entrySize   = 640
-	choiceSize  = 256
+	cacheBudget   = 128 << 20
+	entrySize     = 640
+	candidateSize = 256
 )
 
 // topicEntry is what is known about a topic apart from any message: its entity and who
@@ -28,29 +27,23 @@ type topicEntry struct {
 
 	generation uint64 // of the subscriptions that the rest was made from
 	targets    []target
-	groups     []groupTarget
-	durable    bool // a message may have to be saved for someone
+	groups     [][]member // of each shared subscription
+	durable    bool       // a message may have to be saved for someone
 }
 
 // target is a session, and those of its subscriptions that match.
 type target struct {
-	session *session
-	choices []choice
+	session    *session
+	candidates []candidate
 }
 
-type choice struct {
-	*subscription
-	request  guard.Request
-	decision eval.Decision // for the message at hand
-}
+type (
+	candidate = guard.Candidate[*subscription]
+	member    = guard.Member[*subscription]
+)
 
-type groupTarget struct {
-	turn    *atomic.Int64
-	members []target
-}
-
-func newChoice(sub *subscription) choice {
-	return choice{subscription: sub, request: guard.Request{Client: sub.session.client.Load(), Purpose: sub.Purpose, Filter: sub.filter}}
+func newCandidate(sub *subscription) candidate {
+	return candidate{Subscription: sub, Request: guard.Request{Client: sub.session.client.Load(), Purpose: sub.Purpose, Filter: sub.filter}}
 }
 
 func (e *topicEntry) writeRequest(client *guard.Client, purpose string) *guard.Request {
@@ -64,7 +57,7 @@ func (e *topicEntry) writeRequest(client *guard.Client, purpose string) *guard.R
 func (h *Hub) refresh(e *topicEntry) {
 	if generation := h.subscriptions.generation.Load() + 1; e.generation != generation {
 		e.generation = generation
-		size := int64(entrySize + len(e.topic.Name) + choiceSize*h.subscriptions.fill(e))
+		size := int64(entrySize + len(e.topic.Name) + candidateSize*h.subscriptions.fill(e))
 		h.topics.size.Add(size - e.size)
 		e.size = size
 	}

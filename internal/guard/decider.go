@@ -39,6 +39,7 @@ type Decider struct {
 	written mqtt.Message
 	// lastReduced is shared by all who are owed the same result.
 	lastReduced *mqtt.Message
+	line        []place // working memory of Share
 }
 
 // Grant is what a reader gets. It is valid until the decider's next call.
@@ -183,19 +184,4 @@ func reduceProperties(p *mqtt.Properties, pseudonymized bool) *mqtt.Properties {
 		reduced.ResponseTopic, reduced.CorrelationData = p.ResponseTopic, p.CorrelationData
 	}
 	return reduced
-}
-
-// Outranks reports whether a is the better of two decisions for one client: the
-// grant with the higher priority, and on a tie the one without constraints.
-func Outranks(a, b eval.Decision) bool {
-	switch {
-	case a.Verdict == eval.Denied || b.Verdict == eval.Denied:
-		return a.Verdict != eval.Denied
-	case a.Policy.Priority() != b.Policy.Priority():
-		return a.Policy.Priority() > b.Policy.Priority()
-	case a.Verdict != b.Verdict:
-		return a.Verdict == eval.Granted
-	default: // the same choice every time, or a client could collect both
-		return a.Policy.FileOwner()+"/"+a.Policy.Name() < b.Policy.FileOwner()+"/"+b.Policy.Name()
-	}
 }
