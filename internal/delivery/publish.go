@@ -92,19 +92,10 @@ func (p *publisher) deliver(t *target) {
 	e := mqtt.Envelope{Retain: p.replaying != nil}
 	for i := range t.candidates {
 		if c := &t.candidates[i]; c.Covers(grant) {
-			c.Subscription.address(&e, m)
+			c.Subscription.Address(&e, m)
 		}
 	}
 	t.session.offer(p, &chosen.Request, grant, &e)
-}
-
-// address adds a subscription's wishes to an envelope [MQTT-3.3.4-2] [MQTT-3.3.4-4].
-func (s *subscription) address(e *mqtt.Envelope, m *mqtt.Message) {
-	e.QoS = max(e.QoS, min(s.QoS, m.QoS))
-	e.Retain = e.Retain || m.Retain && s.RetainAsPublished
-	if s.Identifier != 0 {
-		e.SubscriptionIDs = append(e.SubscriptionIDs, s.Identifier)
-	}
 }
 
 // share hands the message to the members of a shared subscription whose turn it is.
@@ -117,7 +108,7 @@ func (p *publisher) share(members []member) {
 	}
 	guard.Share(&p.decider, members, func(c *candidate, grant *guard.Grant) bool {
 		var e mqtt.Envelope
-		c.Subscription.address(&e, m)
+		c.Subscription.Address(&e, m)
 		return c.Subscription.session.offer(p, &c.Request, grant, &e)
 	})
 }

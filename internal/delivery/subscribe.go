@@ -2,44 +2,18 @@ package delivery
 
 import (
 	"errors"
-	"strings"
 
 	"github.com/mqttguard/mqttguard/internal/mqtt"
 	"github.com/mqttguard/mqttguard/internal/mqtt/topic"
 )
 
-const (
-	// bytesPerFilter times the limit on subscriptions is the limit on their filters' total length.
-	bytesPerFilter = 256
-	// maxVariants limits one client's subscriptions that differ only in their
-	// prefixes, as each costs every publisher a decision.
-	maxVariants = 16
-)
+// bytesPerFilter times the limit on subscriptions is the limit on their filters' total length.
+const bytesPerFilter = 256
 
-// parseSubscription takes the prefixes $share/GROUP/ and $purpose/NAME/ off a
-// filter, in either order.
-func parseSubscription(s *session, asked mqtt.Subscription) (*subscription, error) {
-	sub := &subscription{Subscription: asked, session: s, filter: asked.Filter}
-	var purpose string
-	for {
-		prefix, rest, _ := strings.Cut(sub.filter, "/")
-		var name *string
-		switch {
-		case prefix == "$share" && sub.group == "":
-			name = &sub.group
-		case prefix == "$purpose" && purpose == "":
-			name = &purpose
-		default:
-			if purpose != "" {
-				sub.Purpose = strings.ReplaceAll(purpose, ".", "/")
-			}
-			return sub, topic.CheckFilter(sub.filter)
-		}
-		*name, sub.filter, _ = strings.Cut(rest, "/")
-		if topic.CheckName(*name) != nil { // [MQTT-4.8.2-1] [MQTT-4.8.2-2]
-			return nil, errors.New(prefix + " needs a name without wildcards, and then a filter")
-		}
-	}
+func parseSubscription(s *session, asked mqtt.Subscription) (sub *subscription, err error) {
+	sub = &subscription{Subscription: asked, session: s}
+	sub.filter, sub.group, err = sub.CutPrefixes()
+	return sub, err
 }
 
 // Subscribe handles a SUBSCRIBE, with its SUBACK and the retained messages. Any
@@ -138,7 +112,7 @@ func (s *session) subscribeWithinLimits(sub *subscription) (isNew bool, err erro
 	if old == nil && (len(s.subscriptions) >= limit || s.filterBytes+len(sub.Filter) > limit*bytesPerFilter) {
 		return false, errors.New("the client has too many subscriptions (limits.max_subscriptions)")
 	}
-	if old == nil && s.variants[sub.filter] >= maxVariants {
+	if old == nil && s.variants[sub.filter] >= mqtt.MaxVariants {
 		return false, errors.New("the client has this filter under too many groups and purposes")
 	}
 	if old == nil || old.Subscription != sub.Subscription {
