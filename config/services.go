@@ -10,18 +10,13 @@ import (
 	"strings"
 	"time"
 
+	"github.com/mqttguard/mqttguard/internal/mqtt/client"
 	"github.com/mqttguard/mqttguard/internal/mqtt/topic"
 )
 
 const (
 	defaultQoS  = 1
 	defaultPoll = 30 * time.Second
-)
-
-var (
-	// schemeAliases are the spellings that other MQTT software uses.
-	schemeAliases = map[string]string{"mqtt": "tcp", "mqtts": "tls", "ssl": "tls"}
-	defaultPorts  = map[string]string{"tcp": "1883", "tls": "8883", "ws": "80", "wss": "443"}
 )
 
 func (u *Upstream) complete(at place) {
@@ -56,15 +51,14 @@ func (u *Upstream) completeURL(at place, text *string) {
 	if address == nil {
 		return
 	}
-	address.Scheme = cmp.Or(schemeAliases[address.Scheme], address.Scheme)
-	port, known := defaultPorts[address.Scheme]
+	scheme, known := client.LookupScheme(address.Scheme)
 	switch {
 	case !known:
 		at.errorf("must start with tcp://, tls://, ws:// or wss://")
-	case u.TLS != nil && (address.Scheme == "tcp" || address.Scheme == "ws"):
+	case u.TLS != nil && !scheme.Secure:
 		at.errorf(`is not encrypted, though "tls" is set; use tls:// or wss://`)
 	}
-	address.Host = net.JoinHostPort(address.Hostname(), cmp.Or(address.Port(), port))
+	address.Scheme, address.Host = scheme.Name, net.JoinHostPort(address.Hostname(), cmp.Or(address.Port(), scheme.Port))
 	*text = address.String()
 }
 

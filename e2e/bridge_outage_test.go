@@ -7,8 +7,8 @@ import (
 	"sync"
 	"testing"
 
-	"github.com/mqttguard/mqttguard/internal/bridge/wire"
 	"github.com/mqttguard/mqttguard/internal/mqtt"
+	"github.com/mqttguard/mqttguard/internal/mqtt/client"
 	"github.com/mqttguard/mqttguard/internal/testkit"
 )
 
@@ -17,12 +17,12 @@ const streamLength = 10000
 // publishNumbers pipelines the numbers from first to below end, and returns once all are acknowledged.
 func publishNumbers(t *testing.T, address, topic string, first, end int) {
 	t.Helper()
-	target, err := wire.ParseAddress("tcp://" + address)
+	target, err := client.ParseAddress("tcp://" + address)
 	if err != nil {
 		t.Fatal(err)
 	}
-	login := wire.Login{Level: wire.MQTT311, ClientID: "numbers", Username: "alice", Password: testkit.Password("alice")}
-	conn, err := wire.Dial(t.Context(), target, nil, login, 1024)
+	login := mqtt.Connect{Version: mqtt.V311, ClientID: "numbers", Username: "alice", Password: []byte(testkit.Password("alice"))}
+	conn, err := client.Dial(t.Context(), target, nil, login, 1024)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -32,11 +32,11 @@ func publishNumbers(t *testing.T, address, topic string, first, end int) {
 	sender.Go(func() {
 		for i := first; i < end; i++ {
 			m := &mqtt.Message{Topic: topic, Payload: []byte(strconv.Itoa(i)), QoS: 1}
-			_ = conn.Send(wire.Packet{Type: wire.Publish, ID: uint16(i + 1), Message: m})
+			_ = conn.Send(client.Packet{Type: mqtt.TypePublish, ID: uint16(i + 1), Message: m})
 		}
 	})
 	for range end - first {
-		if p, err := conn.Read(); err != nil || p.Type != wire.Puback {
+		if p, err := conn.Read(); err != nil || p.Type != mqtt.TypePuback {
 			t.Fatalf("got a packet of type %d, %v", p.Type, err)
 		}
 	}

@@ -21,7 +21,6 @@ import (
 	"go.etcd.io/bbolt"
 
 	"github.com/mqttguard/mqttguard/config"
-	"github.com/mqttguard/mqttguard/internal/bridge/wire"
 	"github.com/mqttguard/mqttguard/internal/delivery"
 	"github.com/mqttguard/mqttguard/internal/mqtt"
 	"github.com/mqttguard/mqttguard/internal/ratelog"
@@ -135,7 +134,7 @@ func (b *Bridge) run(ctx context.Context) {
 				continue
 			}
 			reached = true
-			if b.use(ctx, address, conn) {
+			if b.use(ctx, conn) {
 				delay = firstDelay
 			}
 			if ctx.Err() != nil {
@@ -155,15 +154,15 @@ func (b *Bridge) run(ctx context.Context) {
 }
 
 // use serves a connection until it ends, and reports whether to hurry back.
-func (b *Bridge) use(ctx context.Context, address wire.Address, conn *wire.Conn) bool {
+func (b *Bridge) use(ctx context.Context, conn upstreamConn) bool {
 	began := time.Now()
-	c := newConnection(b, address, conn)
+	c := newConnection(b, conn)
 	err := c.run(ctx)
 	if ctx.Err() != nil {
 		return false
 	}
 	b.link.Rewind()
-	b.report.lost(address, err)
+	b.report.lost(conn.address, err)
 	suspicious := b.suspects.connectionEnded(err, c.window.flights())
 	return suspicious || time.Since(began) > longestDelay
 }

@@ -9,12 +9,12 @@ import (
 	"github.com/eclipse/paho.mqtt.golang/packets"
 
 	"github.com/mqttguard/mqttguard/config"
-	"github.com/mqttguard/mqttguard/internal/bridge/wire"
+	"github.com/mqttguard/mqttguard/internal/mqtt"
 	"github.com/mqttguard/mqttguard/internal/storage/store"
 )
 
 func TestSendsAWindowAheadAndResendsInOrder(t *testing.T) {
-	s := newScript(t, wire.MQTT311)
+	s := newScript(t, plain311)
 	for i := range maxInFlight + 1 {
 		s.link.add("a", strconv.Itoa(i), 1)
 	}
@@ -24,18 +24,18 @@ func TestSendsAWindowAheadAndResendsInOrder(t *testing.T) {
 		s.expectMessage(strconv.Itoa(i))
 	}
 	s.expectNothing()
-	s.send(wire.Puback, first.MessageID)
+	s.send(mqtt.TypePuback, first.MessageID)
 	s.expectMessage(strconv.Itoa(maxInFlight))
 
 	s.accept(true)
 	for i := 1; i <= maxInFlight; i++ {
-		s.send(wire.Puback, s.expectMessage(strconv.Itoa(i)).MessageID)
+		s.send(mqtt.TypePuback, s.expectMessage(strconv.Itoa(i)).MessageID)
 	}
 	s.await("an empty backlog", func(st Status) bool { return st.Backlog == 0 && st.Sent == maxInFlight+1 })
 }
 
 func TestAcknowledgesInOrderAndOnlyWhatIsSafe(t *testing.T) {
-	s := newScript(t, wire.MQTT311, "#")
+	s := newScript(t, plain311, "#")
 	s.accept(false)
 	disk := must(store.OpenJournal(must(s.dir.DB("sessions")), s.options.Log, nil))
 	defer disk.Close()
@@ -66,7 +66,7 @@ func TestAcknowledgesInOrderAndOnlyWhatIsSafe(t *testing.T) {
 }
 
 func TestQoS2AndTheClientIDSurviveARestart(t *testing.T) {
-	s := newScript(t, wire.MQTT311, "in")
+	s := newScript(t, plain311, "in")
 	s.accept(false)
 	clientID := s.clientID
 	s.link.add("out", "1", 2)
@@ -79,14 +79,14 @@ func TestQoS2AndTheClientIDSurviveARestart(t *testing.T) {
 	if again := s.expectMessage("1").MessageID; again != id || s.clientID != clientID || len(clientID) > 23 {
 		t.Errorf("packet %d of %q came again as %d of %q", id, clientID, again, s.clientID)
 	}
-	s.send(wire.Pubrec, id)
+	s.send(mqtt.TypePubrec, id)
 	next[*packets.PubrelPacket](s)
 
 	s.restart()
-	s.send(wire.Pubcomp, next[*packets.PubrelPacket](s).MessageID)
+	s.send(mqtt.TypePubcomp, next[*packets.PubrelPacket](s).MessageID)
 	s.publish(7, "in", "once", 2)
 	next[*packets.PubrecPacket](s)
-	s.send(wire.Pubrel, 7)
+	s.send(mqtt.TypePubrel, 7)
 	next[*packets.PubcompPacket](s)
 	s.publish(7, "in", "another", 2)
 	s.expectLocal("another")
@@ -94,19 +94,19 @@ func TestQoS2AndTheClientIDSurviveARestart(t *testing.T) {
 }
 
 func TestNothingOvertakesQoS2OnItsTopic(t *testing.T) {
-	s := newScript(t, wire.MQTT311)
+	s := newScript(t, plain311)
 	s.accept(false)
 	s.link.add("a", "1", 2)
 	s.link.add("a", "2", 1)
-	s.send(wire.Pubrec, s.expectMessage("1").MessageID)
+	s.send(mqtt.TypePubrec, s.expectMessage("1").MessageID)
 	id := next[*packets.PubrelPacket](s).MessageID
 	s.expectNothing()
-	s.send(wire.Pubcomp, id)
+	s.send(mqtt.TypePubcomp, id)
 	s.expectMessage("2")
 }
 
 func TestSuppressesEchoesAlsoAtTheBridgeLevelAndAfterARestart(t *testing.T) {
-	for _, level := range []wire.Level{wire.MQTT311, wire.Bridge311} {
+	for _, level := range []protocol{plain311, bridge311} {
 		s := newScript(t, level, "#")
 		s.accept(false)
 		for range 3 {
@@ -126,7 +126,7 @@ func TestSuppressesEchoesAlsoAtTheBridgeLevelAndAfterARestart(t *testing.T) {
 }
 
 func TestLearnsThatAnUnknownBrokerHonoursTheBridgeLevel(t *testing.T) {
-	s := newScript(t, wire.Bridge311, "#")
+	s := newScript(t, bridge311, "#")
 	s.accept(false)
 	s.link.add("a", "on", 0)
 	s.expectMessage("on")
@@ -138,7 +138,7 @@ func TestLearnsThatAnUnknownBrokerHonoursTheBridgeLevel(t *testing.T) {
 }
 
 func TestTheRestOfAnInterruptedReplayIsNotNews(t *testing.T) {
-	s := newScript(t, wire.Bridge311, "#")
+	s := newScript(t, bridge311, "#")
 	s.accept(false, func() { s.retain(1, "a", "held") })
 	s.expectLocal("held")
 	s.await("the connection", func(st Status) bool { return st.Connected })
@@ -156,7 +156,7 @@ func TestTheRestOfAnInterruptedReplayIsNotNews(t *testing.T) {
 }
 
 func TestSkipsTheMessageThatTheBrokerHangsUpOn(t *testing.T) {
-	s := newScript(t, wire.MQTT311)
+	s := newScript(t, plain311)
 	for _, m := range [][2]string{{"good", "first"}, {"bad", "poison"}, {"bad", "poison too"}, {"bad", "small"}} {
 		s.link.add(m[0], m[1], 1)
 	}
@@ -165,24 +165,24 @@ func TestSkipsTheMessageThatTheBrokerHangsUpOn(t *testing.T) {
 		s.expectMessage(payload)
 	}
 	s.accept(true)
-	s.send(wire.Puback, s.expectMessage("first").MessageID)
+	s.send(mqtt.TypePuback, s.expectMessage("first").MessageID)
 	for range maxStrikes {
 		s.expectMessage("poison")
 		s.accept(true)
 	}
-	s.send(wire.Puback, s.expectMessage("small").MessageID)
+	s.send(mqtt.TypePuback, s.expectMessage("small").MessageID)
 	s.await("the counts", func(st Status) bool { return st.Backlog == 0 && st.Sent == 2 && st.Skipped == 2 })
 }
 
 func TestFallsBackFromQoS2(t *testing.T) {
-	s := newScript(t, wire.MQTT311)
+	s := newScript(t, plain311)
 	s.link.add("a", "1", 2)
 	s.accept(false)
 	p := s.expectMessage("1")
 	for ; p.Qos == 2; p = s.expectMessage("1") {
 		s.accept(true)
 	}
-	s.send(wire.Puback, p.MessageID)
+	s.send(mqtt.TypePuback, p.MessageID)
 	s.link.add("a", "2", 2)
 	if qos := s.expectMessage("2").Qos; qos != 1 {
 		t.Errorf("the next message has QoS %d", qos)
@@ -190,7 +190,7 @@ func TestFallsBackFromQoS2(t *testing.T) {
 }
 
 func TestARefusedSubscriptionShowsAndStopsNothingElse(t *testing.T) {
-	s := newScript(t, wire.MQTT311, "closed/#", "open/#")
+	s := newScript(t, plain311, "closed/#", "open/#")
 	s.refuse = "closed/#"
 	s.accept(false)
 	s.await("the refusal", func(st Status) bool { return st.Connected && strings.Contains(st.Error, `"closed/#" was refused`) })

@@ -7,7 +7,8 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/mqttguard/mqttguard/internal/bridge/wire"
+	"github.com/mqttguard/mqttguard/internal/mqtt"
+	"github.com/mqttguard/mqttguard/internal/mqtt/client"
 	"github.com/mqttguard/mqttguard/internal/storage/store"
 )
 
@@ -22,13 +23,12 @@ const (
 // and manage subscribes and keeps time.
 type connection struct {
 	*Bridge
-	address wire.Address
-	conn    *wire.Conn
+	conn upstreamConn
 
 	window  *window
 	replies chan reply
-	answers chan wire.Packet // to manage's requests
-	ready   chan struct{}    // closed when sending may begin
+	answers chan client.Packet // to manage's requests
+	ready   chan struct{}      // closed when sending may begin
 	closing atomic.Bool
 
 	granted   atomic.Pointer[routes]
@@ -43,12 +43,12 @@ type connection struct {
 	retained retainedSync
 }
 
-func newConnection(b *Bridge, address wire.Address, conn *wire.Conn) *connection {
+func newConnection(b *Bridge, conn upstreamConn) *connection {
 	c := &connection{
-		Bridge: b, address: address, conn: conn,
+		Bridge: b, conn: conn,
 		window:   newWindow(conn),
 		replies:  make(chan reply, maxReplies),
-		answers:  make(chan wire.Packet, 4),
+		answers:  make(chan client.Packet, 4),
 		ready:    make(chan struct{}),
 		retained: newRetainedSync(),
 	}
@@ -61,7 +61,7 @@ func newConnection(b *Bridge, address wire.Address, conn *wire.Conn) *connection
 
 // plain reports whether the upstream echoes our messages and strips the retain
 // flag from live ones, as 3.1.1 prescribes.
-func (c *connection) plain() bool { return c.conn.Level == wire.MQTT311 }
+func (c *connection) plain() bool { return c.conn.protocol == plain311 }
 
 // run returns why the connection ended, once all its goroutines have.
 func (c *connection) run(ctx context.Context) error {
@@ -129,15 +129,15 @@ func (c *connection) read(ctx context.Context) error {
 			return err
 		}
 		switch p.Type {
-		case wire.Publish:
+		case mqtt.TypePublish:
 			err = c.receive(ctx, p)
-		case wire.Pubrel:
+		case mqtt.TypePubrel:
 			c.state.forgetReceived(p.ID)
-			err = c.queueReply(ctx, reply{kind: wire.Pubcomp, id: p.ID})
-		case wire.Puback, wire.Pubrec, wire.Pubcomp:
+			err = c.queueReply(ctx, reply{kind: mqtt.TypePubcomp, id: p.ID})
+		case mqtt.TypePuback, mqtt.TypePubrec, mqtt.TypePubcomp:
 			err = c.acknowledged(ctx, p)
-		case wire.Suback, wire.Unsuback, wire.Pingresp:
-			if p.Type == wire.Pingresp { // they come in order, so counting pairs them with pings
+		case mqtt.TypeSuback, mqtt.TypeUnsuback, mqtt.TypePingresp:
+			if p.Type == mqtt.TypePingresp { // they come in order, so counting pairs them with pings
 				pongs++
 				p.ID = pongs
 			}
@@ -145,10 +145,8 @@ func (c *connection) read(ctx context.Context) error {
 			case c.answers <- p:
 			default: // nobody asked
 			}
-		case wire.Disconnect:
-			err = fmt.Errorf("the broker ended the connection: %w", p.Code)
-		default:
-			err = fmt.Errorf("the broker sent an unexpected packet of type %d", p.Type)
+		case mqtt.TypeDisconnect:
+			err = fmt.Errorf("the broker ended the connection: %w", client.CodeError(p.Code))
 		}
 		if err != nil {
 			return err
@@ -158,7 +156,7 @@ func (c *connection) read(ctx context.Context) error {
 
 // reply is a packet that keeps its place in line, and waits for the disk.
 type reply struct {
-	kind  wire.Type
+	kind  mqtt.Type
 	id    uint16
 	after store.Ticket
 }
@@ -188,10 +186,10 @@ func (c *connection) reply(ctx context.Context) error {
 			return err
 		}
 		switch r.kind {
-		case wire.Pubrec:
+		case mqtt.TypePubrec:
 			c.state.journal.Put(idKey(receivedKey, r.id), nil)
 			saved = c.state.journal.Tail()
-		case wire.Pubcomp:
+		case mqtt.TypePubcomp:
 			c.state.journal.Delete(idKey(receivedKey, r.id))
 			saved = c.state.journal.Tail()
 		}
@@ -203,7 +201,7 @@ func (c *connection) reply(ctx context.Context) error {
 			return err
 		}
 		for _, r := range held {
-			_ = c.conn.Send(wire.Packet{Type: r.kind, ID: r.id}) // read learns of a broken connection
+			_ = c.conn.Send(client.Packet{Type: r.kind, ID: r.id}) // read learns of a broken connection
 		}
 		held, saved = held[:0], store.Ticket{}
 	}

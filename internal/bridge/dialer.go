@@ -11,30 +11,38 @@ import (
 	"time"
 
 	"github.com/mqttguard/mqttguard/config"
-	"github.com/mqttguard/mqttguard/internal/bridge/wire"
+	"github.com/mqttguard/mqttguard/internal/mqtt"
+	"github.com/mqttguard/mqttguard/internal/mqtt/client"
 )
+
+// receiveMaximum is high because what is in flight does not count against a
+// broker's queue limit, which would otherwise cut a large retained replay short.
+const receiveMaximum = 32768
 
 // dialer makes connections as the configuration says.
 type dialer struct {
-	addresses []wire.Address
-	login     wire.Login
+	addresses []client.Address
+	login     mqtt.Connect
 	files     config.UpstreamTLS
 	maxRead   int
 }
 
 func newDialer(u config.Upstream, maxPacketSize int) (*dialer, error) {
 	d := &dialer{
-		login:   wire.Login{Level: wire.MQTT5, ClientID: u.ClientID, Username: u.Username, Password: u.Password},
+		login: mqtt.Connect{
+			Version: mqtt.V5, ClientID: u.ClientID, Username: u.Username, Password: []byte(u.Password),
+			SessionExpiry: mqtt.Forever, ReceiveMaximum: receiveMaximum,
+		},
 		maxRead: maxPacketSize,
 	}
 	if u.Protocol == "3.1.1" {
-		d.login.Level = wire.Bridge311
+		d.login.Version, d.login.Bridge = mqtt.V311, true
 	}
 	if len(u.URL) == 0 {
 		return nil, errors.New("upstream.url is missing")
 	}
 	for _, text := range u.URL {
-		address, err := wire.ParseAddress(text)
+		address, err := client.ParseAddress(text)
 		if err != nil {
 			return nil, fmt.Errorf("upstream.url: %w", err)
 		}
@@ -69,26 +77,27 @@ func (d *dialer) loadTLS() (*tls.Config, error) {
 	return c, nil
 }
 
-func (d *dialer) dial(ctx context.Context, address wire.Address) (*wire.Conn, error) {
+func (d *dialer) dial(ctx context.Context, address client.Address) (upstreamConn, error) {
 	secure, err := d.loadTLS()
 	if err != nil {
-		return nil, err
+		return upstreamConn{}, err
 	}
 	login := d.login
-	conn, err := wire.Dial(ctx, address, secure, login, d.maxRead)
-	if login.Level == wire.Bridge311 && errors.Is(err, wire.ErrClosed) {
+	conn, err := client.Dial(ctx, address, secure, login, d.maxRead)
+	if login.Bridge && errors.Is(err, client.ErrClosed) {
 		// Hanging up is how some brokers refuse the level, but also how any broker restarts.
-		conn, err = wire.Dial(ctx, address, secure, login, d.maxRead)
+		conn, err = client.Dial(ctx, address, secure, login, d.maxRead)
 	}
-	if login.Level == wire.Bridge311 && (errors.Is(err, wire.UnsupportedProtocol) || errors.Is(err, wire.ErrClosed)) {
-		login.Level = wire.MQTT311
-		conn, err = wire.Dial(ctx, address, secure, login, d.maxRead)
+	if login.Bridge && (errors.Is(err, client.CodeError(mqtt.UnsupportedVersion)) || errors.Is(err, client.ErrClosed)) {
+		login.Bridge = false
+		conn, err = client.Dial(ctx, address, secure, login, d.maxRead)
 	}
-	return conn, explain(err, address, login.Level)
+	spoken := protocol(login.Level())
+	return upstreamConn{conn, address, spoken}, explain(err, address, spoken)
 }
 
 // explain adds the likely fix to an error, and takes out what differs each time.
-func explain(err error, address wire.Address, level wire.Level) error {
+func explain(err error, address client.Address, spoken protocol) error {
 	var op *net.OpError
 	var lookup *net.DNSError
 	var invalid x509.CertificateInvalidError
@@ -98,11 +107,11 @@ func explain(err error, address wire.Address, level wire.Level) error {
 	case errors.As(err, &invalid) && invalid.Reason == x509.Expired: // its text has the time
 		return fmt.Errorf("the broker's certificate, or its issuer's, is valid only from %s to %s",
 			invalid.Cert.NotBefore.Format(time.RFC3339), invalid.Cert.NotAfter.Format(time.RFC3339))
-	case level == wire.MQTT5 && errors.Is(err, wire.UnsupportedProtocol):
+	case spoken == mqtt5 && errors.Is(err, client.CodeError(mqtt.UnsupportedVersion)):
 		return fmt.Errorf(`%w; set upstream.protocol to "3.1.1"`, err)
-	case errors.Is(err, wire.ErrClosed) && address.Secure():
+	case errors.Is(err, client.ErrClosed) && address.Secure():
 		return fmt.Errorf("%w before answering the login; it may not accept the client certificate", err)
-	case errors.Is(err, wire.ErrClosed):
+	case errors.Is(err, client.ErrClosed):
 		return fmt.Errorf("%w before answering the login; check the URL's scheme and port", err)
 	case errors.As(err, &op) && op.Op == "remote error":
 		return fmt.Errorf("the broker ended the TLS handshake (%w); it may not accept the client certificate", op.Err)

@@ -7,7 +7,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/mqttguard/mqttguard/internal/bridge/wire"
+	"github.com/mqttguard/mqttguard/internal/mqtt/client"
 )
 
 // A failure is logged whenever its text changes.
@@ -21,7 +21,7 @@ func TestAFailureReadsTheSameEachTime(t *testing.T) {
 			Op: "dial", Err: &net.DNSError{Name: "broker.example", Err: "read udp 127.0.0.1:40123->127.0.0.1:53: i/o timeout"},
 		},
 	} {
-		if got := explain(err, wire.Address{}, wire.MQTT5).Error(); got != want {
+		if got := explain(err, client.Address{}, mqtt5).Error(); got != want {
 			t.Errorf("got %q, want %q", got, want)
 		}
 	}

@@ -4,8 +4,6 @@ import (
 	"context"
 	"slices"
 	"time"
-
-	"github.com/mqttguard/mqttguard/internal/bridge/wire"
 )
 
 const (
@@ -31,14 +29,14 @@ func (c *connection) manage(ctx context.Context) error {
 		return err
 	}
 	wanted := c.routes.disjoint()
-	if err := c.unsubscribe(ctx, c.state.stale(c.conn.Level, wanted)); err != nil {
+	if err := c.unsubscribe(ctx, c.state.stale(c.conn.protocol, wanted)); err != nil {
 		return err
 	}
 	refused, err := c.join(ctx, wanted)
 	if err != nil {
 		return err
 	}
-	c.report.connected(c.address, c.conn)
+	c.report.connected(c.conn)
 	close(c.ready)
 	return c.keepTime(ctx, refused)
 }
@@ -63,11 +61,11 @@ func (c *connection) catchUp(ctx context.Context) (caughtUp bool, err error) {
 // identify asks whether a broker that took the bridge level is Mosquitto. Some
 // others take it and echo all the same.
 func (c *connection) identify(ctx context.Context) error {
-	if c.conn.Level != wire.Bridge311 || c.echoes.absent.Load() {
+	if c.conn.protocol != bridge311 || c.echoes.absent.Load() {
 		return nil
 	}
 	version := routes{{Text: versionTopic}}
-	if err := c.state.subscribing(ctx, c.conn.Level, version); err != nil {
+	if err := c.state.subscribing(ctx, c.conn.protocol, version); err != nil {
 		return err
 	}
 	c.identifying.Store(true)
@@ -79,7 +77,7 @@ func (c *connection) identify(ctx context.Context) error {
 // join subscribes to filters and takes their replay. It returns those that were refused.
 func (c *connection) join(ctx context.Context, filters routes) (refused routes, err error) {
 	c.state.setReplaying(true)
-	if err := c.state.subscribing(ctx, c.conn.Level, filters); err != nil {
+	if err := c.state.subscribing(ctx, c.conn.protocol, filters); err != nil {
 		return nil, err
 	}
 	c.beginReplay(filters)
@@ -137,7 +135,7 @@ func (c *connection) keepTime(ctx context.Context, refused routes) error {
 }
 
 func (c *connection) tick(ctx context.Context) error {
-	if silent := c.echoes.tick(); silent && c.conn.Level == wire.Bridge311 && !c.echoes.absent.Load() {
+	if silent := c.echoes.tick(); silent && c.conn.protocol == bridge311 && !c.echoes.absent.Load() {
 		// An echo that is merely slow has arrived by the time the upstream is caught up with.
 		if _, err := c.catchUp(ctx); err != nil {
 			return err

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/mqttguard/mqttguard/internal/bridge/wire"
+	"github.com/mqttguard/mqttguard/internal/mqtt"
 )
 
 // maxBrokenProbes stops the probing of a broker that hangs up on a subscription
@@ -48,12 +48,12 @@ func (c *connection) probe(ctx context.Context, topics []string) error {
 	for _, topic := range topics {
 		own, ok := granted.find(topic)
 		if !ok {
-			passing = append(passing, wire.Filter{Text: topic})
+			passing = append(passing, filter{Text: topic})
 		} else if err := c.ask(ctx, routes{own}, c.subscribe); err != nil {
 			return err
 		}
 	}
-	if err := c.state.subscribing(ctx, c.conn.Level, passing); err != nil {
+	if err := c.state.subscribing(ctx, c.conn.protocol, passing); err != nil {
 		return err
 	}
 	for filters := range slices.Chunk(passing, filtersPerRequest) {
@@ -66,7 +66,7 @@ func (c *connection) probe(ctx context.Context, topics []string) error {
 	return nil
 }
 
-func (c *connection) ask(ctx context.Context, topics routes, request func(context.Context, routes) ([]wire.Code, error)) error {
+func (c *connection) ask(ctx context.Context, topics routes, request func(context.Context, routes) ([]mqtt.Code, error)) error {
 	c.inbound.Lock()
 	for _, t := range topics {
 		entry, _ := c.mirror.get(t.Text)

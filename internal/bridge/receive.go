@@ -4,12 +4,9 @@ import (
 	"bytes"
 	"context"
 	"errors"
-	"fmt"
-	"strings"
-	"unicode/utf8"
 
-	"github.com/mqttguard/mqttguard/internal/bridge/wire"
 	"github.com/mqttguard/mqttguard/internal/mqtt"
+	"github.com/mqttguard/mqttguard/internal/mqtt/client"
 	"github.com/mqttguard/mqttguard/internal/mqtt/topic"
 	"github.com/mqttguard/mqttguard/internal/storage/store"
 )
@@ -17,7 +14,7 @@ import (
 var errOversized = errors.New("larger than limits.max_packet_size")
 
 // receive takes a message from the upstream, and acknowledges it once it is safe.
-func (c *connection) receive(ctx context.Context, p wire.Packet) error {
+func (c *connection) receive(ctx context.Context, p client.Packet) error {
 	qos := p.Message.QoS
 	if qos == 0 {
 		c.accept(p)
@@ -28,18 +25,18 @@ func (c *connection) receive(ctx context.Context, p wire.Packet) error {
 	}
 	c.deliveries.Add(1)
 	if qos == 1 {
-		return c.queueReply(ctx, reply{kind: wire.Puback, id: p.ID, after: c.accept(p)})
+		return c.queueReply(ctx, reply{kind: mqtt.TypePuback, id: p.ID, after: c.accept(p)})
 	}
 	safe, again := c.state.receivedBefore(p.ID)
 	if !again {
 		safe = c.accept(p)
 		c.state.noteReceived(p.ID, safe)
 	}
-	return c.queueReply(ctx, reply{kind: wire.Pubrec, id: p.ID, after: safe})
+	return c.queueReply(ctx, reply{kind: mqtt.TypePubrec, id: p.ID, after: safe})
 }
 
 // accept publishes a message locally, unless it is not for us or not new.
-func (c *connection) accept(p wire.Packet) store.Ticket {
+func (c *connection) accept(p client.Packet) store.Ticket {
 	m := p.Message
 	if m.Topic == versionTopic && c.identifying.Load() {
 		if bytes.HasPrefix(m.Payload, []byte("mosquitto ")) {
@@ -56,10 +53,7 @@ func (c *connection) accept(p wire.Packet) store.Ticket {
 
 	c.inbound.Lock()
 	defer c.inbound.Unlock()
-	problem := checkMessage(m)
-	if p.Oversized {
-		problem = errOversized
-	}
+	problem := checkMessage(p)
 	switch {
 	case problem != nil:
 		delete(c.retained.awaited, m.Topic) // it is not absent
@@ -78,29 +72,17 @@ func (c *connection) accept(p wire.Packet) store.Ticket {
 	}
 }
 
-// checkMessage refuses what no client of ours could publish, and paho's codecs let
-// through. Subscribers hang up on such a message, and would get it again on their return.
-func checkMessage(m *mqtt.Message) error {
-	p := m.Properties
-	if p == nil {
-		return topic.CheckName(m.Topic)
+// checkMessage refuses what no client of ours could publish. Subscribers hang up
+// on such a message, and would get it again on their return.
+func checkMessage(p client.Packet) error {
+	switch {
+	case errors.Is(p.Unusable, client.ErrOversized):
+		return errOversized
+	case p.Unusable != nil:
+		return p.Unusable
 	}
-	if p.ResponseTopic != "" {
-		if err := topic.CheckName(p.ResponseTopic); err != nil {
-			return fmt.Errorf("response topic: %w", err)
-		}
-	}
-	valid := isText(p.ContentType)
-	for _, u := range p.User {
-		valid = valid && isText(u.Key) && isText(u.Val)
-	}
-	if !valid {
-		return errors.New("a property must be UTF-8 without null characters")
-	}
-	return topic.CheckName(m.Topic)
+	return topic.CheckName(p.Message.Topic)
 }
-
-func isText(s string) bool { return utf8.ValidString(s) && !strings.Contains(s, "\x00") }
 
 func (c *connection) publish(m *mqtt.Message) store.Ticket {
 	c.report.received.Add(1)

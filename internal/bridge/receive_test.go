@@ -7,49 +7,43 @@ import (
 	"testing/synctest"
 	"time"
 
-	"github.com/mqttguard/mqttguard/internal/bridge/wire"
 	"github.com/mqttguard/mqttguard/internal/mqtt"
+	"github.com/mqttguard/mqttguard/internal/mqtt/client"
 	"github.com/mqttguard/mqttguard/internal/ratelog"
 	"github.com/mqttguard/mqttguard/internal/storage/store"
 )
 
 // offline returns a connection for "#" without a socket. The test hands it packets.
-func offline(level wire.Level) (*connection, *memoryLink) {
+func offline(level protocol) (*connection, *memoryLink) {
 	link := &memoryLink{published: make(chan *mqtt.Message, 100)}
 	b := &Bridge{
 		link: link, routes: routes{{Text: "#", QoS: 1}}, trusted: true,
 		state: &state{}, mirror: newMirror(), echoes: newEchoes(),
 		report: &reporter{limited: ratelog.New(slog.New(slog.DiscardHandler))},
 	}
-	return newConnection(b, wire.Address{}, &wire.Conn{Level: level}), link
+	return newConnection(b, upstreamConn{Conn: new(client.Conn), protocol: level}), link
 }
 
-func TestSkipsPropertiesThatMQTTForbids(t *testing.T) {
-	c, link := offline(wire.MQTT5)
-	forbidden := []*mqtt.Properties{
-		{ContentType: "\xff"},
-		{ResponseTopic: "\xff"},
-		{ResponseTopic: "reply/#"},
-		{User: []mqtt.UserProperty{{Key: "\xff"}}},
-		{User: []mqtt.UserProperty{{Key: "unit", Val: "\x00"}, {Key: "fine"}}},
+func TestSkipsWhatNoClientCouldPublish(t *testing.T) {
+	c, link := offline(mqtt5)
+	forbidden := []client.Packet{
+		{Message: &mqtt.Message{Topic: "a/\xff"}},
+		{Message: &mqtt.Message{Topic: "a/+"}},
+		{Message: &mqtt.Message{Topic: "a"}, Unusable: client.ErrOversized},
+		{Message: &mqtt.Message{Topic: "a"}, Unusable: mqtt.Errorf(mqtt.MalformedPacket, "malformed properties")},
 	}
 	for _, p := range forbidden {
-		c.accept(wire.Packet{Message: &mqtt.Message{Topic: "a", Properties: p}})
+		c.accept(p)
 	}
 	if skipped := int(c.report.skips.Load()); skipped != len(forbidden) || len(link.published) > 0 {
 		t.Fatalf("skipped %d and published %d", skipped, len(link.published))
 	}
-	allowed := &mqtt.Properties{ResponseTopic: "reply", CorrelationData: []byte{0, 0xff}, User: []mqtt.UserProperty{{Key: "unit", Val: "°C"}}}
-	c.accept(wire.Packet{Message: &mqtt.Message{Topic: "a", Properties: allowed}})
-	if len(link.published) != 1 {
-		t.Error("valid properties were refused")
-	}
 }
 
 func TestRetryingARefusedFilterHidesNoMessageOfAnother(t *testing.T) {
-	c, link := offline(wire.MQTT5)
+	c, link := offline(mqtt5)
 	press := func() {
-		c.accept(wire.Packet{Message: &mqtt.Message{Topic: "open/bell", Payload: []byte("ring"), Retain: true}})
+		c.accept(client.Packet{Message: &mqtt.Message{Topic: "open/bell", Payload: []byte("ring"), Retain: true}})
 	}
 	press()
 	c.beginReplay(routes{{Text: "closed/#"}})
@@ -78,7 +72,7 @@ func TestClearsARetainedMessageOnlyOnceNoQueueCanHideIt(t *testing.T) {
 		{"always busy", busyGrace, smallestWindow, true},
 	} {
 		synctest.Test(t, func(t *testing.T) {
-			c, link := offline(wire.MQTT5)
+			c, link := offline(mqtt5)
 			link.held = []*mqtt.Message{{Topic: "a", Payload: []byte("1")}}
 			c.mirror.set("a", mirrored{digest: digestOf([]byte("1")), confirmed: true}, store.Ticket{})
 			c.retained.awaited["a"] = &awaited{asked: time.Now().Add(-test.waited), probed: true}
@@ -89,7 +83,7 @@ func TestClearsARetainedMessageOnlyOnceNoQueueCanHideIt(t *testing.T) {
 					}
 					time.Sleep(time.Second)
 					c.deliveries.Add(test.queued)
-					c.answers <- wire.Packet{Type: wire.Pingresp, ID: pongs}
+					c.answers <- client.Packet{Type: mqtt.TypePingresp, ID: pongs}
 				}
 			}()
 			defer close(c.replies)

@@ -7,7 +7,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/mqttguard/mqttguard/internal/bridge/wire"
+	"github.com/mqttguard/mqttguard/internal/mqtt"
+	"github.com/mqttguard/mqttguard/internal/mqtt/client"
 )
 
 const (
@@ -19,17 +20,17 @@ const (
 
 // ping makes a round trip, behind all the acknowledgements that we owe.
 func (c *connection) ping(ctx context.Context) error {
-	if err := c.queueReply(ctx, reply{kind: wire.Pingreq}); err != nil {
+	if err := c.queueReply(ctx, reply{kind: mqtt.TypePingreq}); err != nil {
 		return err
 	}
 	c.pings++
-	_, err := c.answer(ctx, wire.Pingresp, c.pings)
+	_, err := c.answer(ctx, mqtt.TypePingresp, c.pings)
 	return err
 }
 
 // subscribe returns one code for each filter.
-func (c *connection) subscribe(ctx context.Context, filters routes) ([]wire.Code, error) {
-	id, err := c.request(wire.Subscribe, filters)
+func (c *connection) subscribe(ctx context.Context, filters routes) ([]mqtt.Code, error) {
+	id, err := c.request(mqtt.TypeSubscribe, filters)
 	if err != nil {
 		return nil, err
 	}
@@ -38,11 +39,11 @@ func (c *connection) subscribe(ctx context.Context, filters routes) ([]wire.Code
 
 func (c *connection) unsubscribe(ctx context.Context, all routes) error {
 	for filters := range slices.Chunk(all, filtersPerRequest) {
-		id, err := c.request(wire.Unsubscribe, filters)
+		id, err := c.request(mqtt.TypeUnsubscribe, filters)
 		if err != nil {
 			return err
 		}
-		if _, err := c.answer(ctx, wire.Unsuback, id); err != nil {
+		if _, err := c.answer(ctx, mqtt.TypeUnsuback, id); err != nil {
 			return err
 		}
 		c.state.unsubscribed(filters)
@@ -52,12 +53,12 @@ func (c *connection) unsubscribe(ctx context.Context, all routes) error {
 
 // glance fetches retained messages. It unsubscribes without waiting, to leave
 // live messages no time to match a second subscription.
-func (c *connection) glance(ctx context.Context, filters routes) ([]wire.Code, error) {
-	first, err := c.request(wire.Subscribe, filters)
+func (c *connection) glance(ctx context.Context, filters routes) ([]mqtt.Code, error) {
+	first, err := c.request(mqtt.TypeSubscribe, filters)
 	if err != nil {
 		return nil, err
 	}
-	second, err := c.request(wire.Unsubscribe, filters)
+	second, err := c.request(mqtt.TypeUnsubscribe, filters)
 	if err != nil {
 		return nil, err
 	}
@@ -65,31 +66,31 @@ func (c *connection) glance(ctx context.Context, filters routes) ([]wire.Code, e
 	if err != nil {
 		return nil, err
 	}
-	if _, err := c.answer(ctx, wire.Unsuback, second); err != nil {
+	if _, err := c.answer(ctx, mqtt.TypeUnsuback, second); err != nil {
 		return nil, err
 	}
 	c.state.unsubscribed(filters)
 	return codes, nil
 }
 
-func (c *connection) request(kind wire.Type, filters routes) (id uint16, err error) {
+func (c *connection) request(kind mqtt.Type, filters routes) (id uint16, err error) {
 	c.requestID = (c.requestID + 1) % (math.MaxUint16 - messageIDs)
 	id = messageIDs + 1 + c.requestID
-	if err := c.conn.Send(wire.Packet{Type: kind, ID: id, Filters: filters}); errors.Is(err, wire.ErrUnsendable) {
+	if err := c.conn.Send(client.Packet{Type: kind, ID: id, Filters: filters.subscriptions()}); errors.Is(err, client.ErrUnsendable) {
 		return 0, err
 	}
 	return id, nil // of a broken connection, read will tell why
 }
 
-func (c *connection) grants(ctx context.Context, id uint16, filters routes) ([]wire.Code, error) {
-	p, err := c.answer(ctx, wire.Suback, id)
+func (c *connection) grants(ctx context.Context, id uint16, filters routes) ([]mqtt.Code, error) {
+	p, err := c.answer(ctx, mqtt.TypeSuback, id)
 	if err == nil && len(p.Granted) != len(filters) {
 		err = errors.New("the broker's answer to a subscription has the wrong length")
 	}
 	return p.Granted, err
 }
 
-func (c *connection) answer(ctx context.Context, kind wire.Type, id uint16) (wire.Packet, error) {
+func (c *connection) answer(ctx context.Context, kind mqtt.Type, id uint16) (client.Packet, error) {
 	timeout := time.NewTimer(answerTimeout)
 	defer timeout.Stop()
 	for {
@@ -99,9 +100,9 @@ func (c *connection) answer(ctx context.Context, kind wire.Type, id uint16) (wir
 				return p, nil
 			}
 		case <-timeout.C:
-			return wire.Packet{}, wire.ErrSilent
+			return client.Packet{}, client.ErrSilent
 		case <-ctx.Done():
-			return wire.Packet{}, ctx.Err()
+			return client.Packet{}, ctx.Err()
 		}
 	}
 }

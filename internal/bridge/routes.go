@@ -6,8 +6,8 @@ import (
 	"strings"
 
 	"github.com/mqttguard/mqttguard/config"
-	"github.com/mqttguard/mqttguard/internal/bridge/wire"
 	"github.com/mqttguard/mqttguard/internal/delivery"
+	"github.com/mqttguard/mqttguard/internal/mqtt"
 	"github.com/mqttguard/mqttguard/internal/mqtt/topic"
 	"github.com/mqttguard/mqttguard/internal/mqtt/topic/overlap"
 )
@@ -23,8 +23,14 @@ func Filters(u config.Upstream) []delivery.LinkFilter {
 	return filters
 }
 
+// filter is a subscription in the upstream.
+type filter struct {
+	Text string
+	QoS  byte
+}
+
 // routes are filters for messages from the upstream.
-type routes []wire.Filter
+type routes []filter
 
 func incomingRoutes(topics []config.UpstreamTopic) (routes, error) {
 	var r routes
@@ -33,10 +39,18 @@ func incomingRoutes(topics []config.UpstreamTopic) (routes, error) {
 			return nil, fmt.Errorf("upstream.topics: %q is a shared subscription, but each node needs every message of its topics", t.Filter)
 		}
 		if t.Direction != "out" {
-			r = append(r, wire.Filter{Text: t.Filter, QoS: t.QoS})
+			r = append(r, filter{Text: t.Filter, QoS: t.QoS})
 		}
 	}
 	return r, nil
+}
+
+func (r routes) subscriptions() []mqtt.Subscription {
+	list := make([]mqtt.Subscription, len(r))
+	for i, f := range r {
+		list[i] = mqtt.Subscription{Filter: f.Text, QoS: f.QoS, NoLocal: true, RetainAsPublished: true}
+	}
+	return list
 }
 
 // qos returns the highest QoS among the filters that match name.
@@ -54,10 +68,10 @@ func (r routes) cover(name string) bool {
 	return ok
 }
 
-func (r routes) find(text string) (wire.Filter, bool) {
-	i := slices.IndexFunc(r, func(f wire.Filter) bool { return f.Text == text })
+func (r routes) find(text string) (filter, bool) {
+	i := slices.IndexFunc(r, func(f filter) bool { return f.Text == text })
 	if i < 0 {
-		return wire.Filter{}, false
+		return filter{}, false
 	}
 	return r[i], true
 }
@@ -68,11 +82,11 @@ func (r routes) disjoint() routes {
 	var result routes
 	for _, f := range r {
 		for {
-			i := slices.IndexFunc(result, func(other wire.Filter) bool { return shareATopic(f.Text, other.Text) })
+			i := slices.IndexFunc(result, func(other filter) bool { return shareATopic(f.Text, other.Text) })
 			if i < 0 {
 				break
 			}
-			f = wire.Filter{Text: widen(f.Text, result[i].Text), QoS: max(f.QoS, result[i].QoS)}
+			f = filter{Text: widen(f.Text, result[i].Text), QoS: max(f.QoS, result[i].QoS)}
 			result = slices.Delete(result, i, i+1)
 		}
 		result = append(result, f)

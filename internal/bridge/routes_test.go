@@ -7,7 +7,6 @@ import (
 	"github.com/google/go-cmp/cmp"
 	"pgregory.net/rapid"
 
-	"github.com/mqttguard/mqttguard/internal/bridge/wire"
 	"github.com/mqttguard/mqttguard/internal/mqtt/topic"
 )
 
@@ -23,7 +22,7 @@ func TestDisjoint(t *testing.T) {
 	} {
 		var r routes
 		for text := range strings.FieldsSeq(filters) {
-			r = append(r, wire.Filter{Text: text})
+			r = append(r, filter{Text: text})
 		}
 		var got []string
 		for _, f := range r.disjoint() {
@@ -43,7 +42,7 @@ func TestDisjointSubscriptionsBringEachWantedTopicOnce(t *testing.T) {
 		var r routes
 		for range rapid.IntRange(1, 5).Draw(t, "filters") {
 			text := levels(t, "a", "$b", "+") + rapid.SampledFrom([]string{"", "/#"}).Draw(t, "end")
-			r = append(r, wire.Filter{Text: text, QoS: rapid.ByteMax(2).Draw(t, "qos")})
+			r = append(r, filter{Text: text, QoS: rapid.ByteMax(2).Draw(t, "qos")})
 		}
 		subscriptions := r.disjoint()
 		for range 20 {

@@ -13,7 +13,6 @@ import (
 	"go.uber.org/goleak"
 
 	"github.com/mqttguard/mqttguard/config"
-	"github.com/mqttguard/mqttguard/internal/bridge/wire"
 	"github.com/mqttguard/mqttguard/internal/delivery"
 	"github.com/mqttguard/mqttguard/internal/mqtt"
 	"github.com/mqttguard/mqttguard/internal/storage/store"
@@ -114,15 +113,15 @@ type script struct {
 	link     *memoryLink
 	bridge   *Bridge
 
-	level    wire.Level // the one that it takes
-	refuse   string     // a filter
-	mute     bool       // subscriptions get no answer, and go to the inbox
+	level    protocol // the one that it takes
+	refuse   string   // a filter
+	mute     bool     // subscriptions get no answer, and go to the inbox
 	clientID string
 	conn     net.Conn
 	inbox    chan packets.ControlPacket
 }
 
-func newScript(t *testing.T, level wire.Level, filters ...string) *script {
+func newScript(t *testing.T, level protocol, filters ...string) *script {
 	s := &script{
 		t: t, level: level, listener: must(net.Listen("tcp", "127.0.0.1:0")), dir: must(store.Open(t.TempDir())),
 		link: &memoryLink{published: make(chan *mqtt.Message, 100), wake: make(chan struct{}, 1)},
@@ -169,7 +168,7 @@ func (s *script) accept(sessionPresent bool, queued ...func()) {
 		s.conn = must(s.listener.Accept())
 		connect := must(packets.ReadPacket(s.conn)).(*packets.ConnectPacket)
 		ack := packets.NewControlPacket(packets.Connack).(*packets.ConnackPacket)
-		if wire.Level(connect.ProtocolVersion) == s.level {
+		if protocol(connect.ProtocolVersion) == s.level {
 			s.clientID, ack.SessionPresent, s.inbox = connect.ClientIdentifier, sessionPresent, make(chan packets.ControlPacket, 2*maxInFlight)
 			_ = ack.Write(s.conn)
 			for _, send := range queued {
@@ -195,7 +194,7 @@ func (s *script) serve(conn net.Conn, inbox chan<- packets.ControlPacket, refuse
 		case *packets.PingreqPacket:
 			_ = packets.NewControlPacket(packets.Pingresp).Write(conn)
 		case *packets.UnsubscribePacket:
-			writeShort(conn, wire.Unsuback, p.MessageID)
+			writeShort(conn, mqtt.TypeUnsuback, p.MessageID)
 		case *packets.SubscribePacket:
 			if mute && p.Topics[0] != versionTopic {
 				inbox <- p
@@ -211,15 +210,15 @@ func (s *script) serve(conn net.Conn, inbox chan<- packets.ControlPacket, refuse
 	}
 }
 
-func writeShort(conn net.Conn, kind wire.Type, id uint16) {
+func writeShort(conn net.Conn, kind mqtt.Type, id uint16) {
 	first := byte(kind) << 4
-	if kind == wire.Pubrel {
+	if kind == mqtt.TypePubrel {
 		first |= 2
 	}
 	_, _ = conn.Write([]byte{first, 2, byte(id >> 8), byte(id)})
 }
 
-func (s *script) send(kind wire.Type, id uint16) { writeShort(s.conn, kind, id) }
+func (s *script) send(kind mqtt.Type, id uint16) { writeShort(s.conn, kind, id) }
 
 func (s *script) publish(id uint16, topic, payload string, qos byte) {
 	header := packets.FixedHeader{MessageType: packets.Publish, Qos: qos}

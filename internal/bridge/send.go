@@ -6,7 +6,8 @@ import (
 	"fmt"
 	"net"
 
-	"github.com/mqttguard/mqttguard/internal/bridge/wire"
+	"github.com/mqttguard/mqttguard/internal/mqtt"
+	"github.com/mqttguard/mqttguard/internal/mqtt/client"
 )
 
 // send works off the backlog in order, without waiting for acknowledgements.
@@ -28,7 +29,7 @@ func (c *connection) send(ctx context.Context) error {
 		f := &flight{Outgoing: next}
 		c.adapt(f)
 		switch err := c.launch(ctx, f); {
-		case errors.Is(err, wire.ErrUnsendable):
+		case errors.Is(err, client.ErrUnsendable):
 			c.skip(f, err)
 		case errors.Is(err, net.ErrClosed):
 			return nil // read will tell why
@@ -47,7 +48,7 @@ func (c *connection) adapt(f *flight) {
 		f.QoS = max(f.QoS, 1)
 	}
 	f.QoS = min(f.QoS, c.conn.MaxQoS)
-	if c.conn.Level != wire.MQTT5 {
+	if c.conn.protocol != mqtt5 {
 		c.suspects.limitQoS(f)
 	}
 }
@@ -79,7 +80,7 @@ func (c *connection) transmit(ctx context.Context, f *flight) error {
 		c.echoes.expect(&f.Message)
 	}
 	resent := f.QoS > 0 && c.conn.SessionPresent && f.Dup
-	if err := c.conn.Send(wire.Packet{Type: wire.Publish, ID: f.id(), Duplicate: resent, Message: &f.Message}); err != nil {
+	if err := c.conn.Send(client.Packet{Type: mqtt.TypePublish, ID: f.id(), Duplicate: resent, Message: &f.Message}); err != nil {
 		return err
 	}
 	if f.QoS == 0 {
@@ -89,25 +90,25 @@ func (c *connection) transmit(ctx context.Context, f *flight) error {
 }
 
 func (c *connection) mayEcho() bool {
-	return c.plain() || c.conn.Level == wire.Bridge311 && !c.echoes.absent.Load()
+	return c.plain() || c.conn.protocol == bridge311 && !c.echoes.absent.Load()
 }
 
 // release sends PUBREL once it is on disk that the message must not be sent again.
 func (c *connection) release(ctx context.Context, f *flight) error {
-	return c.queueReply(ctx, reply{kind: wire.Pubrel, id: f.id(), after: c.state.release(f.id(), f.identity())})
+	return c.queueReply(ctx, reply{kind: mqtt.TypePubrel, id: f.id(), after: c.state.release(f.id(), f.identity())})
 }
 
 // acknowledged takes the upstream's answer to a message.
-func (c *connection) acknowledged(ctx context.Context, p wire.Packet) error {
+func (c *connection) acknowledged(ctx context.Context, p client.Packet) error {
 	f := c.window.get(p.ID)
 	switch {
 	case f == nil: // Mosquitto repeats a PUBREC on reconnecting, before we have resent
-	case p.Code == wire.QuotaExceeded, p.Code == wire.Unspecified, p.Code == wire.Implementation, p.Code == wire.IdentifierInUse:
+	case p.Code == mqtt.QuotaExceeded, p.Code == mqtt.UnspecifiedError, p.Code == mqtt.ImplementationError, p.Code == mqtt.PacketIDInUse:
 		// These may pass, and MQTT allows a resend only on a new connection.
-		return fmt.Errorf("the broker did not take a message: %w", p.Code)
+		return fmt.Errorf("the broker did not take a message: %w", client.CodeError(p.Code))
 	case p.Code.Failed():
-		c.skip(f, p.Code)
-	case p.Type == wire.Pubrec:
+		c.skip(f, client.CodeError(p.Code))
+	case p.Type == mqtt.TypePubrec:
 		return c.release(ctx, f)
 	default:
 		c.finish(f)

@@ -12,7 +12,6 @@ import (
 
 	"go.etcd.io/bbolt"
 
-	"github.com/mqttguard/mqttguard/internal/bridge/wire"
 	"github.com/mqttguard/mqttguard/internal/storage/store"
 )
 
@@ -58,7 +57,7 @@ type state struct {
 	// replaying says that part of a replay may wait in the upstream's queue.
 	replaying bool
 	// subscriptions are those that the upstream may hold, with the level that made them.
-	subscriptions map[string]wire.Level
+	subscriptions map[string]protocol
 	// received are incoming QoS 2 messages that we have taken and the upstream has not released.
 	received map[uint16]store.Ticket
 	// released names, for each packet id, the last outgoing QoS 2 message that the upstream took.
@@ -66,7 +65,7 @@ type state struct {
 }
 
 func openState(db *bbolt.DB, log *slog.Logger) (*state, *mirror, *echoes, error) {
-	s := &state{subscriptions: map[string]wire.Level{}, received: map[uint16]store.Ticket{}, released: map[uint16]digest{}}
+	s := &state{subscriptions: map[string]protocol{}, received: map[uint16]store.Ticket{}, released: map[uint16]digest{}}
 	m, e := newMirror(), newEchoes()
 	journal, err := store.OpenJournal(db, log, func(key string, value []byte) error {
 		switch kind, rest := key[:1], []byte(key[1:]); {
@@ -79,7 +78,7 @@ func openState(db *bbolt.DB, log *slog.Logger) (*state, *mirror, *echoes, error)
 		case kind == mirrorKey:
 			return m.load(value)
 		case kind == subscriptionKey && len(value) > 1:
-			s.subscriptions[string(value[1:])] = wire.Level(value[0])
+			s.subscriptions[string(value[1:])] = protocol(value[0])
 		case kind == receivedKey && len(rest) == 2:
 			s.received[binary.BigEndian.Uint16(rest)] = store.Ticket{}
 		case kind == releasedKey && len(rest) == 2 && len(value) == len(digest{}):
@@ -149,7 +148,7 @@ func (s *state) replayInterrupted() bool {
 
 // subscribing records filters before they are sent, so that no crash leaves the
 // upstream with a subscription that we do not know of.
-func (s *state) subscribing(ctx context.Context, level wire.Level, filters routes) error {
+func (s *state) subscribing(ctx context.Context, level protocol, filters routes) error {
 	if len(filters) == 0 {
 		return nil
 	}
@@ -173,13 +172,13 @@ func (s *state) unsubscribed(filters routes) {
 
 // stale returns the subscriptions that are not wanted, or were made at another
 // level: Mosquitto keeps the options of a subscription that is merely renewed.
-func (s *state) stale(level wire.Level, wanted routes) routes {
+func (s *state) stale(level protocol, wanted routes) routes {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	var stale routes
-	for filter, madeAt := range s.subscriptions {
-		if _, ok := wanted.find(filter); !ok || madeAt != level {
-			stale = append(stale, wire.Filter{Text: filter})
+	for text, madeAt := range s.subscriptions {
+		if _, ok := wanted.find(text); !ok || madeAt != level {
+			stale = append(stale, filter{Text: text})
 		}
 	}
 	return stale

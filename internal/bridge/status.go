@@ -9,7 +9,8 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/mqttguard/mqttguard/internal/bridge/wire"
+	"github.com/mqttguard/mqttguard/internal/mqtt"
+	"github.com/mqttguard/mqttguard/internal/mqtt/client"
 	"github.com/mqttguard/mqttguard/internal/ratelog"
 )
 
@@ -50,22 +51,23 @@ type reporter struct {
 	refusals []string
 }
 
-func (r *reporter) connected(address wire.Address, conn *wire.Conn) {
+func (r *reporter) connected(conn upstreamConn) {
+	address := conn.address
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.status.Connected, r.status.Since, r.status.URL = true, time.Now(), address.String()
 	delete(r.failures, address.String())
-	r.log.Info("upstream connected", "url", address.String(), "mqtt", conn.Level.String(),
+	r.log.Info("upstream connected", "url", address.String(), "mqtt", conn.protocol.String(),
 		"client_id", r.status.ClientID, "resumed", conn.SessionPresent)
 }
 
-func (r *reporter) unavailable(address wire.Address, err error) {
+func (r *reporter) unavailable(address client.Address, err error) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.fail("upstream unavailable", address, err)
 }
 
-func (r *reporter) lost(address wire.Address, err error) {
+func (r *reporter) lost(address client.Address, err error) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if r.status.Connected {
@@ -74,7 +76,7 @@ func (r *reporter) lost(address wire.Address, err error) {
 	r.fail("upstream lost", address, err)
 }
 
-func (r *reporter) fail(msg string, address wire.Address, err error) {
+func (r *reporter) fail(msg string, address client.Address, err error) {
 	url, text := address.String(), err.Error()
 	r.status.URL, r.status.Error = url, text
 	if r.failures[url] != text {
@@ -86,7 +88,7 @@ func (r *reporter) fail(msg string, address wire.Address, err error) {
 // refusal is a subscription that the upstream did not grant.
 type refusal struct {
 	filter string
-	code   wire.Code
+	code   mqtt.Code
 }
 
 // subscribed takes all the refusals that are in force.
@@ -95,9 +97,9 @@ func (r *reporter) subscribed(refusals []refusal) {
 	defer r.mu.Unlock()
 	var texts []string
 	for _, f := range refusals {
-		text := fmt.Sprintf("the subscription to %q was refused: %v", f.filter, f.code)
+		text := fmt.Sprintf("the subscription to %q was refused: %v", f.filter, f.code.Text())
 		if !slices.Contains(r.refusals, text) {
-			r.log.Warn("upstream refused a subscription", "filter", f.filter, "reason", f.code.Error())
+			r.log.Warn("upstream refused a subscription", "filter", f.filter, "reason", f.code.Text())
 		}
 		texts = append(texts, text)
 	}

@@ -7,7 +7,8 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/mqttguard/mqttguard/internal/bridge/wire"
+	"github.com/mqttguard/mqttguard/internal/mqtt"
+	"github.com/mqttguard/mqttguard/internal/mqtt/client"
 )
 
 const (
@@ -18,13 +19,13 @@ const (
 )
 
 var (
-	errConvicted = fmt.Errorf("%w: it makes the broker end the connection", wire.ErrUnsendable)
+	errConvicted = fmt.Errorf("%w: it makes the broker end the connection", client.ErrUnsendable)
 	errStalled   = errors.New("the broker does not acknowledge a message")
 
 	// blameless are reasons for ending a connection that say nothing against a message.
-	blameless = []wire.Code{
-		0, wire.Busy, wire.ShuttingDown, wire.KeepAliveTimeout, wire.TakenOver,
-		wire.RateTooHigh, wire.QuotaExceeded, wire.Administrative,
+	blameless = []mqtt.Code{
+		0, mqtt.ServerBusy, mqtt.ServerShuttingDown, mqtt.KeepAliveTimeout, mqtt.SessionTakenOver,
+		mqtt.MessageRateTooHigh, mqtt.QuotaExceeded, mqtt.AdministrativeAction,
 	}
 )
 
@@ -63,10 +64,10 @@ func (s *suspects) connectionEnded(cause error, flights []*flight) bool {
 }
 
 func incriminates(cause error) bool {
-	if code, ok := errors.AsType[wire.Code](cause); ok {
-		return !slices.Contains(blameless, code)
+	if code, ok := errors.AsType[client.CodeError](cause); ok {
+		return !slices.Contains(blameless, mqtt.Code(code))
 	}
-	return errors.Is(cause, wire.ErrClosed) || errors.Is(cause, errStalled)
+	return errors.Is(cause, client.ErrClosed) || errors.Is(cause, errStalled)
 }
 
 // brokerWasDown acquits the suspects, so that they go out at full speed. Strikes

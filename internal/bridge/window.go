@@ -8,7 +8,6 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/mqttguard/mqttguard/internal/bridge/wire"
 	"github.com/mqttguard/mqttguard/internal/delivery"
 )
 
@@ -50,9 +49,9 @@ type window struct {
 	landed    chan struct{} // closed at the next removal; nil while nobody waits
 }
 
-func newWindow(conn *wire.Conn) *window {
+func newWindow(conn upstreamConn) *window {
 	w := &window{limit: min(conn.ReceiveMaximum, maxInFlight), byID: map[uint16]*flight{}, qos2: map[string]int{}}
-	if w.qos2Limit = w.limit; conn.Level != wire.MQTT5 {
+	if w.qos2Limit = w.limit; conn.protocol != mqtt5 {
 		w.qos2Limit = maxOpenQoS2
 	}
 	return w

@@ -3,6 +3,7 @@ package bench
 import (
 	"bytes"
 	"context"
+	"encoding/binary"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -12,6 +13,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/mqttguard/mqttguard/internal/mqtt"
+	"github.com/mqttguard/mqttguard/internal/mqtt/client"
 	"github.com/mqttguard/mqttguard/internal/testkit"
 )
 
@@ -168,13 +171,17 @@ func TestMessagesCostNoAllocation(t *testing.T) {
 	if err := errors.Join(err, err2); err != nil {
 		t.Fatal(err)
 	}
-	defer p.conn.Close()
-	defer s.conn.Close()
+	defer p.conn.hangUp()
+	defer s.conn.hangUp()
 	r.publishers, r.delivered = []*publisher{p}, *sentTails()
 	wire := new(loop)
-	p.conn, s.conn = &conn{Conn: wire}, &conn{Conn: wire, buffer: s.conn.buffer}
+	p.conn, s.conn = newConn(&client.Stream{Conn: wire}, 0), newConn(&client.Stream{Conn: wire}, 0)
 	allocations := testing.AllocsPerRun(10, func() {
-		if err := errors.Join(p.send(maxBatch), s.conn.fill(), s.verifyBuffered(0), s.acknowledge()); err != nil {
+		err := p.send(maxBatch)
+		for err == nil && wire.data.Len() > 0 {
+			err = s.verifyBatch()
+		}
+		if err := errors.Join(err, s.acknowledge()); err != nil {
 			t.Fatal(err)
 		}
 		wire.data.Reset()
@@ -216,14 +223,12 @@ func relay(client net.Conn, broker string, fault func(packet []byte) []byte) {
 		_, _ = io.Copy(server, client)
 		_ = server.Close()
 	}()
-	from, count := &conn{Conn: server, buffer: make([]byte, 4096)}, 0
-	for from.fill() == nil {
-		for kind, body, ok := from.next(); ok; kind, body, ok = from.next() {
-			packet := append(appendHeader(nil, kind, len(body)), body...)
-			if count++; count == variants+10 {
-				packet = fault(packet)
-			}
-			_, _ = client.Write(packet)
+	from, count := mqtt.NewReader(server, largestPacket), 0
+	for f, err := from.Next(); err == nil; f, err = from.Next() {
+		packet := append(binary.AppendUvarint([]byte{f.Header}, uint64(len(f.Body))), f.Body...)
+		if count++; count == variants+10 {
+			packet = fault(packet)
 		}
+		_, _ = client.Write(packet)
 	}
 }

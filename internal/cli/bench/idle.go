@@ -9,7 +9,7 @@ import (
 // and then do nothing. It calls during while all are open, and closes them.
 func Idle(ctx context.Context, target Target, connections int, during func() error) error {
 	subscribe := func(c *conn, n int) error {
-		return c.subscribe(fmt.Sprintf("%s/idle/sensor%d", target.Topic, n), 1)
+		return c.subscribe(ctx, fmt.Sprintf("%s/idle/sensor%d", target.Topic, n), 1)
 	}
 	var open []*conn
 	defer func() {
@@ -18,7 +18,7 @@ func Idle(ctx context.Context, target Target, connections int, during func() err
 		}
 	}()
 	for n := range connections {
-		c, err := target.dial(ctx, target.Publisher.numbered(n), "", 0, 64)
+		c, err := target.dial(ctx, target.Publisher.numbered(n), manyMessages)
 		if err == nil {
 			open = append(open, c)
 			err = subscribe(c, n)

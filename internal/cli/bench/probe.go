@@ -40,14 +40,14 @@ func (r *run) probeOnce(p *publisher, s *subscriber, seq uint64) error {
 			return err
 		}
 	}
-	kind, body, err := s.conn.await()
+	f, err := s.conn.await()
 	if failure, ok := errors.AsType[net.Error](err); ok && failure.Timeout() {
 		return fmt.Errorf("nothing arrived on %s; does the broker let the publisher write it, and the subscriber read it?", p.topic)
 	}
 	if err != nil {
 		return err
 	}
-	_, payload, err := s.accept(kind, body)
+	_, payload, err := s.accept(f)
 	if err != nil {
 		return err
 	}
@@ -55,7 +55,7 @@ func (r *run) probeOnce(p *publisher, s *subscriber, seq uint64) error {
 		return err
 	}
 	if r.QoS > 0 {
-		if _, _, err := p.conn.await(); err != nil {
+		if _, err := p.conn.await(); err != nil {
 			return fmt.Errorf("waiting for an acknowledgement: %w", err)
 		}
 	}

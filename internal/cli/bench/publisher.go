@@ -1,11 +1,12 @@
 package bench
 
 import (
-	"encoding/binary"
 	"fmt"
 	"strconv"
 	"sync/atomic"
 	"time"
+
+	"github.com/mqttguard/mqttguard/internal/mqtt"
 )
 
 // A publisher sends numbered messages on a topic of its own.
@@ -16,20 +17,19 @@ type publisher struct {
 	topic  string
 	window *window
 
-	head   []byte // what each of its packets starts with
-	out    []byte
-	seq    uint64         // of the next message
-	sentAt []atomic.Int64 // at a fixed rate: the times of the messages in the window
+	template mqtt.Template
+	out      []byte
+	seq      uint64         // of the next message
+	sentAt   []atomic.Int64 // at a fixed rate: the times of the messages in the window
 }
 
 func (r *run) newPublisher(n int) (*publisher, error) {
-	c, err := r.target.dial(r.ctx, r.target.Publisher.numbered(n), "", 0, 4<<10)
+	c, err := r.target.dial(r.ctx, r.target.Publisher.numbered(n), manyAcknowledgements)
 	if err != nil {
 		return nil, err
 	}
 	p := &publisher{run: r, conn: c, number: n, topic: r.topicPrefix() + strconv.Itoa(n), window: newWindow(r.Load)}
-	p.head = appendHeader(nil, publishPacket|byte(r.QoS<<1), 2+len(p.topic)+2*r.QoS+payloadSize)
-	p.head = appendString(p.head, p.topic)
+	p.template = mqtt.NewTemplate(p.topic, byte(r.QoS), payloadSize)
 	if r.Rate > 0 {
 		p.sentAt = make([]atomic.Int64, r.Window)
 	}
@@ -40,15 +40,12 @@ func (r *run) newPublisher(n int) (*publisher, error) {
 func (p *publisher) send(count uint64) error {
 	out, readings := p.out[:0], sentTails()
 	for range count {
-		out = append(out, p.head...)
-		if p.run.QoS > 0 {
-			out = binary.BigEndian.AppendUint16(out, uint16(p.seq%maxWindow+1))
-		}
+		out = p.template.Append(out, uint16(p.seq%maxWindow+1))
 		out = appendPayload(out, p.seq, readings[variant(p.number, p.seq)])
 		p.seq++
 	}
 	p.out = out
-	_, err := p.conn.Write(out)
+	_, err := p.conn.stream.Write(out)
 	return err
 }
 
@@ -98,15 +95,16 @@ func (p *publisher) timeOf(seq uint64) *atomic.Int64 { return &p.sentAt[seq%uint
 // readAcknowledgements runs until the connection ends. At QoS 0 that is all it notices.
 func (p *publisher) readAcknowledgements() error {
 	for acknowledged := uint64(0); ; {
-		if err := p.conn.fill(); err != nil {
-			return err
-		}
-		for kind, _, ok := p.conn.next(); ok; kind, _, ok = p.conn.next() {
-			if kind != pubackPacket || p.run.QoS == 0 {
-				return fmt.Errorf("unexpected packet 0x%02X", kind)
+		f, err := p.conn.frames.Next()
+		for ; f.Header != 0; f, err = p.conn.frames.Buffered() {
+			if f.Type() != mqtt.TypePuback || p.run.QoS == 0 {
+				return fmt.Errorf("unexpected packet 0x%02X", f.Header)
 			}
 			p.window.seen(acknowledged)
 			acknowledged++
+		}
+		if err != nil {
+			return err
 		}
 		if p.run.Window > 1 {
 			p.run.rest(p.conn)

@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"sync/atomic"
 	"time"
+
+	"github.com/mqttguard/mqttguard/internal/mqtt"
 )
 
 // A subscriber receives and verifies the messages of all publishers.
@@ -21,8 +23,12 @@ type subscriber struct {
 func (r *run) newSubscriber(n int) (*subscriber, error) {
 	target := r.target
 	target.Address = cmp.Or(target.SubscriberAddress, target.Address)
-	c, err := target.dial(r.ctx, target.Subscriber.numbered(n), r.root+"/+", r.QoS, 64<<10)
+	c, err := target.dial(r.ctx, target.Subscriber.numbered(n), manyMessages)
 	if err != nil {
+		return nil, err
+	}
+	if err := c.subscribe(r.ctx, r.root+"/+", byte(r.QoS)); err != nil {
+		c.hangUp()
 		return nil, err
 	}
 	return &subscriber{run: r, conn: c, prefix: []byte(r.topicPrefix()), expected: make([]uint64, r.Publishers)}, nil
@@ -31,10 +37,7 @@ func (r *run) newSubscriber(n int) (*subscriber, error) {
 // read runs until the connection ends or a message is wrong.
 func (s *subscriber) read() error {
 	for {
-		if err := s.conn.fill(); err != nil {
-			return err
-		}
-		if err := s.verifyBuffered(s.run.now()); err != nil {
+		if err := s.verifyBatch(); err != nil {
 			return err
 		}
 		if err := s.acknowledge(); err != nil {
@@ -44,10 +47,12 @@ func (s *subscriber) read() error {
 	}
 }
 
-func (s *subscriber) verifyBuffered(arrived time.Duration) error {
-	count := int64(0)
-	for kind, body, ok := s.conn.next(); ok; kind, body, ok = s.conn.next() {
-		from, payload, err := s.accept(kind, body)
+// verifyBatch waits for a message, and checks it and all that came with it.
+func (s *subscriber) verifyBatch() error {
+	f, err := s.conn.frames.Next()
+	arrived, count := s.run.now(), int64(0)
+	for ; f.Header != 0; f, err = s.conn.frames.Buffered() {
+		from, payload, err := s.accept(f)
 		if err != nil {
 			return err
 		}
@@ -69,31 +74,31 @@ func (s *subscriber) verifyBuffered(arrived time.Duration) error {
 		p.window.seen(seq)
 	}
 	s.received.Add(count)
-	return nil
+	return err
 }
 
 // accept returns a delivery's publisher and payload, and queues its acknowledgement.
-func (s *subscriber) accept(kind byte, body []byte) (from int, payload []byte, err error) {
-	topic, id, payload, ok := splitPublish(body, s.run.QoS)
-	if !ok || kind != publishPacket|byte(s.run.QoS<<1) {
-		return 0, nil, fmt.Errorf("expected a first delivery at QoS %d, but got packet 0x%02X", s.run.QoS, kind)
+func (s *subscriber) accept(f mqtt.Frame) (from int, payload []byte, err error) {
+	var d mqtt.Delivery
+	if f.Type() != mqtt.TypePublish || d.Decode(f) != nil || int(d.QoS) != s.run.QoS || d.Dup || d.Retain {
+		return 0, nil, fmt.Errorf("expected a first delivery at QoS %d, but got packet 0x%02X", s.run.QoS, f.Header)
 	}
-	digits, ours := bytes.CutPrefix(topic, s.prefix)
+	digits, ours := bytes.CutPrefix(d.Topic, s.prefix)
 	number, ok := parseDigits(digits)
 	if !ours || !ok || number >= uint64(len(s.expected)) {
-		return 0, nil, fmt.Errorf("got a message on %q, which is no publisher's topic", topic)
+		return 0, nil, fmt.Errorf("got a message on %q, which is no publisher's topic", d.Topic)
 	}
-	if len(id) == 2 {
-		s.acks = append(s.acks, pubackPacket, 2, id[0], id[1])
+	if d.QoS > 0 {
+		s.acks = mqtt.AppendAck(s.acks, mqtt.V311, mqtt.TypePuback, d.ID, mqtt.Success)
 	}
-	return int(number), payload, nil
+	return int(number), d.Rest, nil
 }
 
 func (s *subscriber) acknowledge() error {
 	if len(s.acks) == 0 {
 		return nil
 	}
-	_, err := s.conn.Write(s.acks)
+	_, err := s.conn.stream.Write(s.acks)
 	s.acks = s.acks[:0]
 	return err
 }

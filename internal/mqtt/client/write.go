@@ -1,10 +1,9 @@
-package wire
+package client
 
 import (
 	"bytes"
 	"errors"
 	"fmt"
-	"io"
 	"net"
 	"slices"
 	"sync"
@@ -13,11 +12,14 @@ import (
 	"github.com/mqttguard/mqttguard/internal/mqtt"
 )
 
-// maxWaiting is how many unsent bytes make Send wait.
-const maxWaiting = 256 << 10
+const (
+	// maxWaiting is how many unsent bytes make Send wait.
+	maxWaiting = 256 << 10
+	chunkSize  = 32 << 10
+)
 
-// ErrUnsendable is wrapped by the error for a packet that the broker's terms or
-// the protocol rule out. The connection is still good.
+// ErrUnsendable is wrapped by the error for a packet that the broker's terms rule
+// out. The connection is still good.
 var ErrUnsendable = errors.New("cannot be sent")
 
 // Send queues a packet, and waits while too much is queued. It returns
@@ -32,45 +34,32 @@ func (c *Conn) Send(p Packet) error {
 	if w.closed {
 		return net.ErrClosed
 	}
-	before := w.waiting.Len()
-	err := c.encode(w.waiting, p)
-	if err == nil && w.waiting.Len()-before > c.maxPacketSize {
-		err = TooLarge
+	packet := c.encode(w.waiting.AvailableBuffer(), p)
+	if len(packet) > c.MaxPacketSize {
+		return fmt.Errorf("%w: %w", ErrUnsendable, CodeError(mqtt.PacketTooLarge))
 	}
-	if err != nil {
-		w.waiting.Truncate(before)
-		return fmt.Errorf("%w: %w", ErrUnsendable, err)
-	}
+	w.waiting.Write(packet)
 	w.work.Signal()
 	return nil
 }
 
-func (c *Conn) encode(b *bytes.Buffer, p Packet) error {
-	first := byte(p.Type) << 4
+func (c *Conn) encode(buf []byte, p Packet) []byte {
 	switch p.Type {
-	case Publish:
-		version := mqtt.V311
-		if c.Level == MQTT5 {
-			version = mqtt.V5
-		}
+	case mqtt.TypePublish:
 		envelope := mqtt.Envelope{QoS: p.Message.QoS, Retain: p.Message.Retain, Dup: p.Duplicate, ID: p.ID}
-		b.Write(mqtt.AppendPublish(b.AvailableBuffer(), version, p.Message, &envelope, time.Now()))
-	case Pubrel:
-		b.Write([]byte{first | 2, 2, byte(p.ID >> 8), byte(p.ID)})
-	case Puback, Pubrec, Pubcomp:
-		b.Write([]byte{first, 2, byte(p.ID >> 8), byte(p.ID)})
-	case Pingreq:
-		b.Write([]byte{first, 0})
+		return mqtt.AppendPublish(buf, c.Version, p.Message, &envelope, time.Now())
+	case mqtt.TypeSubscribe, mqtt.TypeUnsubscribe:
+		return mqtt.AppendSubscriptions(buf, c.Version, p.Type, p.ID, p.Filters)
+	case mqtt.TypePingreq:
+		return append(buf, mqtt.Pingreq...)
 	default:
-		return c.codec.write(b, p)
+		return mqtt.AppendAck(buf, c.Version, p.Type, p.ID, p.Code)
 	}
-	return nil
 }
 
 // writer sends, with one system call, whatever was queued during the last one.
 type writer struct {
-	stream io.Writer
-	socket net.Conn
+	stream *Stream
 	done   chan struct{}
 
 	mu         sync.Mutex
@@ -79,8 +68,8 @@ type writer struct {
 	closed     bool
 }
 
-func startWriter(stream io.Writer, socket net.Conn) *writer {
-	w := &writer{stream: stream, socket: socket, done: make(chan struct{}), waiting: new(bytes.Buffer)}
+func startWriter(stream *Stream) *writer {
+	w := &writer{stream: stream, done: make(chan struct{}), waiting: new(bytes.Buffer)}
 	w.work.L, w.room.L = &w.mu, &w.mu
 	go w.run()
 	return w
@@ -96,7 +85,7 @@ func (w *writer) run() {
 		if w.write(batch.Bytes()) != nil {
 			w.stop(nil)
 			// Acknowledgements that arrived before the break can still be read.
-			time.AfterFunc(farewell, func() { _ = w.socket.Close() })
+			w.stream.closeIn(closeTime)
 			return
 		}
 		if batch.Reset(); batch.Cap() > 4*maxWaiting {
@@ -119,13 +108,14 @@ func (w *writer) exchange(empty *bytes.Buffer) *bytes.Buffer {
 }
 
 func (w *writer) write(data []byte) error {
+	defer func() { _ = w.stream.SetWriteDeadline(time.Time{}) }()
 	for chunk := range slices.Chunk(data, chunkSize) {
-		_ = w.socket.SetWriteDeadline(time.Now().Add(keepAlive))
+		_ = w.stream.SetWriteDeadline(time.Now().Add(KeepAlive))
 		if _, err := w.stream.Write(chunk); err != nil {
 			return err
 		}
 		if len(chunk) == chunkSize { // the broker cannot answer a ping that waits behind a long upload
-			extendReadDeadline(w.socket)
+			w.stream.extendReadDeadline()
 		}
 	}
 	return nil
