@@ -12,8 +12,8 @@ import (
 	"github.com/google/go-cmp/cmp"
 	"github.com/santhosh-tekuri/jsonschema/v6"
 
-	"github.com/mqttguard/mqttguard/constraint"
 	"github.com/mqttguard/mqttguard/internal/files/yamlfile"
+	"github.com/mqttguard/mqttguard/internal/rules/constraint"
 )
 
 const schemaPath = "../schema/policy.schema.json"

@@ -4,7 +4,7 @@ import (
 	"errors"
 	"slices"
 
-	"github.com/mqttguard/mqttguard/constraint"
+	"github.com/mqttguard/mqttguard/internal/rules/constraint"
 	"github.com/mqttguard/mqttguard/policy"
 )
 

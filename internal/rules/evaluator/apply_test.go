@@ -5,7 +5,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/mqttguard/mqttguard/constraint"
+	"github.com/mqttguard/mqttguard/internal/rules/constraint"
 	"github.com/mqttguard/mqttguard/internal/rules/evaluator"
 )
 

@@ -7,9 +7,9 @@ import (
 	"strings"
 	"time"
 
-	"github.com/mqttguard/mqttguard/constraint"
 	"github.com/mqttguard/mqttguard/internal/files/diag"
 	"github.com/mqttguard/mqttguard/internal/payload"
+	"github.com/mqttguard/mqttguard/internal/rules/constraint"
 	"github.com/mqttguard/mqttguard/internal/rules/selector"
 	"github.com/mqttguard/mqttguard/policy"
 )

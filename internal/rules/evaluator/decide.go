@@ -4,7 +4,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/mqttguard/mqttguard/constraint"
+	"github.com/mqttguard/mqttguard/internal/rules/constraint"
 	"github.com/mqttguard/mqttguard/policy"
 )
 

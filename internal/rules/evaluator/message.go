@@ -3,8 +3,8 @@ package evaluator
 import (
 	"time"
 
-	"github.com/mqttguard/mqttguard/constraint"
 	"github.com/mqttguard/mqttguard/internal/payload"
+	"github.com/mqttguard/mqttguard/internal/rules/constraint"
 )
 
 // Message is a published message. It remembers its decoded payload and the

@@ -8,9 +8,9 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
-	"github.com/mqttguard/mqttguard/constraint"
 	"github.com/mqttguard/mqttguard/eval"
 	"github.com/mqttguard/mqttguard/internal/payload"
+	"github.com/mqttguard/mqttguard/internal/rules/constraint"
 	"github.com/mqttguard/mqttguard/internal/rules/explain"
 	"github.com/mqttguard/mqttguard/internal/rules/scenario"
 	"github.com/mqttguard/mqttguard/policy"

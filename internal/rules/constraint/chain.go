@@ -5,9 +5,7 @@
 // that it came in. A chain fails closed: whatever it cannot make sense of, it
 // withholds. docs/constraints.md describes the built-in kinds.
 //
-// A program that embeds the broker adds a constraint of its own with a [Kind],
-// and one that decides by itself gives package eval a [State] and reads an
-// [Output]. The rest is exported for package eval, and may change.
+// The public package of the same name has aliases for what programs need.
 package constraint
 
 import (

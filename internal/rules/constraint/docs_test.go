@@ -20,7 +20,7 @@ var (
 // TestManual runs each before and after in the manual.
 func TestManual(t *testing.T) {
 	shown := map[string]bool{}
-	for _, row := range manualRow.FindAllStringSubmatch(string(must(os.ReadFile("../docs/constraints.md"))), -1) {
+	for _, row := range manualRow.FindAllStringSubmatch(string(must(os.ReadFile("../../../docs/constraints.md"))), -1) {
 		source, before, after := row[1], row[2], row[3]
 		model, err := policy.Parse(policy.File{Path: "manual.yaml", Data: []byte(`
 entities: {e: {topics: ["health/{user}/heart"], owner: "{user}"}}
