@@ -69,7 +69,7 @@ func (b *Broker) startHTTP() error {
 
 func (b *Broker) newConsole() http.Handler {
 	return console.New(console.Options{
-		Guard: b.engine.Guard, Readings: b.engine.Context, Activity: b.engine.Activity,
+		Guard: b.engine.Guard, Readings: b.engine.Guard.Readings(), Activity: b.engine.Activity,
 		Policies: &ownerfile.Folder{
 			Path: b.cfg.Policies, Options: b.engine.EvalOptions(), Activate: b.engine.ReloadFile,
 			InForce: func() *ruleset.Rules { return b.engine.State().Rules },

@@ -13,6 +13,7 @@ import (
 	"github.com/mqttguard/mqttguard/internal/guard"
 	"github.com/mqttguard/mqttguard/internal/mqtt"
 	"github.com/mqttguard/mqttguard/internal/storage/audit"
+	"github.com/mqttguard/mqttguard/internal/storage/stored"
 	"github.com/mqttguard/mqttguard/sensorstate"
 )
 
@@ -98,7 +99,7 @@ func (g *Guard) AllowsPurpose(client *Client, purpose string) bool {
 
 // Fetch decides, constrains and records one message for a reader that names its topic.
 func (g *Guard) Fetch(client eval.Client, purpose string, m *mqtt.Message) eval.Outcome {
-	return g.inner.Fetch(client, purpose, m)
+	return g.inner.Fetch(&guard.Request{Client: &guard.Client{Client: client}, Purpose: purpose, Filter: m.Topic}, stored.Message{Message: m})
 }
 
 // Review decides a waiting message again, and reports whether it may be sent.

@@ -8,6 +8,7 @@ import (
 
 	"github.com/mqttguard/mqttguard/eval"
 	"github.com/mqttguard/mqttguard/internal/payload"
+	"github.com/mqttguard/mqttguard/internal/storage/stored"
 )
 
 const shardCount = 256
@@ -31,6 +32,7 @@ type entry struct {
 	time    int64        // of the last write; zero if there was none
 	owner   string       // at that time
 	size    int64        // its share of Store.used; zero if it does not count
+	provenance
 
 	set          *eval.Set // that format, read, history and windows come from
 	windows      []*series
@@ -41,19 +43,24 @@ type entry struct {
 
 	older, newer *entry // in the shard's evictable queue
 
-	share     uint16 // where in Store.shares it is booked
-	format    payload.Format
-	qos       byte
-	retain    bool
-	present   bool // there is a value
-	unclaimed bool // written when the topic had no entity, so by no owner's device
-	read      bool // a condition may read it
-	history   bool
-	fresh     bool // written since eviction last passed it over
-	queued    bool
+	share   uint16 // where in Store.shares it is booked
+	format  payload.Format
+	qos     byte
+	retain  bool
+	present bool // there is a value
+	read    bool // a condition may read it
+	history bool
+	fresh   bool // written since eviction last passed it over
+	queued  bool
 
 	stored             bool // the database has a record of it
 	noted, notedUrgent bool // what the shard's notes say, to spare a write the look-up
+}
+
+// provenance is what the broker needs to judge a value before it shows it to anyone.
+type provenance struct {
+	writer  stored.Writer
+	expires int64 // zero: never
 }
 
 func (s *Store) shardOf(topic string) *shard {

@@ -2,25 +2,21 @@ package sensorstate
 
 import (
 	"bytes"
-	"slices"
 	"time"
 
 	"github.com/mqttguard/mqttguard/eval"
+	"github.com/mqttguard/mqttguard/internal/mqtt"
 	"github.com/mqttguard/mqttguard/internal/storage/history"
+	"github.com/mqttguard/mqttguard/internal/storage/stored"
 )
-
-// Value is the latest accepted write on a topic.
-type Value struct {
-	Payload []byte
-	Time    time.Time
-	QoS     byte
-	Retain  bool
-}
 
 // Update takes in an accepted write and copies what it keeps. When it returns,
 // all situations that depend on the write have their new state. An empty
 // retained message makes the store forget the topic's value and windows.
-func (s *Store) Update(m *eval.Message) {
+func (s *Store) Update(m *eval.Message) { s.UpdateStored(m, "", time.Time{}) }
+
+// UpdateStored is the broker's Update. It keeps who wrote the value and when it expires.
+func (s *Store) UpdateStored(m *eval.Message, writer stored.Writer, expires time.Time) {
 	t := m.Topic
 	if s.archive != nil && t.History() {
 		s.archive.Record(history.Point{
@@ -28,11 +24,15 @@ func (s *Store) Update(m *eval.Message) {
 			Payload: m.Payload, Format: t.Format(), Time: m.Time,
 		})
 	}
-	s.put(m, true)
+	from := provenance{writer: writer}
+	if !expires.IsZero() {
+		from.expires = expires.UnixNano()
+	}
+	s.put(m, from, true)
 }
 
 // put stores m, over an earlier write only if replace is set, and reports whether it tried.
-func (s *Store) put(m *eval.Message, replace bool) bool {
+func (s *Store) put(m *eval.Message, from provenance, replace bool) bool {
 	t := m.Topic
 	sh := s.shardOf(t.Name())
 	sh.Lock()
@@ -42,7 +42,7 @@ func (s *Store) put(m *eval.Message, replace bool) bool {
 		return false
 	}
 	size := e.size
-	feeds := s.write(e, m)
+	feeds := s.write(e, m, from)
 	grew := e.size > size
 	watchers, number := e.watchers, uint64(0)
 	if len(feeds)+len(watchers) > 0 {
@@ -61,7 +61,7 @@ func (s *Store) put(m *eval.Message, replace bool) bool {
 
 // write changes a locked entry. It returns the instances that the topic feeds
 // if they may not exist yet.
-func (s *Store) write(e *entry, m *eval.Message) (feeds []eval.Instance) {
+func (s *Store) write(e *entry, m *eval.Message, from provenance) (feeds []eval.Instance) {
 	t, set := m.Topic, s.plan.Load().set
 	if set != nil && (e.set != set || !e.present) {
 		feeds = s.bind(e, set)
@@ -82,7 +82,7 @@ func (s *Store) write(e *entry, m *eval.Message) (feeds []eval.Instance) {
 	}
 	e.setPayload(m.Payload)
 	e.time, e.qos, e.retain = m.Time.UnixNano(), m.QoS, m.Retain
-	e.unclaimed, e.fresh = t.Entity() == "", true
+	e.provenance, e.fresh = from, true
 	for _, w := range e.windows {
 		w.add(e, m.Doc())
 	}
@@ -102,7 +102,7 @@ func (s *Store) clear(e *entry, at time.Time) {
 		s.forget(e)
 		return
 	}
-	e.payload, e.doc, e.present = nil, nil, false
+	e.payload, e.doc, e.present, e.provenance = nil, nil, false, provenance{}
 	e.time = at.UnixNano()
 	s.account(e)
 	s.markUnsaved(e)
@@ -124,30 +124,30 @@ func (s *Store) empty(e *entry) {
 	}
 }
 
-// Latest returns a copy of a topic's value, whatever its age. It applies no policy.
-func (s *Store) Latest(topic string) (Value, bool) {
+// LatestStored returns a copy of a topic's value, for the broker to judge.
+func (s *Store) LatestStored(topic string) (stored.Message, bool) {
 	sh := s.shardOf(topic)
 	sh.Lock()
 	defer sh.Unlock()
 	e := sh.entries[topic]
 	if e == nil || !e.present || isSourceKey(topic) {
-		return Value{}, false
+		return stored.Message{}, false
 	}
-	return Value{Payload: bytes.Clone(e.payload), Time: time.Unix(0, e.time), QoS: e.qos, Retain: e.retain}, true
+	m := &mqtt.Message{Topic: topic, Payload: bytes.Clone(e.payload), QoS: e.qos, Retain: e.retain, Time: time.Unix(0, e.time)}
+	if e.expires != 0 {
+		m.Expires = time.Unix(0, e.expires)
+	}
+	return stored.Message{Message: m, Origin: stored.Origin{Owner: e.owner, Writer: e.writer}}, true
 }
 
-// Topics returns the sorted names of an owner's topics that have a value.
-func (s *Store) Topics(owner string) []string {
-	if owner == "" {
-		return nil
-	}
-	var topics []string
+// StoredTopics lists for the broker, in no order, the topics that have a value and
+// whose owner fits. ownerFits must not call the store.
+func (s *Store) StoredTopics(ownerFits func(owner string) bool) (topics []string) {
 	s.eachEntry(func(e *entry) {
-		if e.present && e.owner == owner {
+		if e.present && ownerFits(e.owner) && !isSourceKey(e.topic) {
 			topics = append(topics, e.topic)
 		}
 	})
-	slices.Sort(topics)
 	return topics
 }
 

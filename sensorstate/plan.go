@@ -53,8 +53,8 @@ func (p *plan) next(set *eval.Set) *plan {
 // go on meanwhile.
 //
 // Windows and situations whose definition is unchanged keep their state. New
-// ones start from the latest values. A topic that gets another owner loses its
-// value, its windows, and the state of the situations that it fed.
+// ones start from the latest values. A topic that is taken from its owner loses
+// its value, its windows, and the state of the situations that it fed.
 func (s *Store) Use(set *eval.Set) {
 	s.reload.Lock()
 	defer s.reload.Unlock()
@@ -88,12 +88,11 @@ func (s *Store) Use(set *eval.Set) {
 func (s *Store) bind(e *entry, set *eval.Set) []eval.Instance {
 	t := set.Topic(e.topic) // its owner and keys share the memory of the name
 	uses := t.Uses()
-	if e.time != 0 && t.Owner() != e.owner && !e.unclaimed {
+	if e.time != 0 && t.Owner() != e.owner && e.owner != "" {
 		s.disowned.add(uses.Situations)
 		s.empty(e)
 	}
-	if e.time != 0 && e.unclaimed && t.Entity() != "" {
-		e.unclaimed = false
+	if e.time != 0 && t.Owner() != e.owner { // its first owner
 		s.markUnsaved(e)
 	}
 	if e.format != t.Format() && e.doc != nil { // decisions may still read the old doc

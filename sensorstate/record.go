@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/mqttguard/mqttguard/eval"
+	"github.com/mqttguard/mqttguard/internal/storage/stored"
 	"github.com/mqttguard/mqttguard/internal/storage/window"
 )
 
@@ -17,12 +18,13 @@ import (
 // signed varint, a float is the number that has its bits, and a text is its
 // length and its bytes.
 //
-//	meta        "version" -> "1"
+//	meta        "version" -> "2"
 //	values      key of the topic -> topic, owner, time, flags, QoS, payload, count of windows,
 //	            and for each: ID, length, since, count of buckets,
-//	            and for each: last, count, numbers, sum, min, max
+//	            and for each: last, count, numbers, sum, min, max;
+//	            then, if the flags say so (since version 2): writer, expiry
 //	situations  key of ID and variables -> ID, variables, owner, condition, starts, ends, since
-const formatVersion = "1"
+const formatVersion = "2"
 
 var (
 	valuesBucket     = []byte("values")
@@ -34,7 +36,9 @@ var (
 const (
 	flagPresent = 1 << iota
 	flagRetain
-	flagUnclaimed
+	_ // used by version 1
+	flagWriter
+	flagExpires
 )
 
 // conditions lists truth values in the order of their stored numbers.
@@ -51,10 +55,11 @@ func recordKey(name string) []byte {
 }
 
 func encodeEntry(e *entry) []byte {
-	w := make(encoder, 0, len(e.topic)+len(e.owner)+len(e.payload)+32)
+	w := make(encoder, 0, len(e.topic)+len(e.owner)+len(e.payload)+len(e.writer)+40)
 	w.text(e.topic)
 	w.text(e.owner)
-	w.numbers(e.time, flag(e.present, flagPresent)|flag(e.retain, flagRetain)|flag(e.unclaimed, flagUnclaimed), int64(e.qos))
+	flags := flag(e.present, flagPresent) | flag(e.retain, flagRetain) | flag(e.writer != "", flagWriter) | flag(e.expires != 0, flagExpires)
+	w.numbers(e.time, flags, int64(e.qos))
 	w.numbers(int64(len(e.payload)))
 	w = append(w, e.payload...)
 	w.numbers(int64(len(e.windows)))
@@ -65,6 +70,12 @@ func encodeEntry(e *entry) []byte {
 			w.numbers(b.Last, b.Count, b.Numbers, bitsOf(b.Sum), bitsOf(b.Min), bitsOf(b.Max))
 		}
 	}
+	if e.writer != "" {
+		w.text(string(e.writer))
+	}
+	if e.expires != 0 {
+		w.numbers(e.expires)
+	}
 	return w
 }
 
@@ -72,7 +83,7 @@ func decodeEntry(record []byte) (*entry, error) {
 	r := decoder{rest: record}
 	e := &entry{topic: r.text(), owner: r.text(), time: r.number()}
 	flags := r.number()
-	e.present, e.retain, e.unclaimed = flags&flagPresent != 0, flags&flagRetain != 0, flags&flagUnclaimed != 0
+	e.present, e.retain = flags&flagPresent != 0, flags&flagRetain != 0
 	e.qos = byte(r.upTo(2))
 	e.payload = bytes.Clone(r.bytes())
 	for range r.upTo(len(r.rest)) {
@@ -84,6 +95,12 @@ func decodeEntry(record []byte) (*entry, error) {
 			s.Add(window.Bucket{Last: r.number(), Count: r.number(), Numbers: r.number(), Sum: r.float(), Min: r.float(), Max: r.float()})
 		}
 		e.windows = append(e.windows, s)
+	}
+	if flags&flagWriter != 0 {
+		e.writer = stored.LoadWriter(r.bytes())
+	}
+	if flags&flagExpires != 0 {
+		e.expires = r.number()
 	}
 	return e, r.finish()
 }

@@ -99,13 +99,13 @@ func TestAFailedSaveIsLoggedOnceAndMadeUp(t *testing.T) {
 
 func TestAnUnreadableDatabaseIsRefusedAndLeftAlone(t *testing.T) {
 	for want, c := range map[string]struct{ bucket, key []byte }{
-		`format "2"`:  {[]byte("meta"), []byte("version")},
+		`format "3"`:  {[]byte("meta"), []byte("version")},
 		"is damaged":  {valuesBucket, []byte("topic")},
 		" is damaged": {situationsBucket, []byte("id")},
 	} {
 		db := openDB(t, filepath.Join(t.TempDir(), "context.db"))
 		check(t, prepare(db))
-		check(t, db.Update(func(tx *bbolt.Tx) error { return tx.Bucket(c.bucket).Put(c.key, []byte("2")) }))
+		check(t, db.Update(func(tx *bbolt.Tx) error { return tx.Bucket(c.bucket).Put(c.key, []byte("3")) }))
 		for range 2 {
 			if _, err := Open(db, Options{}); err == nil || !strings.Contains(err.Error(), want) || !strings.Contains(err.Error(), "context.db") {
 				t.Errorf("got %v, want %s", err, want)

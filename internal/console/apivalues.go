@@ -7,7 +7,7 @@ import (
 
 	"github.com/mqttguard/mqttguard/eval"
 	"github.com/mqttguard/mqttguard/internal/console/figure"
-	"github.com/mqttguard/mqttguard/internal/mqtt"
+	"github.com/mqttguard/mqttguard/internal/guard"
 	"github.com/mqttguard/mqttguard/internal/payload"
 )
 
@@ -22,14 +22,12 @@ func (v *visit) getValue() error {
 		return failure{http.StatusMethodNotAllowed, "Values can only be read."}
 	}
 	topic := strings.TrimPrefix(v.r.URL.Path, valuesPath)
-	latest, ok := v.Readings.Latest(topic)
+	latest, ok := v.Guard.Latest(topic)
 	if !ok {
 		return errNoValue
 	}
-	outcome := v.Guard.Fetch(
-		eval.Client{Name: v.user, IP: addressOf(v.r), TLS: v.r.TLS != nil}, v.r.URL.Query().Get("purpose"),
-		&mqtt.Message{Topic: topic, Payload: latest.Payload, QoS: latest.QoS, Retain: latest.Retain, Time: latest.Time},
-	)
+	reader := &guard.Client{Client: eval.Client{Name: v.user, IP: addressOf(v.r), TLS: v.r.TLS != nil}}
+	outcome := v.Guard.Fetch(&guard.Request{Client: reader, Purpose: v.r.URL.Query().Get("purpose"), Filter: topic}, latest)
 	if outcome.Verdict == eval.Denied {
 		return errNoValue
 	}

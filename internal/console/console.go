@@ -23,13 +23,12 @@ import (
 	"github.com/mqttguard/mqttguard/internal/ratelog"
 	"github.com/mqttguard/mqttguard/internal/rules/ruleset"
 	"github.com/mqttguard/mqttguard/internal/storage/audit"
-	"github.com/mqttguard/mqttguard/sensorstate"
 )
 
 // Options are the parts of the broker that the console shows and changes.
 type Options struct {
 	Guard    *guard.Guard
-	Readings *sensorstate.Store
+	Readings guard.Readings
 	Activity *audit.Record
 	Policies *ownerfile.Folder
 	Status   func() metrics.Status

@@ -70,6 +70,7 @@ func Open(o Options) (*Hub, error) {
 	if h.journal, err = store.OpenJournal(o.DB, o.Log, (&loader{hub: h}).load); err != nil {
 		return nil, err
 	}
+	h.guard.UseRetained(&h.retained)
 	for _, s := range h.clientSessions() {
 		s.expiry = h.capExpiry(s.expiry)
 		if s.left.IsZero() { // the broker died under its connection

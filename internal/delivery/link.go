@@ -246,11 +246,13 @@ func (l *Link) publish(m mqtt.Message, promised promise) store.Ticket {
 	}
 }
 
-// Retained returns the retained messages that filter matches. They are read-only.
+// Retained returns the retained messages that filter matches, for comparing with the
+// upstream's. They must not be changed or sent: only Next gives what may go out.
+// Withheld ones are among them, or the upstream's copy would come back as news.
 func (l *Link) Retained(filter string) []*mqtt.Message {
 	var messages []*mqtt.Message
 	for _, r := range l.session.hub.retained.within(filter) {
-		messages = append(messages, r.Message)
+		messages = append(messages, r.Message.Message)
 	}
 	return messages
 }

@@ -11,6 +11,7 @@ import (
 	"github.com/mqttguard/mqttguard/eval"
 	"github.com/mqttguard/mqttguard/internal/guard"
 	"github.com/mqttguard/mqttguard/internal/mqtt"
+	"github.com/mqttguard/mqttguard/internal/storage/stored"
 )
 
 var errUnknownRecord = errors.New("a record has an unknown form")
@@ -64,7 +65,7 @@ func (l *loader) retained(r *retainedRecord) error {
 	if r.Message == nil {
 		return errUnknownRecord
 	}
-	l.hub.retained.put(r.Message.Topic, &retainedMessage{Message: r.Message.message(), origin: r.Origin})
+	l.hub.retained.put(r.Message.Topic, &retainedMessage{Message: stored.Message{Message: r.Message.message(), Origin: r.origin()}, sender: r.Sender})
 	return nil
 }
 
@@ -104,7 +105,7 @@ func (l *loader) subscription(r *subscriptionRecord) error {
 
 func (l *loader) item(seq uint64, r *itemRecord) error {
 	it := &item{
-		Queued:   guard.Queued{Constraints: r.Constraints, Purpose: r.Purpose, Filter: r.Filter},
+		Queued:   guard.Queued{Constraints: r.Constraints, Purpose: r.Purpose, Filter: r.Filter, Origin: r.origin()},
 		Envelope: mqtt.Envelope{QoS: r.QoS, Retain: r.Retain, SubscriptionIDs: r.SubscriptionIDs},
 		seq:      seq, stored: true, released: r.Original == nil,
 	}
@@ -132,6 +133,10 @@ func (r *messageRecord) message() *mqtt.Message {
 		}
 	}
 	return m
+}
+
+func (r *originRecord) origin() stored.Origin {
+	return stored.Origin{Owner: r.Owner, Writer: stored.LoadWriter(r.Writer)}
 }
 
 func fromUnixNano(n int64) time.Time {

@@ -45,7 +45,9 @@ func (p *publisher) publish(m *mqtt.Message, purpose string, promised promise) m
 	if m.Topic != r.topic.Name { // a constraint has rewritten it
 		p.hub.topics.unlock(r)
 		r = p.lockTopic(m.Topic)
-		p.decider.Open(p.hub.guard, &r.topic, m, p.now)
+	}
+	if promised == retainOnly {
+		p.hub.guard.Backdate(m)
 	}
 	if promised == refusable && p.cannotSave(m, r) {
 		return mqtt.ServerUnavailable

@@ -10,6 +10,7 @@ import (
 	"github.com/fxamacker/cbor/v2"
 
 	"github.com/mqttguard/mqttguard/internal/mqtt"
+	"github.com/mqttguard/mqttguard/internal/storage/stored"
 )
 
 // The journal's keys. Numbers are big-endian, so a session sorts before its parts
@@ -48,8 +49,17 @@ type messageRecord struct {
 
 type retainedRecord struct {
 	Message *messageRecord `cbor:"1,keyasint"`
-	Origin  uint64         `cbor:"2,keyasint,omitempty"`
+	Sender  uint64         `cbor:"2,keyasint,omitempty"`
+	originRecord
 }
+
+// originRecord is part of retainedRecord and of itemRecord since data format 2.
+type originRecord struct {
+	Owner  string `cbor:"20,keyasint,omitempty"`
+	Writer []byte `cbor:"21,keyasint,omitempty"`
+}
+
+func recordOrigin(o stored.Origin) originRecord { return originRecord{o.Owner, []byte(o.Writer)} }
 
 type sessionRecord struct {
 	Requester   string        `cbor:"1,keyasint,omitempty"`
@@ -89,6 +99,7 @@ type itemRecord struct {
 	QoS             byte           `cbor:"6,keyasint,omitempty"`
 	Retain          bool           `cbor:"7,keyasint,omitempty"`
 	SubscriptionIDs []int          `cbor:"8,keyasint,omitempty"`
+	originRecord
 }
 
 func encode[T any](record *T) []byte {
@@ -155,7 +166,7 @@ func (s *session) saveItem(it *item) {
 	if !it.released {
 		record = itemRecord{
 			Original: recordMessage(it.Original), Constraints: it.Constraints, Purpose: it.Purpose, Filter: it.Filter,
-			QoS: it.QoS, Retain: it.Retain, SubscriptionIDs: it.SubscriptionIDs,
+			QoS: it.QoS, Retain: it.Retain, SubscriptionIDs: it.SubscriptionIDs, originRecord: recordOrigin(it.Origin),
 		}
 		if it.Allowed != it.Original {
 			record.Allowed = recordMessage(it.Allowed)
@@ -165,7 +176,7 @@ func (s *session) saveItem(it *item) {
 }
 
 func encodeRetained(r *retainedMessage) []byte {
-	return encode(&retainedRecord{Message: recordMessage(r.Message), Origin: r.origin})
+	return encode(&retainedRecord{Message: recordMessage(r.Message.Message), Sender: r.sender, originRecord: recordOrigin(r.Origin)})
 }
 
 func recordMessage(m *mqtt.Message) *messageRecord {

@@ -8,14 +8,15 @@ import (
 	"github.com/mqttguard/mqttguard/internal/guard"
 	"github.com/mqttguard/mqttguard/internal/mqtt"
 	"github.com/mqttguard/mqttguard/internal/mqtt/topic"
+	"github.com/mqttguard/mqttguard/internal/storage/stored"
 )
 
 // levelSize is about what one level of a topic can cost in the tree, in bytes.
 const levelSize = 128
 
 type retainedMessage struct {
-	*mqtt.Message
-	origin uint64 // the session that published it
+	stored.Message
+	sender uint64 // the session that published it, for No Local
 	// replaced stops a replay that a newer, live message has overtaken.
 	replaced atomic.Bool
 }
@@ -66,15 +67,32 @@ func (rs *retainedMessages) within(filter string) (found []*retainedMessage) {
 	return found
 }
 
+// Get implements [guard.Retained].
+func (rs *retainedMessages) Get(name string) (stored.Message, bool) {
+	rs.mu.RLock()
+	defer rs.mu.RUnlock()
+	if r, ok := rs.byTopic.Get(name); ok {
+		return r.Message, true
+	}
+	return stored.Message{}, false
+}
+
+// Each implements [guard.Retained].
+func (rs *retainedMessages) Each(visit func(stored.Message)) {
+	rs.mu.RLock()
+	defer rs.mu.RUnlock()
+	rs.byTopic.All(func(r *retainedMessage) { visit(r.Message) })
+}
+
 // retain stores or clears the topic's retained message. When the store is full, a
 // sender that can be told no is refused; anyone else's message goes out live only.
 func (p *publisher) retain(m *mqtt.Message, promised promise) (accepted bool) {
 	var next *retainedMessage
 	var record []byte
 	if len(m.Payload) > 0 { // [MQTT-3.3.1-6]
-		next = &retainedMessage{Message: p.decider.Keep()}
+		next = &retainedMessage{Message: p.decider.Store()}
 		if p.session != nil {
-			next.origin = p.session.key.origin()
+			next.sender = p.session.key.hash()
 		}
 		record = encodeRetained(next)
 	}
@@ -106,13 +124,16 @@ func (p *publisher) replay(r *retainedMessage, subs ...*subscription) {
 	}
 	t := target{session: p.session}
 	for _, sub := range subs {
-		if !sub.NoLocal || r.origin != p.session.key.origin() { // [MQTT-3.8.3-3]
+		if !sub.NoLocal || r.sender != p.session.key.hash() { // [MQTT-3.8.3-3]
 			t.candidates = append(t.candidates, newCandidate(sub))
 		}
 	}
 	p.now, p.replaying = time.Now(), r
 	defer func() { p.replaying = nil }()
-	p.decider.OpenKept(p.hub.guard, &guard.Topic{Name: r.Topic}, r.Message, p.now)
+	if err := p.decider.OpenStored(p.hub.guard, &guard.Topic{Name: r.Topic}, r.Message, p.now); err != nil {
+		p.hub.guard.LogWithheld(r.Topic, err)
+		return
+	}
 	p.deliver(&t)
 }
 

@@ -15,8 +15,8 @@ import (
 // another's session. The zero key is the upstream's: clients always have an id.
 type sessionKey struct{ requester, clientID string }
 
-// origin names a session in the retained messages that it publishes.
-func (k sessionKey) origin() uint64 {
+// hash names a session in the retained messages that it publishes.
+func (k sessionKey) hash() uint64 {
 	hash := fnv.New64a()
 	_, _ = hash.Write([]byte(k.requester + "\x00" + k.clientID))
 	return hash.Sum64()

@@ -31,7 +31,7 @@ const (
 var drops = [dropReasons]struct{ name, explanation string }{
 	QueueFull:    {"queue_full", "the queue is full (limits.max_queued_messages, max_queued_bytes or max_total_queued_bytes)"},
 	Expired:      {"expired", "it expired while it waited"},
-	Revoked:      {"revoked", "policy no longer allows it"},
+	Revoked:      {"revoked", "its reader, its writer or its owner no longer has the right to it"},
 	TooLarge:     {"too_large", "it is larger than the client's Maximum Packet Size"},
 	RetainedFull: {"retained_full", "there is no room to retain it (limits.max_retained_bytes)"},
 	BadTopic:     {"bad_topic", "its topic or a property is invalid, or the topic is too deep (limits.max_topic_levels)"},

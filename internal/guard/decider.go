@@ -7,6 +7,7 @@ import (
 	"github.com/mqttguard/mqttguard/eval"
 	"github.com/mqttguard/mqttguard/internal/mqtt"
 	"github.com/mqttguard/mqttguard/internal/mqtt/topic"
+	"github.com/mqttguard/mqttguard/internal/storage/stored"
 	"github.com/mqttguard/mqttguard/policy"
 )
 
@@ -31,6 +32,7 @@ type Decider struct {
 	set     *eval.Set
 	message *mqtt.Message
 	kept    *mqtt.Message // message, in memory that outlives the decider
+	origin  stored.Origin
 	subject eval.Message
 	input   eval.Request
 	outcome eval.Outcome
@@ -39,6 +41,7 @@ type Decider struct {
 	written mqtt.Message
 	// lastReduced is shared by all who are owed the same result.
 	lastReduced *mqtt.Message
+	recalled    recalled
 	line        []place // working memory of Share
 }
 
@@ -52,7 +55,7 @@ type Grant struct {
 
 // Open starts the decider of a message whose payload is only borrowed.
 func (d *Decider) Open(g *Guard, where *Topic, m *mqtt.Message, now time.Time) {
-	d.guard, d.set = g, g.set.Load()
+	d.guard, d.set, d.origin = g, g.set.Load(), stored.Origin{}
 	if where.resolved == nil || where.resolved.Set() != d.set {
 		where.resolved = d.set.Topic(where.Name)
 	}
@@ -78,7 +81,7 @@ func (d *Decider) Close() {
 		d.subject.Reset(nil, nil, 0, false, time.Time{})
 		d.set, d.message, d.kept, d.lastReduced = nil, nil, nil, nil
 		d.input, d.outcome, d.grant = eval.Request{}, eval.Outcome{}, Grant{}
-		d.reduced, d.written = mqtt.Message{}, mqtt.Message{}
+		d.reduced, d.written, d.recalled = mqtt.Message{}, mqtt.Message{}, recalled{}
 	}
 }
 
@@ -93,24 +96,29 @@ func (d *Decider) Keep() *mqtt.Message {
 	return d.kept
 }
 
-// Write decides and constrains the publication. It returns the message as it is
-// accepted, which the decider is about from then on, or nil.
+// Write decides and constrains the publication. It returns the accepted message, or
+// nil. Constraints may have changed its payload and its topic, and reads are
+// decided on the result.
 func (d *Decider) Write(req *Request) *mqtt.Message {
 	grant := d.Constrain(req, d.decide(req, policy.Write))
 	if grant == nil {
 		return nil
 	}
 	d.Record(req, grant)
+	d.origin = d.originOf(req, grant.Message.Topic)
 	if grant.Message != d.message {
-		d.written = *grant.Message
-		d.setMessage(d.subject.Topic, &d.written)
+		where := d.subject.Topic
+		if d.written = *grant.Message; d.written.Topic != where.Name() {
+			where = d.set.Topic(d.written.Topic)
+		}
+		d.setMessage(where, &d.written)
 	}
 	return d.message
 }
 
 // UpdateContext makes an accepted write a reading.
 func (d *Decider) UpdateContext() {
-	d.guard.context.Update(&d.subject)
+	d.guard.context.UpdateStored(&d.subject, d.origin.Writer, d.message.Expires)
 	d.set.Observe(&d.subject, d.guard.constraints)
 }
 

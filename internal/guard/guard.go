@@ -6,7 +6,6 @@ package guard
 import (
 	"log/slog"
 	"sync/atomic"
-	"time"
 
 	"github.com/mqttguard/mqttguard/constraint"
 	"github.com/mqttguard/mqttguard/eval"
@@ -14,7 +13,6 @@ import (
 	"github.com/mqttguard/mqttguard/internal/mqtt"
 	"github.com/mqttguard/mqttguard/internal/ratelog"
 	"github.com/mqttguard/mqttguard/internal/storage/audit"
-	"github.com/mqttguard/mqttguard/policy"
 	"github.com/mqttguard/mqttguard/sensorstate"
 )
 
@@ -34,6 +32,7 @@ type Guard struct {
 	constraints    *constraint.State
 	activity       *audit.Record
 	log            *ratelog.Logger
+	retained       Retained // nil if there are none to ask
 	allowAnonymous bool
 
 	set      atomic.Pointer[eval.Set]
@@ -68,14 +67,3 @@ func (g *Guard) HasEntity(topic string) bool { return g.set.Load().Topic(topic).
 
 // Denials counts the reads and writes that were denied since the start.
 func (g *Guard) Denials() (reads, writes uint64) { return g.deniedReads.Load(), g.deniedWrites.Load() }
-
-// Fetch decides, constrains and records one message for a reader that has no
-// subscription and names the topic.
-func (g *Guard) Fetch(client eval.Client, purpose string, m *mqtt.Message) eval.Outcome {
-	var d Decider
-	req := &Request{Client: &Client{Client: client}, Purpose: purpose, Filter: m.Topic}
-	d.OpenKept(g, &Topic{Name: m.Topic}, m, time.Now())
-	outcome := d.apply(req, d.decide(req, policy.Read))
-	d.record(req, outcome.Decision, outcome.Err)
-	return *outcome
-}

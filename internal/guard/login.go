@@ -24,6 +24,7 @@ type Client struct {
 	Trusted bool   // policies do not apply: the broker itself, or an upstream without a name
 
 	resolved atomic.Pointer[eval.Requester]
+	writers  atomic.Pointer[writers]
 }
 
 func (c *Client) requester(set *eval.Set) *eval.Requester {

@@ -2,11 +2,13 @@ package guard
 
 import (
 	"bytes"
+	"errors"
 	"slices"
 	"time"
 
 	"github.com/mqttguard/mqttguard/eval"
 	"github.com/mqttguard/mqttguard/internal/mqtt"
+	"github.com/mqttguard/mqttguard/internal/storage/stored"
 	"github.com/mqttguard/mqttguard/policy"
 )
 
@@ -17,6 +19,7 @@ type Queued struct {
 	Constraints string        // the ID of those that made Allowed
 	Purpose     string
 	Filter      string
+	Origin      stored.Origin
 }
 
 // Size estimates the memory that keeping it takes, in bytes.
@@ -30,7 +33,7 @@ func (q *Queued) Size() int64 {
 // Queue turns a grant into something that outlives the decider.
 func (d *Decider) Queue(req *Request, grant *Grant) Queued {
 	return Queued{
-		Original: d.Keep(), Allowed: d.keepGranted(grant),
+		Original: d.Keep(), Origin: d.origin, Allowed: d.keepGranted(grant),
 		Constraints: grant.decision.Policy.ConstraintsID(), Purpose: req.Purpose, Filter: req.Filter,
 	}
 }
@@ -56,6 +59,7 @@ type Review struct {
 
 // Review decides a waiting message again, and reports whether it may be sent. It
 // cuts q.Allowed down to what the present decision allows too, and never widens it.
+// Expiry is left to the caller, who knows whether delivery has begun.
 func (g *Guard) Review(r *Review, client *Client, q *Queued, now time.Time) bool {
 	if r.topic.Name != q.Original.Topic {
 		r.topic = Topic{Name: q.Original.Topic}
@@ -64,7 +68,11 @@ func (g *Guard) Review(r *Review, client *Client, q *Queued, now time.Time) bool
 		r.req = Request{Client: client, Purpose: q.Purpose, Filter: q.Filter}
 	}
 	d := &r.decider
-	d.OpenKept(g, &r.topic, q.Original, now)
+	err := d.OpenStored(g, &r.topic, stored.Message{Message: q.Original, Origin: q.Origin}, now)
+	if err != nil && !errors.Is(err, errExpired) {
+		g.LogWithheld(q.Original.Topic, err)
+		return false
+	}
 	r.decision = d.Decide(&r.req)
 	constraints := r.decision.Policy.ConstraintsID()
 	if r.decision.Verdict == eval.Granted || r.decision.Verdict == eval.Constrained && constraints == q.Constraints {

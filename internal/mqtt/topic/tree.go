@@ -78,6 +78,9 @@ func (t *Tree[T]) matching(name string, wildcards bool, visit func(T)) {
 	}
 }
 
+// All visits every value, also those under names that start with $.
+func (t *Tree[T]) All(visit func(T)) { t.within("#", false, visit) }
+
 // Within visits the value of each name that filter matches.
 func (t *Tree[T]) Within(filter string, visit func(T)) { t.within(filter, true, visit) }
 

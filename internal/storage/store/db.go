@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"os"
 	"runtime/debug"
+	"strconv"
 	"time"
 
 	"go.etcd.io/bbolt"
@@ -78,8 +79,9 @@ func walk(b *bbolt.Bucket) error {
 	return b.ForEachBucket(func(name []byte) error { return walk(b.Bucket(name)) })
 }
 
-// Prepare sets up the buckets of a new database, and refuses one that has
-// another format. The format is kept under "version" in the bucket "meta".
+// Prepare sets up the buckets of a new database, and refuses one that has a newer
+// format. An older one is marked as this format, so the caller must read its
+// records too. The format is a number, kept under "version" in the bucket "meta".
 func Prepare(db *bbolt.DB, format string, buckets ...[]byte) error {
 	return db.Update(func(tx *bbolt.Tx) error {
 		meta, err := tx.CreateBucketIfNotExists([]byte("meta"))
@@ -87,8 +89,8 @@ func Prepare(db *bbolt.DB, format string, buckets ...[]byte) error {
 			return err
 		}
 		key := []byte("version")
-		if found := meta.Get(key); found != nil && string(found) != format {
-			return fmt.Errorf("it has format %q, and this version reads only %q; use a newer mqttguard", found, format)
+		if found := meta.Get(key); found != nil && !isAtMost(string(found), format) {
+			return fmt.Errorf("it has format %q, and this version reads only up to %q; use a newer mqttguard", found, format)
 		}
 		for _, name := range buckets {
 			if _, err := tx.CreateBucketIfNotExists(name); err != nil {
@@ -97,4 +99,10 @@ func Prepare(db *bbolt.DB, format string, buckets ...[]byte) error {
 		}
 		return meta.Put(key, []byte(format))
 	})
+}
+
+func isAtMost(found, limit string) bool {
+	n, err := strconv.Atoi(found)
+	newest, _ := strconv.Atoi(limit)
+	return err == nil && n >= 1 && n <= newest
 }

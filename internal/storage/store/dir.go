@@ -20,7 +20,7 @@ import (
 )
 
 // formatVersion covers every file in the folder. Raising it needs a migration.
-const formatVersion = 1
+const formatVersion = 2
 
 const minSecretLength = 16
 
@@ -44,37 +44,59 @@ func (d *Dir) open() error {
 	if err := os.MkdirAll(d.path, 0o700); err != nil {
 		return err
 	}
-	if err := d.checkFormat(); err != nil {
+	version, err := d.readFormat()
+	if err != nil {
 		return err
 	}
 	// A mounted volume may belong to someone else; the files in it are private anyway.
 	if err := os.Chmod(d.path, 0o700); err != nil && !errors.Is(err, fs.ErrPermission) { //nolint:gosec // a folder needs its x bit
 		return err
 	}
-	_, err := d.DB("lock") // bbolt's file lock works on every system that we build for
-	return err
+	// bbolt's file lock works on every system that we build for.
+	if _, err := d.DB("lock"); err != nil || version == formatVersion {
+		return err
+	}
+	return d.migrate()
 }
 
-func (d *Dir) checkFormat() error {
-	path := filepath.Join(d.path, "format")
-	text, err := os.ReadFile(path)
+// migrate brings a locked folder from format 1 to format 2, which only adds files
+// and optional fields. So no record is rewritten: the one step is to replace the
+// file "format", which keeps older versions from ignoring those fields. A crash
+// leaves a whole folder of one format or the other.
+func (d *Dir) migrate() error {
+	// A damaged folder stays fit for the version that wrote it.
+	for _, name := range []string{"sessions.db", "context.db", "activity.db", "bridge.db"} {
+		if err := checkDB(filepath.Join(d.path, name)); err != nil {
+			return fmt.Errorf("opening %s: %w", name, err)
+		}
+	}
+	return d.writeFormat()
+}
+
+func (d *Dir) writeFormat() error {
+	return WriteFile(filepath.Join(d.path, "format"), fmt.Appendln(nil, formatVersion), 0o600)
+}
+
+// readFormat returns the folder's format. A new folder gets the present one.
+func (d *Dir) readFormat() (int, error) {
+	text, err := os.ReadFile(filepath.Join(d.path, "format"))
 	if errors.Is(err, fs.ErrNotExist) {
 		if found, _ := fs.Glob(os.DirFS(d.path), "*.db"); len(found) > 0 {
-			return fmt.Errorf(`it holds %s but no file "format"; restore that file, or choose an empty folder`, found[0])
+			return 0, fmt.Errorf(`it holds %s but no file "format"; restore that file, or choose an empty folder`, found[0])
 		}
-		return WriteFile(path, fmt.Appendln(nil, formatVersion), 0o600)
+		return formatVersion, d.writeFormat()
 	}
 	if err != nil {
-		return err
+		return 0, err
 	}
 	version, err := strconv.Atoi(strings.TrimSpace(string(text)))
 	switch {
 	case err != nil || version < 1:
-		return errors.New(`the file "format" is damaged: it should hold a version number`)
+		return 0, errors.New(`the file "format" is damaged: it should hold a version number`)
 	case version > formatVersion:
-		return fmt.Errorf("it has format %d, from a newer mqttguard; this one reads up to format %d", version, formatVersion)
+		return 0, fmt.Errorf("it has format %d, from a newer mqttguard; this one reads up to format %d", version, formatVersion)
 	}
-	return nil
+	return version, nil
 }
 
 // DB opens the database name.db, after checking it for damage. Close closes it.

@@ -68,7 +68,7 @@ func TestAFolderThatCannotBeTrustedIsRefusedAndLeftAlone(t *testing.T) {
 		damage func([]byte) []byte
 		want   string
 	}{
-		"newer":          {"format", func([]byte) []byte { return []byte("2\n") }, "from a newer mqttguard"},
+		"newer":          {"format", func([]byte) []byte { return []byte("3\n") }, "from a newer mqttguard"},
 		"garbled format": {"format", func([]byte) []byte { return []byte("?") }, `"format" is damaged`},
 		"not bbolt":      {"test.db", func(b []byte) []byte { return bytes.Repeat([]byte("?"), len(b)) }, "test.db: the file is damaged"},
 		"cut short":      {"test.db", func(b []byte) []byte { return b[:5*page] }, "test.db: the file is damaged"},

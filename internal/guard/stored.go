@@ -1,0 +1,115 @@
+package guard
+
+import (
+	"errors"
+	"time"
+
+	"github.com/mqttguard/mqttguard/eval"
+	"github.com/mqttguard/mqttguard/internal/storage/stored"
+)
+
+// The reasons to withhold a stored message from everyone.
+var (
+	errOtherOwner  = errors.New("its topic has another owner now")
+	errWriterGone  = errors.New("its writer's login was removed")
+	errWriterRight = errors.New("its writer may not write there any more")
+	errExpired     = errors.New("it has expired")
+)
+
+// Store returns the accepted write in memory of its own, with its origin.
+func (d *Decider) Store() stored.Message { return stored.Message{Message: d.Keep(), Origin: d.origin} }
+
+// Origin returns where the accepted write, or the stored message, came from.
+func (d *Decider) Origin() stored.Origin { return d.origin }
+
+// OpenStored is Open for a retained message, a queued one or a latest value. Its
+// error says why no one may have the message now. The caller then leaves the
+// message where it is, as a later reload may bring it back.
+func (d *Decider) OpenStored(g *Guard, where *Topic, m stored.Message, now time.Time) error {
+	d.OpenKept(g, where, m.Message, now)
+	d.origin = m.Origin
+	if m.Owner != "" && m.Owner != d.subject.Topic.Owner() {
+		return errOtherOwner
+	}
+	if err := d.checkWriter(m.Writer); err != nil {
+		return err
+	}
+	if m.Expired(now) { // last, as Review overlooks this one
+		return errExpired
+	}
+	return nil
+}
+
+// LogWithheld tells the operator why OpenStored held a message back.
+func (g *Guard) LogWithheld(topic string, cause error) {
+	g.log.Info(topic, "stored message withheld", "topic", topic, "reason", cause.Error())
+}
+
+// recalled is the writer of a stored message, as the logins of one moment have it.
+type recalled struct {
+	writer stored.Writer
+	at     time.Time
+	author stored.Author
+	client *Client // nil if its login is gone
+}
+
+func (d *Decider) checkWriter(w stored.Writer) error {
+	if w == "" {
+		return nil
+	}
+	r := &d.recalled
+	if r.writer != w || !r.at.Equal(d.input.Now) { // a queue is mostly of one writer
+		*r = d.guard.recallWriter(w, d.input.Now)
+	}
+	if r.client == nil {
+		return errWriterGone
+	}
+	if !d.couldWrite(r) {
+		return errWriterRight
+	}
+	return nil
+}
+
+func (g *Guard) recallWriter(w stored.Writer, now time.Time) recalled {
+	a, err := w.Author()
+	client, exists := g.Recall(eval.Client{Name: a.Name, ClientID: a.ClientID, IP: a.IP, TLS: a.TLS}, a.Login)
+	if err != nil || !exists || a.Name == "" && !g.StillAdmits(client) {
+		client = nil
+	}
+	return recalled{writer: w, at: now, author: a, client: client}
+}
+
+func (d *Decider) couldWrite(*recalled) bool { return true }
+
+// writers are the forms in which one client's messages name their writer.
+type writers struct {
+	purpose string
+	asOwner stored.Writer // shorter, as no condition applies to an owner
+	asOther stored.Writer
+}
+
+// originOf describes an accepted write, which its constraints let go to the topic "to".
+func (d *Decider) originOf(req *Request, to string) stored.Origin {
+	c, from := req.Client, d.subject.Topic
+	switch {
+	case c.Trusted:
+		return stored.Origin{Owner: from.Owner()}
+	case to != from.Name():
+		author := c.author(req.Purpose)
+		author.Topic = from.Name()
+		return stored.Origin{Owner: d.set.Topic(to).Owner(), Writer: author.Writer()}
+	}
+	known := c.writers.Load()
+	if known == nil || known.purpose != req.Purpose {
+		known = &writers{req.Purpose, stored.Author{Name: c.Name, Login: c.Login}.Writer(), c.author(req.Purpose).Writer()}
+		c.writers.Store(known)
+	}
+	if c.Name != "" && c.Name == from.Owner() {
+		return stored.Origin{Owner: c.Name, Writer: known.asOwner}
+	}
+	return stored.Origin{Owner: from.Owner(), Writer: known.asOther}
+}
+
+func (c *Client) author(purpose string) stored.Author {
+	return stored.Author{Name: c.Name, Login: c.Login, Purpose: purpose, ClientID: c.ClientID, IP: c.IP, TLS: c.TLS}
+}

@@ -1,0 +1,63 @@
+// Package stored describes what a retained message, a queued one and a latest value
+// remember of where they came from. The guard judges them by it on their way out.
+package stored
+
+import (
+	"net/netip"
+	"unique"
+
+	"github.com/fxamacker/cbor/v2"
+
+	"github.com/mqttguard/mqttguard/internal/mqtt"
+)
+
+// Message is a message that outlives its publication. It never changes.
+type Message struct {
+	*mqtt.Message
+	Origin
+}
+
+// Origin is where a message came from. The zero value means "not known", as for
+// all that data format 1 stored.
+type Origin struct {
+	Owner  string // of the topic at that time; "" if it had none
+	Writer Writer
+}
+
+// Writer is an [Author] in the form that goes to disk. All messages of one client
+// share its memory. It is empty if the author is unknown or trusted.
+type Writer string
+
+// Author is who wrote a message, with what it takes to decide that write again.
+// Released field numbers are never reused.
+type Author struct {
+	Name     string     `cbor:"1,keyasint,omitempty"`
+	Login    string     `cbor:"2,keyasint,omitempty"`
+	Purpose  string     `cbor:"3,keyasint,omitempty"`
+	ClientID string     `cbor:"4,keyasint,omitempty"`
+	IP       netip.Addr `cbor:"5,keyasint,omitzero"`
+	TLS      bool       `cbor:"6,keyasint,omitempty"`
+	Topic    string     `cbor:"7,keyasint,omitempty"` // as written, if a constraint changed it
+}
+
+// decoder takes names and client ids as they came, even if they are not UTF-8.
+var decoder, _ = cbor.DecOptions{UTF8: cbor.UTF8DecodeInvalid}.DecMode()
+
+// Writer encodes the author. The result is never empty.
+func (a Author) Writer() Writer {
+	data, err := cbor.Marshal(a)
+	if err != nil {
+		panic(err) // an Author holds nothing that CBOR cannot
+	}
+	return Writer(data)
+}
+
+// Author decodes a writer that is not empty.
+func (w Writer) Author() (Author, error) {
+	var a Author
+	err := decoder.Unmarshal([]byte(w), &a)
+	return a, err
+}
+
+// LoadWriter returns a writer that was read from disk. Equal ones share memory.
+func LoadWriter(data []byte) Writer { return unique.Make(Writer(data)).Value() }
