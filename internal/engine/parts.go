@@ -87,7 +87,19 @@ func (e *Engine) openGuard() error {
 		AllowAnonymous: e.cfg.AllowAnonymous, MaxFailedLogins: e.cfg.Limits.MaxFailedLogins,
 	})
 	e.Activity.Favour(e.Guard.HasAccount)
-	return nil
+	return e.keepThrottles()
+}
+
+func (e *Engine) keepThrottles() error {
+	db, err := e.Dir.DB("throttles")
+	if err != nil {
+		return err
+	}
+	stop, err := e.Guard.KeepThrottles(db, e.options.Log)
+	if err == nil {
+		e.OnClose(stop)
+	}
+	return err
 }
 
 func (e *Engine) secret() ([]byte, error) {

@@ -40,8 +40,10 @@ type Input struct {
 	Doc       *payload.Doc
 	Owner     string // of the topic
 	Author    string // the owner whose policy this is; "" for the operator
+	Policy    string // its name
 	Requester string
 	Write     bool // the requester publishes the message, rather than reads it
+	Retain    bool
 	Published time.Time
 	Now       time.Time
 	State     *State

@@ -13,7 +13,7 @@ import (
 // How many entries a State holds. Beyond that, messages that need a new entry
 // are withheld until old ones expire.
 const (
-	maxThrottles = 1_000_000 // one for each requester and topic
+	maxThrottles = 1_000_000 // one for each policy, requester and topic
 	maxAverages  = 200_000   // one for each topic and value
 )
 

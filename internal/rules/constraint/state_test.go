@@ -29,7 +29,10 @@ func TestThrottle(t *testing.T) {
 	resubscribed.Now = first.Now.Add(time.Millisecond)
 	expect(t, c, &resubscribed, tooSoon)
 	expect(t, c, &preview, "\xff binary")
-	expect(t, c, later(first, time.Second, ""), "")
+	empty := later(first, time.Second, "")
+	expect(t, c, empty, tooSoon)
+	empty.Retain = true
+	expect(t, c, empty, "")
 	expect(t, c, later(first, -time.Hour, "2"), tooSoon)
 
 	reloaded := compile(t, `round {"step":1} | throttle {"every":"60s"}`)
@@ -38,12 +41,51 @@ func TestThrottle(t *testing.T) {
 		func(in *Input) { in.Requester = "carol" },
 		func(in *Input) { in.Topic += "2" },
 		func(in *Input) { in.Write = true },
+		func(in *Input) { in.Policy = "another" },
+		func(in *Input) { in.Author = "another" },
 	} {
 		other := later(first, time.Second, "3")
 		differ(other)
 		expect(t, c, other, "3")
 	}
 	expect(t, c, later(first, time.Minute, "4"), "4")
+}
+
+type recordMap map[string][]byte
+
+func (m recordMap) Put(key string, record []byte) { m[key] = record }
+func (m recordMap) Delete(key string)             { delete(m, key) }
+
+func TestThrottlesAreSavedWhileTheyRun(t *testing.T) {
+	long, short := compile(t, `throttle {"every":"1m"}`), compile(t, `throttle {"every":"100ms"}`)
+	first, records := input("1"), recordMap{}
+	restart := func(after time.Duration, want int) {
+		t.Helper()
+		SaveThrottles(first.State, records, first.Now.Add(after))
+		first.State = NewState([]byte("secret"))
+		for key, record := range records {
+			if err := LoadThrottle(first.State, key, record); err != nil {
+				t.Fatal(err)
+			}
+			if LoadThrottle(first.State, key, record[1:]) == nil || LoadThrottle(first.State, key[1:], record) == nil {
+				t.Error("a record that is cut short was loaded")
+			}
+		}
+		if len(records) != want {
+			t.Errorf("%d records after %v, want %d", len(records), after, want)
+		}
+	}
+	SaveThrottles(first.State, records, first.Now)
+	expect(t, long, first, "1")
+	other := later(first, 0, "1")
+	other.Policy = "short"
+	expect(t, short, other, "1")
+	restart(time.Second, 1)
+	expect(t, long, later(first, 59*time.Second, "2"), tooSoon)
+	expect(t, long, later(first, time.Minute, "3"), "3")
+	restart(61*time.Second, 1)
+	expect(t, long, later(first, 119*time.Second, "4"), tooSoon)
+	restart(2*time.Minute, 0)
 }
 
 func TestThrottleLetsOneOfManyThrough(t *testing.T) {

@@ -1,8 +1,9 @@
 package constraint
 
 import (
+	"crypto/sha256"
+	"encoding/binary"
 	"errors"
-	"hash/maphash"
 	"sync"
 	"time"
 )
@@ -33,6 +34,7 @@ type entry[V any] struct {
 	value   V
 	expires time.Time
 	owner   uint64 // a hash of the name
+	saved   bool   // it has a record on disk
 }
 
 type shard[V any] struct {
@@ -41,12 +43,18 @@ type shard[V any] struct {
 	held      map[uint64]int // how many entries each owner has
 	survivors int            // of the last sweep
 	swept     time.Time
+	// changed says of each entry that changed since the last save whether it has
+	// a record. It is nil in a table that is not saved.
+	changed map[tableKey]bool
 }
+
+func (t *table[V]) shardOf(key tableKey) *shard[V] { return &t.shards[key[0]%tableShards] }
 
 // update lets change see the entry for a key, or a zero one, and stores the
 // entry if change reports true.
 func (t *table[V]) update(hash digest, owner string, now time.Time, change func(entry[V]) (entry[V], bool)) error {
-	key, s := tableKey(hash[:]), &t.shards[hash[len(hash)-1]%tableShards]
+	key := tableKey(hash[:])
+	s := t.shardOf(key)
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	old, found := s.entries[key]
@@ -54,14 +62,16 @@ func (t *table[V]) update(hash digest, owner string, now time.Time, change func(
 	if !store {
 		return nil
 	}
-	if e.owner = old.owner; !found {
-		e.owner = maphash.String(hashSeed, owner)
+	if e.owner, e.saved = old.owner, old.saved; !found {
+		sum := sha256.Sum256([]byte(owner)) // the same after a restart
+		e.owner = binary.BigEndian.Uint64(sum[:])
 		if !s.makeRoom(t.limit/tableShards, e.owner, now) {
 			return errStateFull
 		}
 		s.held[e.owner]++
 	}
 	s.entries[key] = e
+	s.noteChange(key, e.saved)
 	return nil
 }
 
@@ -74,6 +84,8 @@ func (s *shard[V]) makeRoom(limit int, owner uint64, now time.Time) bool {
 			if e.expires.After(now) {
 				live[key] = e
 				held[e.owner]++
+			} else if e.saved {
+				s.noteChange(key, true)
 			}
 		}
 		s.entries, s.held, s.survivors, s.swept = live, held, len(live), now

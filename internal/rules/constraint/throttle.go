@@ -13,9 +13,10 @@ func newThrottle(p *params) action {
 	if slices.ContainsFunc(p.chain.steps, func(s step) bool { return s.kind == p.spec.Kind }) {
 		p.failf("", "a policy can have only one throttle")
 	}
-	p.chain.perRequester = true
+	p.chain.perRequester, p.seesEmpty = true, true
 	return func(w *work) error {
-		if w.in.Preview || w.observing {
+		clearing := w.in.Retain && len(w.in.Doc.Bytes()) == 0 // or a deleted value would live on at the reader
+		if w.in.Preview || w.observing || clearing {
 			return nil
 		}
 		state, err := w.state()
@@ -33,9 +34,9 @@ type passage struct {
 }
 
 func (w *work) throttle(state *State, every time.Duration) error {
-	// Neither the policy nor the connection is part of the key, so another
-	// purpose, client or subscription, or a reload, earns no extra message.
-	key := w.hash(w.access(), w.in.Requester, w.in.Topic)
+	// Each policy counts by itself, so that none uses up or lends another's rate.
+	// Another client, subscription or purpose under it earns no extra message.
+	key := w.hash(w.access(), w.in.Requester, w.in.Topic, w.in.Author, w.in.Policy)
 	this, passes := passage{w.in.Now, w.sample()}, false
 	err := state.throttles.update(key, w.in.Owner, this.at, func(last entry[passage]) (entry[passage], bool) {
 		due := last.expires.IsZero() || this.at.Sub(last.value.at) >= every
