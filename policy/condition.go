@@ -100,7 +100,7 @@ const (
 	RootRequester Root = "requester" // name, kind, client_id, ip, tls, or an attribute
 	RootEntity    Root = "entity"    // name, owner, data, or an attribute
 	RootTopic     Root = "topic"     // a variable of the entity's pattern
-	RootMessage   Root = "message"   // topic, qos, retain, size
+	RootMessage   Root = "message"   // topic, qos, retain, size, age
 	RootTime      Root = "time"      // clock, weekday, date
 	RootContext   Root = "context"   // a source
 	RootPayload   Root = "payload"   // has no Name

@@ -23,6 +23,7 @@ func Fallback(file File) (owner string, denies []*Policy) {
 		deny := &Policy{
 			Item: p.Item, Deny: true, Priority: p.Priority,
 			Topics: p.Topics, Access: p.Access, Purposes: p.Purposes, When: selfContained(p.When),
+			From: p.From, Until: p.Until,
 		}
 		deny.Description = "Stands in for the policy of this name until its file is corrected."
 		denies = append(denies, deny)

@@ -52,16 +52,19 @@ type situationYAML struct {
 }
 
 type policyYAML struct {
-	Description string             `yaml:"description"`
-	Effect      textAt             `yaml:"effect"`
-	Priority    yamlfile.At[int32] `yaml:"priority"`
-	Data        []textAt           `yaml:"data"`
-	Entities    []textAt           `yaml:"entities"`
-	Topics      []textAt           `yaml:"topics"`
-	Access      []textAt           `yaml:"access"`
-	Purposes    []textAt           `yaml:"purposes"`
-	When        *node              `yaml:"when"`
-	Constraints *node              `yaml:"constraints"`
+	Description string                     `yaml:"description"`
+	Effect      textAt                     `yaml:"effect"`
+	Priority    yamlfile.At[int32]         `yaml:"priority"`
+	Data        []textAt                   `yaml:"data"`
+	Entities    []textAt                   `yaml:"entities"`
+	Topics      []textAt                   `yaml:"topics"`
+	Access      []textAt                   `yaml:"access"`
+	Purposes    []textAt                   `yaml:"purposes"`
+	From        textAt                     `yaml:"from"`
+	Until       textAt                     `yaml:"until"`
+	Lookback    yamlfile.At[time.Duration] `yaml:"lookback"`
+	When        *node                      `yaml:"when"`
+	Constraints *node                      `yaml:"constraints"`
 }
 
 type derivationYAML struct {
@@ -81,6 +84,7 @@ type testYAML struct {
 	Access      textAt                       `yaml:"access"`
 	Purpose     textAt                       `yaml:"purpose"`
 	At          textAt                       `yaml:"at"`
+	Age         time.Duration                `yaml:"age"`
 	Payload     *node                        `yaml:"payload"`
 	QoS         yamlfile.At[byte]            `yaml:"qos"`
 	Retain      bool                         `yaml:"retain"`

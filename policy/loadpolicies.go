@@ -57,6 +57,7 @@ func (f *fileLoader) policy(item Item, n *node) {
 	if len(p.Access) == 0 {
 		p.Access = []Access{Read}
 	}
+	f.period(p, &y)
 	if p.Deny && len(p.Constraints) > 0 {
 		f.errorf(p.Constraints[0].Pos, "a policy that denies delivers nothing to constrain; remove the constraints, or the effect")
 	}

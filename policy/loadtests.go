@@ -28,6 +28,7 @@ func (f *fileLoader) test(item Item, n *node) {
 		Access:   f.access(y.Access),
 		Purpose:  f.purpose(y.Purpose),
 		Payload:  f.payload("payload", y.Payload),
+		Age:      y.Age,
 		QoS:      y.QoS.Value,
 		Retain:   y.Retain,
 		Expect: Expectation{
@@ -43,7 +44,8 @@ func (f *fileLoader) test(item Item, n *node) {
 	f.testRequest(t, &y)
 	f.references[&t.Item] = references{policies: []textAt{expect.Policy}, situations: f.testContext(t, &y)}
 	if t.Name == "" {
-		t.Name = fmt.Sprintf("%s %ss %s", cmp.Or(t.Requester, "an anonymous client"), t.Access, t.Topic)
+		verb := map[Access]string{Read: "reads", Write: "writes", History: "reads the history of"}[t.Access]
+		t.Name = fmt.Sprintf("%s %s %s", cmp.Or(t.Requester, "an anonymous client"), verb, t.Topic)
 	} else {
 		define(f.loader, "test", f.scope.tests, t)
 	}

@@ -53,10 +53,9 @@ func each[T any](list []textAt, read func(textAt) T) []T {
 func (f *fileLoader) access(t textAt) Access {
 	if strings.EqualFold(t.Value, "readwrite") {
 		f.errorf(t.Pos, "write [read, write] for both kinds of access")
-	} else if f.choice("access", t, "read", "write") == "write" {
-		return Write
+		return Read
 	}
-	return Read
+	return map[string]Access{"write": Write, "history": History}[f.choice("access", t, "read", "write", "history")]
 }
 
 func (f *fileLoader) purpose(t textAt) string {

@@ -89,13 +89,18 @@ type Access uint8
 const (
 	Read Access = iota
 	Write
+	History // to read what was published in the past
 )
 
 func (a Access) String() string {
-	if a == Write {
+	switch a {
+	case Write:
 		return "write"
+	case History:
+		return "history"
+	default:
+		return "read"
 	}
-	return "read"
 }
 
 // Requester describes a name that clients log in with.
@@ -148,6 +153,9 @@ type Policy struct {
 	Purposes    []string  // empty: any purpose, or none
 	When        Condition // nil: always
 	Constraints []Constraint
+
+	From, Until Moment        // it counts only in this period; a zero one leaves that end open
+	Lookback    time.Duration // how far back a grant of History reaches; 0 is a day
 }
 
 // PurposeCovers reports whether purpose is broad, or is nested inside it.
@@ -181,8 +189,9 @@ type Test struct {
 	Topic      string
 	Access     Access
 	Purpose    string
-	At         time.Time // zero if not given
-	Payload    []byte    // text as written, anything else as JSON; nil if not given
+	At         time.Time     // zero if not given
+	Age        time.Duration // of the message
+	Payload    []byte        // text as written, anything else as JSON; nil if not given
 	QoS        byte
 	Retain     bool
 	Sensors    map[string][]byte // payloads by topic

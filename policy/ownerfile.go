@@ -111,6 +111,9 @@ func (w *yamlWriter) policy(p *Policy) {
 		w.list("access", spelled(p.Access))
 	}
 	w.list("purposes", p.Purposes)
+	w.text("from", p.From.String())
+	w.text("until", p.Until.String())
+	w.duration("lookback", p.Lookback)
 	w.when(p.When)
 	if len(p.Constraints) > 0 {
 		w.WriteString("    constraints:\n")

@@ -34,6 +34,11 @@ func drawOwnerFile(t *rapid.T) *OwnerFile {
 		Constraints: []Constraint{{Kind: anyName.Draw(t, "kind"), Params: append(params, '}')}},
 	}
 	stop := &Policy{Item: Item{Name: "stop sharing", FileOwner: "alice"}, Deny: true, Data: p.Data, Access: []Access{Read}}
+	stop.From = Moment{Time: time.Date(2026, 12, 24, 0, 0, 0, 0, time.UTC), IsDate: true}
+	stop.Until = Moment{Time: time.Unix(2e9, rapid.Int64Range(0, 1e9).Draw(t, "until"))}
+	if rapid.Bool().Draw(t, "history") {
+		p.Access, p.Lookback = append(p.Access, History), 36*time.Hour
+	}
 	d := &Derivation{Item: Item{FileOwner: "alice"}, From: p.Data, Reveals: anyName.Draw(t, "reveals")}
 	return &OwnerFile{"alice", []*Entity{e}, []*Situation{s}, []*Policy{p, stop}, []*Derivation{d}}
 }

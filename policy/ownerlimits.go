@@ -2,6 +2,7 @@ package policy
 
 import (
 	"regexp/syntax"
+	"strings"
 )
 
 // What one owner's files may cost the broker, all of them together.
@@ -17,10 +18,22 @@ const (
 	maxOwnerRegexp      = 200 // compiled steps; matching costs this much for each byte
 )
 
+// A stop that is lifted stays in the file as a deny with "until", to go on hiding
+// what was published during it. So that these never crowd out an owner's other
+// policies, each brings its own allowance.
+const (
+	maxEndingDenies       = 2000
+	endingDenyBytes       = 512
+	endingDenyComparisons = 4
+
+	maxOwnerFileBytes = maxOwnerBytes + maxEndingDenies*endingDenyBytes
+)
+
 // usage counts what an owner has defined so far.
 type usage struct {
 	bytes, entities, policies, situations, derivations int
 	windows, comparisons                               int
+	endingDenies                                       int
 }
 
 // spend adds to a count, and reports the step that takes it over its limit.
@@ -36,6 +49,9 @@ func (l *loader) spend(pos Pos, count *int, amount, limit int, what string) bool
 // limitSize is checked before a file's items are read, so that a large one costs little.
 func (f *fileLoader) limitSize(start Pos, bytes int, documents []documentYAML) bool {
 	used := &f.scope.used
+	for _, d := range documents {
+		used.allowFor(d.Policies)
+	}
 	ok := f.spend(start, &used.bytes, bytes, maxOwnerBytes, "bytes, with aliases written out")
 	count := func(section *node, total *int, limit int, what string) {
 		if section != nil {
@@ -49,6 +65,22 @@ func (f *fileLoader) limitSize(start Pos, bytes int, documents []documentYAML) b
 		count(d.Derivations, &used.derivations, maxOwnerDerivations, "derivations")
 	}
 	return ok
+}
+
+// allowFor credits the allowance of each deny with "until" in a section of policies.
+func (u *usage) allowFor(policies *node) {
+	if policies == nil {
+		return
+	}
+	for _, pair := range policies.Pairs {
+		effect := pair.Value.Get("effect")
+		if effect != nil && strings.EqualFold(effect.Text, "deny") && pair.Value.Get("until") != nil && u.endingDenies < maxEndingDenies {
+			u.endingDenies++
+			u.policies--
+			u.bytes -= endingDenyBytes
+			u.comparisons -= endingDenyComparisons
+		}
+	}
 }
 
 func (l *loader) limitPolicy(p *Policy) {

@@ -51,6 +51,8 @@ func repeated(n int, format string) string {
 	return b.String()
 }
 
+const liftedStop = `  stop @: {effect: deny, priority: 1000, entities: home, when: 'requester.name == "bob"', from: 2026-12-24T18:00:00.123456789+01:00, until: 2026-12-24T19:00:00.123456789+01:00}` + "\n"
+
 func TestLimitsOfOwnersFiles(t *testing.T) {
 	const notHers, foreign, outside = "reads only the owner's sensors", "someone else's readings", "not all topics of"
 	for _, c := range []struct{ file, want string }{
@@ -119,6 +121,15 @@ func TestLimitsOfOwnersFiles(t *testing.T) {
 		{alices + "entities:\n" + repeated(maxOwnerEntities, "  e@: {topics: shed/@}\n"), ""},
 		{alices + "entities:\n" + repeated(maxOwnerEntities+1, "  e@: {topics: shed/@}\n"), "at most 500 entities"},
 		{alices + repeated(maxOwnerPolicies+1, "---\npolicies: {p@: {topics: a}}\n"), "at most 500 policies"},
+		{alices + "policies:\n" + repeated(maxEndingDenies, liftedStop) + repeated(maxOwnerPolicies, "  p@: {topics: a}\n"), ""},
+		{alices + "policies:\n" + repeated(maxEndingDenies+1, liftedStop) + repeated(maxOwnerPolicies, "  p@: {topics: a}\n"), "at most 500 policies"},
+		{alices + "policies: {p: {topics: a, from: 2026-12-24, until: 2026-12-23}}", `"until" is before "from"`},
+		{alices + "policies: {p: {topics: a, from: 2026-12-24T23:00:00-08:00, until: 2026-12-24}}", ""},
+		{alices + "policies: {p: {topics: a, until: 24.12.2026}}", "must be a date such as"},
+		{alices + "policies: {p: {topics: a, until: 2026-12-24T18:00:00}}", "with its offset"},
+		{alices + "policies: {p: {topics: a, until: }}", `"until" is empty`},
+		{alices + "policies: {p: {topics: a, lookback: 1h}}", "add history"},
+		{alices + "policies: {p: {topics: a, access: history, lookback: 0s}}", "above zero"},
 		{alices + "situations:\n" + repeated(maxOwnerSituations+1, "  s@: {when: true}\n"), "at most 100 situations"},
 		{alices + "derivations:\n" + repeated(maxOwnerDerivations+1, "  - {from: household, reveals: k@}\n"), "at most 100 derivations"},
 		{alices + "policies: {p: {topics: a, constraints: [" + repeated(maxOwnerConstraints+1, "drop: a@, ") + "]}}", "at most 16 constraints"},

@@ -55,8 +55,8 @@ func (l *loader) errorf(pos Pos, format string, args ...any) {
 
 // file reads one file, and reports whether its items are now known.
 func (l *loader) file(file File) bool {
-	if file.Owner != "" && len(file.Data) > maxOwnerBytes {
-		l.errorf(Pos{File: file.Path}, "an owner's files hold at most %d KiB", maxOwnerBytes>>10)
+	if file.Owner != "" && len(file.Data) > maxOwnerFileBytes {
+		l.errorf(Pos{File: file.Path}, "an owner's files hold at most %d KiB, and %d bytes more for each deny that has \"until\"", maxOwnerBytes>>10, endingDenyBytes)
 		return false
 	}
 	parsed, err := yamlfile.Parse(file.Path, file.Data)

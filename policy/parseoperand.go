@@ -17,7 +17,7 @@ import (
 var builtinFields = map[Root]map[string]ValueKind{
 	RootRequester: {"name": String, "kind": String, "client_id": String, "ip": String, "tls": Bool},
 	RootEntity:    {"name": String, "owner": String, "data": String},
-	RootMessage:   {"topic": String, "qos": Number, "retain": Bool, "size": Number},
+	RootMessage:   {"topic": String, "qos": Number, "retain": Bool, "size": Number, "age": Number},
 	RootTime:      {"clock": String, "weekday": String, "date": String},
 }
 

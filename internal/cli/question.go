@@ -15,6 +15,7 @@ import (
 	"github.com/mqttguard/mqttguard/config"
 	"github.com/mqttguard/mqttguard/eval"
 	"github.com/mqttguard/mqttguard/internal/files/diag"
+	"github.com/mqttguard/mqttguard/internal/files/yamlfile"
 	"github.com/mqttguard/mqttguard/internal/mqtt/topic"
 	"github.com/mqttguard/mqttguard/internal/rules/ruleset"
 	"github.com/mqttguard/mqttguard/internal/rules/scenario"
@@ -28,6 +29,7 @@ type question struct {
 	payload, payloadFile         string
 	access, qos                  *string
 	retain                       bool
+	age                          time.Duration
 	sensors, sources, situations []string
 }
 
@@ -35,11 +37,15 @@ func (q *question) addFlags(cmd *cobra.Command) {
 	flags := cmd.Flags()
 	flags.StringVar(&q.client.Name, "as", "", "the `USER` who asks; \"\" is an anonymous client")
 	flags.StringVar(&q.topic, "topic", "", "the message's `TOPIC`")
-	q.access = choiceFlag(cmd, "access", "what the user does", "read", "write")
+	q.access = choiceFlag(cmd, "access", "what the user does", "read", "write", "history")
 	flags.StringVar(&q.purpose, "purpose", "", "the `PURPOSE` that the user states")
 	flags.StringVar(&q.payload, "payload", "", "the message's payload, as `TEXT`")
 	flags.StringVar(&q.payloadFile, "payload-file", "", "the message's payload, from a `FILE`")
 	flags.StringVar(&q.at, "at", "", "the `TIME`, as 2026-12-24T18:00:00+01:00 or 18:00 (default now)")
+	flags.Func("age", "how long before that time the message was published, as a `LENGTH` such as 2h", func(text string) (err error) {
+		q.age, err = yamlfile.ParseDuration(text)
+		return err
+	})
 	flags.StringArrayVar(&q.sensors, "sensor", nil, "a fresh reading, as `TOPIC=JSON`; repeatable")
 	flags.StringArrayVar(&q.situations, "situation", nil, "a situation that holds, as `NAME`, or not, as NAME=false; repeatable")
 	flags.StringArrayVar(&q.sources, "context", nil, "the value of context.NAME, as `NAME=JSON`; repeatable")
@@ -75,14 +81,11 @@ func (q *question) request(cfg *config.Config, rules *ruleset.Rules, now time.Ti
 			return nil, fmt.Errorf("cannot read the payload: %w", err)
 		}
 	}
-	access := policy.Read
-	if *q.access == "write" {
-		access = policy.Write
-	}
+	access := map[string]policy.Access{"read": policy.Read, "write": policy.Write, "history": policy.History}[*q.access]
 	t := rules.Set.Topic(q.topic)
 	return &eval.Request{
 		Requester: rules.Set.Requester(q.client),
-		Message:   &eval.Message{Topic: t, Payload: scenario.Payload(t, payload), QoS: (*q.qos)[0] - '0', Retain: q.retain, Time: now},
+		Message:   &eval.Message{Topic: t, Payload: scenario.Payload(t, payload), QoS: (*q.qos)[0] - '0', Retain: q.retain, Time: now.Add(-q.age)},
 		Access:    access,
 		Purpose:   q.purpose,
 		Now:       now,

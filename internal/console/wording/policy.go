@@ -35,7 +35,9 @@ func verbs(p *policy.Policy) string {
 	if p.Deny {
 		conjunction = "or"
 	}
-	return List(each(p.Access, func(a policy.Access) string { return [...]string{policy.Read: "see", policy.Write: "change"}[a] }), conjunction)
+	return List(each(p.Access, func(a policy.Access) string {
+		return [...]string{policy.Read: "see", policy.Write: "change", policy.History: "look back at"}[a]
+	}), conjunction)
 }
 
 // Who names the requesters that are picked.

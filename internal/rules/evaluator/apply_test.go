@@ -76,7 +76,7 @@ func TestResultsForOneRequesterAreNotShared(t *testing.T) {
 }
 
 func TestOwnerPseudonymizesTheVariablesOfBothEntities(t *testing.T) {
-	set := compile(t, homes, `policies: {study: {data: [household], when: requester.name == "study", constraints: [{pseudonymize: {topic: user}}]}}`, `
+	set := compile(t, homes, `policies: {study: {data: [household], priority: 1, when: requester.name == "study", constraints: [{pseudonymize: {topic: user}}]}}`, `
 owner: alice
 entities: {guest: {topics: ["home/alice/{guest}"]}}
 policies: {guests: {entities: [guest], constraints: [{pseudonymize: {topic: [user, guest]}}]}}

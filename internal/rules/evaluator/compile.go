@@ -34,6 +34,28 @@ type Set struct {
 // Compile checks what loading could not, such as the parameters of constraints,
 // and indexes the model. An error lists all problems with their positions.
 func Compile(m *policy.Model, o Options) (*Set, error) {
+	c := newCompiler(m, o)
+	for _, e := range m.Entities {
+		c.entity(e)
+	}
+	for _, s := range m.Situations {
+		c.situationFor(s)
+	}
+	for rank, p := range InOrderTried(m.Policies) {
+		c.file(c.policy(p, rank))
+	}
+	if err := c.problems.Err(); err != nil {
+		return nil, err
+	}
+	for _, s := range c.groups {
+		for access := range s.policies {
+			s.policies[access].split()
+		}
+	}
+	return c.set, nil
+}
+
+func newCompiler(m *policy.Model, o Options) *compiler {
 	set := &Set{
 		owners:     map[string]*scope{},
 		requesters: make(map[string]*policy.Requester, len(m.Requesters)),
@@ -51,23 +73,7 @@ func Compile(m *policy.Model, o Options) (*Set, error) {
 	for _, r := range m.Requesters {
 		set.requesters[r.Name] = r
 	}
-	for _, e := range m.Entities {
-		c.entity(e)
-	}
-	for _, s := range m.Situations {
-		c.situationFor(s)
-	}
-	for rank, p := range inOrderTried(m.Policies) {
-		c.file(c.policy(p, rank))
-	}
-	if err := c.problems.Err(); err != nil {
-		return nil, err
-	}
-	for _, s := range c.groups {
-		s.policies[policy.Read].split()
-		s.policies[policy.Write].split()
-	}
-	return set, nil
+	return c
 }
 
 // compiler holds what is needed only while a Set is being built.
@@ -139,6 +145,8 @@ func (c *compiler) policy(source *policy.Policy, rank int) *Policy {
 		p.when = at.condition(source.When)
 		p.holds = p.when.holds
 	}
+	p.period = PeriodOf(c.set, source)
+	p.limitInTime()
 	if len(source.Constraints) > 0 {
 		p.chain = c.chain(source.Constraints)
 	}

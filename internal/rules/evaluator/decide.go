@@ -25,40 +25,78 @@ type Request struct {
 // Decide returns the verdict of the first policy that holds, or a denial. It
 // allocates nothing and changes nothing that another decision could see.
 func (s *Set) Decide(r *Request) Decision {
+	d, e := s.begin(r)
+	if e == nil {
+		return d
+	}
+	return decideByPolicies(e)
+}
+
+// DecideLatest is Decide for a latest value that was not retained. It is also
+// refused if a deny that outranks the grant held when it was published. For
+// history, Decide does so by itself.
+func DecideLatest(s *Set, r *Request) Decision {
+	d, e := s.begin(r)
+	if e == nil {
+		return d
+	}
+	e.alsoThen = true
+	return decideByPolicies(e)
+}
+
+// begin returns the decision if no policy has a say in it, and else what their conditions need.
+func (s *Set) begin(r *Request) (Decision, *env) {
 	topic, requester := s.resolve(r)
 	purpose, mayState := requester.Purpose(r.Purpose)
 	switch {
 	case !mayState:
-		return Decision{Reason: PurposeRefused}
+		return Decision{Reason: PurposeRefused}, nil
 	case r.Access == policy.Write && topic.system:
-		return Decision{Reason: SystemTopic}
+		return Decision{Reason: SystemTopic}, nil
 	case topic.base == nil:
-		return Decision{Reason: NoEntity}
-	case requester.Device != nil && !requester.Device.reaches(topic):
-		return Decision{Reason: OutsideDevice}
+		return Decision{Reason: NoEntity}, nil
 	case requester.Device != nil:
-		return decideOwnThing(r.environment(topic, requester, purpose))
+		if !requester.Device.reaches(topic) {
+			return Decision{Reason: OutsideDevice}, nil
+		}
 	case requester.is(topic.owner):
-		return Decision{Verdict: Granted, Reason: Owner}
+		return Decision{Verdict: Granted, Reason: Owner}, nil
 	case slices.ContainsFunc(topic.things, requester.is):
-		return Decision{Verdict: Granted, Reason: Thing}
+		return Decision{Verdict: Granted, Reason: Thing}, nil
 	}
-
-	e := r.environment(topic, requester, purpose)
-	if topic.own != nil && slices.ContainsFunc(topic.ownThings, requester.is) {
-		return decideOwnThing(e)
-	}
-	return firstToHold(topic.groups, e)
+	return Decision{}, r.environment(topic, requester, purpose)
 }
 
-// decideOwnThing decides for a device, or a thing that only an owner's file names. It has
-// what the owner could grant it by a policy, so the operator can overrule her.
-func decideOwnThing(e *env) Decision {
-	d := firstToHold(e.topic.groups[:e.topic.operators], e)
-	if d.Policy != nil && d.Policy.outranksOwners() {
-		return d
+func decideByPolicies(e *env) Decision {
+	if e.isOwnThing() {
+		return decideOwnThing(e)
 	}
-	return Decision{Verdict: Granted, Reason: Thing}
+	d := firstBefore(Decision{}, e.topic.groups, e)
+	if e.alsoThen && d.Verdict != Denied {
+		return deniedThen(e.topic.groups, d, e)
+	}
+	return d
+}
+
+// isOwnThing reports whether the requester is a device, or a thing that only an owner's file names.
+func (e *env) isOwnThing() bool {
+	return e.requester.Device != nil || e.topic.own != nil && slices.ContainsFunc(e.topic.ownThings, e.requester.is)
+}
+
+// decideOwnThing gives the thing what the owner could grant it by a policy, so
+// the operator can overrule her.
+func decideOwnThing(e *env) Decision {
+	operators := e.topic.groups[:e.topic.operators]
+	d := firstBefore(Decision{}, operators, e)
+	if !d.Policy.outranksOwners() {
+		d = Decision{Verdict: Granted, Reason: Thing}
+	}
+	if e.alsoThen && d.Verdict != Denied {
+		if then := deniedThen(operators, d, e); then.Policy.outranksOwners() {
+			return then
+		}
+	}
+	return d
 }
 
 // resolve returns the request's topic and requester as s knows them. Those of

@@ -45,6 +45,7 @@ const (
 	UnknownDeny                  // a deny policy's condition is unknown
 	Withheld                     // the constraints of an allow policy held the message back
 	OutsideDevice                // the topic is not among those of a device's login, or no longer its owner's
+	DeniedThen                   // a deny policy held when the message was published
 )
 
 var reasons = [...]string{
@@ -59,6 +60,7 @@ var reasons = [...]string{
 	UnknownDeny:    "a policy that denies cannot be ruled out",
 	Withheld:       "a constraint withheld it",
 	OutsideDevice:  "the topic was not given to this device",
+	DeniedThen:     "a policy denied it when it was published",
 }
 
 // String returns the reason as a phrase, such as "no policy allows it".

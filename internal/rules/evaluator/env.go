@@ -9,14 +9,18 @@ import (
 // env is everything that a compiled condition reads, and its working memory.
 type env struct {
 	now     time.Time
-	context Context // nil: unknown
+	clock   time.Time // what time.* and periods go by: now, or when the message was published
+	context Context   // nil: unknown
 
 	// For a policy's condition.
-	topic     *Topic
-	requester *Requester
-	message   *Message
-	access    policy.Access
-	purpose   string
+	topic      *Topic
+	requester  *Requester
+	message    *Message
+	access     policy.Access
+	purpose    string
+	open       Facts // those that may turn out either way
+	alsoThen   bool  // a deny that held when the message was published counts too
+	onlyDenies bool  // set while looking for such a deny
 
 	// For a situation's condition.
 	key   string
@@ -32,9 +36,9 @@ type env struct {
 // environment uses the message's memory, which keeps the request off the heap.
 func (r *Request) environment(topic *Topic, requester *Requester, purpose string) *env {
 	e := &r.Message.env
-	e.now, e.context = r.Now, r.Context
+	e.now, e.clock, e.context = r.Now, r.Now, r.Context
 	e.topic, e.requester, e.message = topic, requester, r.Message
-	e.access, e.purpose = r.Access, purpose
+	e.access, e.purpose, e.open, e.alsoThen = r.Access, purpose, 0, r.Access == policy.History
 	return e
 }
 

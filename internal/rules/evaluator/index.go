@@ -23,11 +23,11 @@ type groupIndex map[selector.Key]*policyGroup
 
 // policyGroup holds the policies that have the same topics and selector.
 type policyGroup struct {
-	policies  [2]policyList // by policy.Access
-	observers []*Policy     // one for each chain of read constraints that has to see every write
+	policies  [policy.History + 1]policyList // by policy.Access
+	observers []*Policy                      // one for each chain of read constraints that has to see every write
 }
 
-// file puts a policy on its groups. Policies must come in the order of their rank.
+// file puts a policy into its groups. Policies must come in the order of their rank.
 func (c *compiler) file(p *Policy) {
 	scope := c.scope(p.source.FileOwner)
 	indexes := []*groupIndex{&scope.anyTopic}
@@ -52,8 +52,10 @@ func (c *compiler) file(p *Policy) {
 }
 
 func (s *policyGroup) add(p *Policy) {
-	for _, access := range p.source.Access {
-		s.policies[access].all = append(s.policies[access].all, p)
+	for access := range policy.History + 1 {
+		if p.isFor(access) {
+			s.policies[access].all = append(s.policies[access].all, p)
+		}
 	}
 	if p.chain != nil && p.chain.Observes() && slices.Contains(p.source.Access, policy.Read) &&
 		!slices.ContainsFunc(s.observers, func(q *Policy) bool { return q.chain == p.chain }) {
@@ -87,18 +89,25 @@ func (r groupIndex) appendSelecting(groups []*policyGroup, e *entity) []*policyG
 	return groups
 }
 
-// firstToHold returns the decision of the policy with the lowest rank that
-// makes one. Conditions have no effects, so the groups need not be merged:
+// firstBefore returns the decision of the policy with the lowest rank that makes
+// one, if that is lower than the rank of first, and else first.
+//
+// Conditions have no effects, so the groups need not be merged:
 // each is searched only for a policy that comes before the best so far.
-func firstToHold(groups []*policyGroup, e *env) Decision {
-	var first Decision
+func firstBefore(first Decision, groups []*policyGroup, e *env) Decision {
 	for _, s := range groups {
 		list := &s.policies[e.access]
-		if list.lookups == nil {
+		if !list.isSplit {
 			first = earlier(first, list.all, e)
 			continue
 		}
 		first = earlier(first, list.unindexed, e)
+		for i, p := range list.ending {
+			if p.period.HasEnded(e.clock) {
+				break
+			}
+			first = earlier(first, list.ending[i:i+1], e)
+		}
 		for _, lookup := range list.lookups {
 			first = earlier(first, lookup.candidates(e), e)
 		}

@@ -15,16 +15,18 @@ type policyList struct {
 	all []*Policy
 
 	// A long list is also split up, by what the conditions require.
+	isSplit   bool
+	ending    []*Policy // denies with an end, the latest first: those that have ended cost nothing
 	lookups   []*lookup
 	unindexed []*Policy
 }
 
-// lookup sorts out the policies that each require one operand to equal some
+// lookup finds the policies that each require one operand to equal some
 // constant, as in requester.name == "bob" or topic.room in [1, 2]. It only
 // drops those that cannot decide; the rest are still tried in full.
 type lookup struct {
 	lookupKey
-	read       reader
+	subject    operand
 	byConstant map[constantKey][]*Policy
 	denies     []*Policy
 	all        []*Policy
@@ -41,7 +43,10 @@ type constantKey struct {
 }
 
 func (s *lookup) candidates(e *env) []*Policy {
-	switch v := s.read(e, &e.left); {
+	if e.open&s.subject.facts != 0 {
+		return s.all
+	}
+	switch v := s.subject.read(e, &e.left); {
 	case s.numeric:
 		if number, ok := v.float(); ok {
 			return s.byConstant[constantKey{number: number}]
@@ -57,7 +62,7 @@ func (s *lookup) candidates(e *env) []*Policy {
 // requirement is a comparison that must not be false for a policy to decide.
 type requirement struct {
 	lookupKey
-	read      reader
+	subject   operand
 	constants []constantKey
 }
 
@@ -66,6 +71,7 @@ func (l *policyList) split() {
 	if len(l.all) <= shortList {
 		return
 	}
+	l.isSplit = true
 	type demand struct {
 		lookupKey
 		constantKey
@@ -79,6 +85,10 @@ func (l *policyList) split() {
 	}
 	lookups := map[lookupKey]*lookup{}
 	for i, p := range l.all {
+		if p.deny && !p.period.Until.IsZero() {
+			l.ending = append(l.ending, p)
+			continue
+		}
 		if len(required[i]) == 0 {
 			l.unindexed = append(l.unindexed, p)
 			continue
@@ -87,11 +97,12 @@ func (l *policyList) split() {
 			return popularity[demand{a.lookupKey, a.constants[0]}] - popularity[demand{b.lookupKey, b.constants[0]}]
 		})
 		if lookups[r.lookupKey] == nil {
-			lookups[r.lookupKey] = &lookup{lookupKey: r.lookupKey, read: r.read, byConstant: map[constantKey][]*Policy{}}
+			lookups[r.lookupKey] = &lookup{lookupKey: r.lookupKey, subject: r.subject, byConstant: map[constantKey][]*Policy{}}
 			l.lookups = append(l.lookups, lookups[r.lookupKey])
 		}
 		lookups[r.lookupKey].add(p, r.constants)
 	}
+	slices.SortStableFunc(l.ending, func(a, b *Policy) int { return b.period.Until.Compare(a.period.Until) })
 }
 
 func (s *lookup) add(p *Policy, constants []constantKey) {
@@ -143,7 +154,7 @@ func requirementOf(subject operand, op policy.Operator, other policy.Operand) (r
 	if len(constants) == 0 {
 		return requirement{}, false
 	}
-	r := requirement{lookupKey: lookupKey{subject.source.String(), constants[0].Kind == policy.Number}, read: subject.read}
+	r := requirement{lookupKey: lookupKey{subject.source.String(), constants[0].Kind == policy.Number}, subject: subject}
 	for _, c := range constants {
 		switch {
 		case c.Kind == policy.Number && r.numeric:

@@ -30,12 +30,32 @@ func TestDecideAgreesWithThePlainRules(t *testing.T) {
 				t.Fatalf("seed %d: %+v\ngot %s, want %s by %+v\n%s", seed, q, brief(got), verdict, by, strings.Join(files, "---\n"))
 			}
 			seen[got.Reason]++
+			checkPossible(t, set, r, got, g.question())
 		}
 	}
 	for reason := evaluator.NoPolicy; reason <= evaluator.UnknownDeny; reason++ {
 		if seen[reason] < 100 {
 			t.Errorf("only %d decisions because %s", seen[reason], reason)
 		}
+	}
+}
+
+// checkPossible asks what could happen with another payload and client id, and expects to find got among it.
+func checkPossible(t *testing.T, set *evaluator.Set, r *evaluator.Request, got evaluator.Decision, other question) {
+	t.Helper()
+	blind := *r
+	blind.Message = &evaluator.Message{Topic: r.Message.Topic, Payload: []byte(`{"v":` + other.value + `}`)}
+	blind.Requester = set.Requester(evaluator.Client{Name: r.Requester.Name, ClientID: other.client.ClientID})
+	ways := evaluator.Possible(set, &blind, evaluator.Changing)
+	if !slices.ContainsFunc(ways, func(w evaluator.Way) bool { return w.Verdict == got.Verdict && w.Policy == got.Policy }) {
+		t.Fatalf("%s on %s is not among the possible %v", brief(got), r.Message.Topic.Name(), ways)
+	}
+	blind.Purpose = ""
+	if got.Verdict != evaluator.Denied && evaluator.Could(set, &blind, evaluator.Changing).Verdict == evaluator.Denied {
+		t.Fatalf("%s on %s is said to be impossible", brief(got), r.Message.Topic.Name())
+	}
+	if same := evaluator.Could(set, r, evaluator.Clock); same != got { // no condition here reads the clock
+		t.Fatalf("with nothing open that matters: %s, want %s", brief(same), brief(got))
 	}
 }
 
@@ -117,6 +137,7 @@ func (g generator) policies(n int, entities, kinds []string, priorities ...strin
 			g.pick(byData, byData, byData, byEntity, byTopic, byData+", "+byEntity, byData+", "+byTopic),
 			"priority: " + g.pick(priorities...),
 			g.pick("", "", "effect: deny", "constraints: [{keep: [v]}]"),
+			g.pick("", "", "", "", "from: 2026-01-07T12:00:00Z", "from: 2026-01-07T12:00:01Z", "until: 2026-01-07T12:00:00Z", "until: 2026-01-07T12:00:01Z"),
 			g.pick("", "access: [write]", "access: [read, write]"),
 			g.pick("", "", "", "purposes: [care]", "purposes: [study]", "purposes: [study/heart]"),
 		}, func(key string) bool { return key == "" })

@@ -12,12 +12,13 @@ import (
 type operand struct {
 	read   reader
 	source policy.Operand
+	facts  Facts // that it reads
 }
 
 // operand compiles source. What it is compared with, if anything, tells a
 // situation when the passing of time can change the result.
 func (s site) operand(source, comparedWith policy.Operand) operand {
-	o := operand{source: source}
+	o := operand{source: source, facts: factsOfOperand(source)}
 	switch source := source.(type) {
 	case *policy.Literal:
 		v := constant(source.Value)
@@ -112,6 +113,13 @@ func (s site) messageField(f *policy.Field) reader {
 		return func(e *env, _ *value) *value { return boolean(e.message.Retain) }
 	case "size":
 		return func(e *env, out *value) *value { return out.setNumber(float64(len(e.message.Payload))) }
+	case "age":
+		return func(e *env, out *value) *value {
+			if e.now.IsZero() || e.message.Time.IsZero() {
+				return missing(noContext)
+			}
+			return out.setNumber(max(e.now.Sub(e.message.Time), 0).Seconds())
+		}
 	}
 	s.errorf(f.Pos, "unknown field %s", f)
 	return nil

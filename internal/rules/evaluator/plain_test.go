@@ -54,7 +54,13 @@ func decidePlainly(m *policy.Model, q question) (evaluator.Verdict, *policy.Poli
 	tried := slices.Clone(m.Policies)
 	sort.SliceStable(tried, func(i, j int) bool {
 		a, b := tried[i], tried[j]
-		return a.Priority > b.Priority || a.Priority == b.Priority && a.Deny && !b.Deny
+		switch {
+		case a.Priority != b.Priority:
+			return a.Priority > b.Priority
+		case a.Deny != b.Deny:
+			return a.Deny
+		}
+		return a.FileOwner != "" && b.FileOwner == ""
 	})
 
 	// 4. The first that holds.
@@ -65,6 +71,9 @@ func decidePlainly(m *policy.Model, q question) (evaluator.Verdict, *policy.Poli
 		}
 		overrulesOwners := p.FileOwner == "" && (p.Priority > 1000 || p.Priority == 1000 && p.Deny)
 		if p.FileOwner != "" && p.FileOwner != owner || isOwnThing && !overrulesOwners || !f.concern(p) {
+			continue
+		}
+		if noon.Before(p.From.Time) || !p.Until.Time.IsZero() && !noon.Before(p.Until.Time) {
 			continue
 		}
 		switch holds := f.truth(p.When); {

@@ -19,6 +19,7 @@ type Policy struct {
 	chain    *constraint.Chain
 	when     *condition
 	source   *policy.Policy
+	period   Period
 }
 
 // Name returns the policy's name, which is unique only together with FileOwner.
@@ -64,13 +65,19 @@ func (p *Policy) Definition() *policy.Policy {
 
 // try returns the policy's decision, or false if it leaves that to later policies.
 func (p *Policy) try(e *env) (Decision, bool) {
-	if !p.coversPurpose(e.purpose) || !p.coversTopic(e) {
+	switch {
+	case e.open != 0:
+		return p.decision(p.outlook(e).inFavour(p.deny))
+	case !p.coversPurpose(e.purpose) || !p.coversTopic(e) || e.onlyDenies && !p.deny:
 		return Decision{}, false
+	case p.holds == nil:
+		return p.decision(True)
+	default:
+		return p.decision(p.holds(e))
 	}
-	holds := True
-	if p.holds != nil {
-		holds = p.holds(e)
-	}
+}
+
+func (p *Policy) decision(holds Truth) (Decision, bool) {
 	switch {
 	case p.deny && holds == True:
 		return Decision{Denied, DenyPolicy, p}, true
@@ -85,6 +92,13 @@ func (p *Policy) try(e *env) (Decision, bool) {
 	}
 }
 
+func (p *Policy) isFor(access policy.Access) bool { return IsFor(p.source, access) }
+
+// IsFor reports whether a policy is about a kind of access. A deny of read is about history too.
+func IsFor(p *policy.Policy, access policy.Access) bool {
+	return slices.Contains(p.Access, access) || p.Deny && access == policy.History && slices.Contains(p.Access, policy.Read)
+}
+
 func (p *Policy) coversPurpose(purpose string) bool {
 	return len(p.purposes) == 0 || covers(p.purposes, purpose)
 }
@@ -93,21 +107,19 @@ func (p *Policy) coversTopic(e *env) bool {
 	return p.topics == nil || matchesAny(p.topics, e)
 }
 
-// outranksOwners reports whether p comes before every grant in an owner's file.
+// outranksOwners reports whether p comes before every grant in an owner's file. p may be nil.
 func (p *Policy) outranksOwners() bool {
-	return p.source.Priority > policy.MaxOwnerPriority || p.source.Priority == policy.MaxOwnerPriority && p.deny
+	return p.Priority() > policy.MaxOwnerPriority || p.Priority() == policy.MaxOwnerPriority && p.deny
 }
 
-// inOrderTried sorts by priority, highest first; on a tie, deny first, and then
-// in the order written.
-func inOrderTried(written []*policy.Policy) []*policy.Policy {
-	allows := func(p *policy.Policy) int {
-		if p.Deny {
-			return 0
-		}
-		return 1
-	}
+// TriedBefore reports whether p is tried before q. Both are of one Set, and not nil.
+func TriedBefore(p, q *Policy) bool { return p.rank < q.rank }
+
+// InOrderTried sorts by priority, highest first. On a tie denies come first, then
+// an owner's policies before the operator's, and then the order written counts.
+func InOrderTried(written []*policy.Policy) []*policy.Policy {
+	trueFirst := func(a, b bool) int { return cmp.Compare(truthOf(b), truthOf(a)) }
 	return slices.SortedStableFunc(slices.Values(written), func(a, b *policy.Policy) int {
-		return cmp.Or(cmp.Compare(b.Priority, a.Priority), cmp.Compare(allows(a), allows(b)))
+		return cmp.Or(cmp.Compare(b.Priority, a.Priority), trueFirst(a.Deny, b.Deny), trueFirst(a.FileOwner != "", b.FileOwner != ""))
 	})
 }

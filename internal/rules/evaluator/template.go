@@ -106,6 +106,7 @@ type filter struct {
 	levels []template // nil for "+"
 	open   bool       // it ends in "#"
 	wild   bool       // its first level is not a literal
+	byID   uint64     // bit i is set if level i has {client_id} in it
 }
 
 // filters returns nil for patterns without variables, which the index matches by itself.
@@ -117,7 +118,10 @@ func (s site) filters(patterns []policy.Pattern) []filter {
 	for i, pattern := range patterns {
 		f := &filters[i]
 		f.wild = pattern.Levels[0].Kind != policy.LevelLiteral
-		for _, l := range pattern.Levels {
+		for n, l := range pattern.Levels {
+			if slices.Contains(partsOf(l).Variables(), "client_id") {
+				f.byID |= 1 << n
+			}
 			switch l.Kind {
 			case policy.LevelRest:
 				f.open = true
@@ -140,12 +144,15 @@ func (f filter) matches(e *env) bool {
 	if f.wild && strings.HasPrefix(name, "$") { // [MQTT-4.7.2-1]
 		return false
 	}
-	for _, want := range f.levels {
+	for n, want := range f.levels {
 		if !more {
 			return false
 		}
 		var got string
 		if got, name, more = cutLevel(name); want == nil {
+			continue
+		}
+		if e.open&Connection != 0 && f.byID&(1<<n) != 0 { // a client chooses its id
 			continue
 		}
 		if text, ok := want.expand(e); !ok || string(text) != got {

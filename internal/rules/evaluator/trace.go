@@ -40,6 +40,8 @@ const (
 	StepOtherAccess  StepResult = "is for another kind of access"
 	StepOtherPurpose StepResult = "is for other purposes"
 	StepOtherTopics  StepResult = "is for other topics"
+	StepOtherPeriod  StepResult = "does not count at this time"
+	StepTooOld       StepResult = "does not reach back that far"
 	StepNotReached   StepResult = "is not reached"
 )
 
@@ -80,7 +82,7 @@ func (s *Set) Explain(r *Request) Trace {
 	for _, p := range topic.Policies() {
 		step := Step{Policy: p}
 		switch {
-		case !slices.Contains(p.source.Access, r.Access):
+		case !p.isFor(r.Access):
 			step.Result = StepOtherAccess
 		case !p.coversTopic(e):
 			step.Result = StepOtherTopics
@@ -88,6 +90,14 @@ func (s *Set) Explain(r *Request) Trace {
 			step.Result = StepOtherPurpose
 		case trace.Policy != nil && p.rank > trace.Policy.rank:
 			step.Result = StepNotReached
+		case p == trace.Policy && trace.Reason == DeniedThen:
+			then := *e
+			then.turnToPublication()
+			step.Result, step.When = StepDecides, p.when.evaluate(&then, shown)
+		case p.inForce(e) == False:
+			step.Result = StepOtherPeriod
+		case !p.reachesBack(e):
+			step.Result = StepTooOld
 		case p == trace.Policy:
 			step.Result, step.When = StepDecides, p.when.evaluate(e, shown)
 		default:
@@ -98,12 +108,14 @@ func (s *Set) Explain(r *Request) Trace {
 	return trace
 }
 
-// Policies returns the policies that may decide on the topic, for either kind
+// Policies returns the policies that may decide on the topic, for any kind
 // of access, in the order they are tried.
 func (t *Topic) Policies() []*Policy {
 	var all []*Policy
 	for _, s := range t.groups {
-		all = append(append(all, s.policies[policy.Read].all...), s.policies[policy.Write].all...)
+		for access := range s.policies {
+			all = append(all, s.policies[access].all...)
+		}
 	}
 	slices.SortFunc(all, func(a, b *Policy) int { return cmp.Compare(a.rank, b.rank) })
 	return slices.Compact(all)
@@ -146,7 +158,7 @@ func (r *situationRef) evaluateInside(e *env, shown map[Instance]bool) *Evaluati
 		return nil
 	}
 	shown[instance] = true
-	return r.target.when.evaluate(&env{now: e.now, context: e.context, topic: e.topic, key: instance.Key}, shown)
+	return r.target.when.evaluate(&env{now: e.now, clock: e.now, context: e.context, topic: e.topic, key: instance.Key}, shown)
 }
 
 func (c *condition) whyUnknown(values []*value) string {

@@ -42,3 +42,5 @@ func (t Truth) or(u Truth) Truth {
 	}
 	return t
 }
+
+func (t Truth) and(u Truth) Truth { return t.not().or(u.not()).not() }

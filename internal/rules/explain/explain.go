@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/mqttguard/mqttguard/eval"
+	"github.com/mqttguard/mqttguard/internal/rules/evaluator"
 	"github.com/mqttguard/mqttguard/policy"
 )
 
@@ -51,6 +52,8 @@ type Policy struct {
 	Position    string          `json:"position,omitempty"`
 	Effect      string          `json:"effect"` // allow or deny
 	Priority    int             `json:"priority"`
+	From        string          `json:"from,omitempty"`
+	Until       string          `json:"until,omitempty"`
 	Result      eval.StepResult `json:"result"`
 	When        *Condition      `json:"when,omitempty"`
 	Constraints []string        `json:"constraints,omitempty"` // of the policy that decided
@@ -107,6 +110,9 @@ func (to reader) report(set *eval.Set, request *eval.Request) *Report {
 		report.Entity, report.Data = entity.Name, entity.Data
 	}
 	for _, step := range trace.Steps {
+		if p := step.Policy.Definition(); to.isOwner && p.Deny && step.Result != eval.StepDecides && evaluator.PeriodOf(set, p).HasEnded(r.Now) {
+			continue // lifted stops pile up, and say nothing
+		}
 		report.Policies = append(report.Policies, to.policy(step))
 	}
 	if outcome.Err != nil {
@@ -121,6 +127,7 @@ func (to reader) report(set *eval.Set, request *eval.Request) *Report {
 func (to reader) policy(step eval.Step) Policy {
 	source := step.Policy.Definition()
 	p := Policy{Name: source.Name, FileOwner: source.FileOwner, Effect: "allow", Priority: source.Priority, Result: step.Result}
+	p.From, p.Until = source.From.String(), source.Until.String()
 	if source.Deny {
 		p.Effect = "deny"
 	}

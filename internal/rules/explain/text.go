@@ -86,6 +86,12 @@ func (p *page) field(name, value string) {
 func (p *page) policies(policies []Policy) {
 	for i, policy := range policies {
 		about := fmt.Sprintf("%s, priority %d", policy.Effect, policy.Priority)
+		if policy.From != "" {
+			about += ", from " + policy.From
+		}
+		if policy.Until != "" {
+			about += ", until " + policy.Until
+		}
 		if policy.FileOwner != "" {
 			about += ", by " + policy.FileOwner
 		}

@@ -4,6 +4,7 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/mqttguard/mqttguard/internal/rules/evaluator"
 	"github.com/mqttguard/mqttguard/internal/rules/selector"
 	"github.com/mqttguard/mqttguard/policy"
 )
@@ -20,7 +21,7 @@ type analysis struct {
 	entities    map[holding][]*policy.Entity
 	ownersOf    map[selector.Key]set
 	ownerLevels map[int]bool // the levels at which some pattern has its owner
-	regexps     regexps
+	analyzer    *evaluator.Analyzer
 	steps       int
 }
 
@@ -29,7 +30,7 @@ type holding struct{ owner, kind string }
 
 func newAnalysis(m *policy.Model, only string) *analysis {
 	a := &analysis{
-		model: m, only: only, regexps: regexps{}, derivations: map[string][]*policy.Derivation{},
+		model: m, only: only, analyzer: evaluator.NewAnalyzer(m), derivations: map[string][]*policy.Derivation{},
 		entities: map[holding][]*policy.Entity{}, ownersOf: map[selector.Key]set{}, ownerLevels: map[int]bool{},
 	}
 	sources := set{}
@@ -54,7 +55,8 @@ func newAnalysis(m *policy.Model, only string) *analysis {
 		}
 	}
 	a.audiences = newAudiences(slices.DeleteFunc(slices.Clone(m.Policies), func(p *policy.Policy) bool {
-		return !slices.Contains(p.Access, policy.Read) || only != "" && p.FileOwner != "" && p.FileOwner != only
+		reveals := slices.Contains(p.Access, policy.Read) || !p.Deny && slices.Contains(p.Access, policy.History)
+		return !reveals || only != "" && p.FileOwner != "" && p.FileOwner != only
 	}))
 	return a
 }
@@ -67,6 +69,17 @@ func ownerOf(e *policy.Entity) string {
 		return someone
 	}
 	return e.Owner[0].Text
+}
+
+// ownerVariable returns the variable that is the entity's owner, or "".
+func ownerVariable(e *policy.Entity) string {
+	if e.Enclosing != nil {
+		e = e.Enclosing
+	}
+	if len(e.Owner) != 1 {
+		return ""
+	}
+	return e.Owner[0].Variable
 }
 
 func (a *analysis) noteSource(e *policy.Entity, owner string) {

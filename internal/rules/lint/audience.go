@@ -4,6 +4,7 @@ import (
 	"slices"
 	"strconv"
 
+	"github.com/mqttguard/mqttguard/internal/rules/evaluator"
 	"github.com/mqttguard/mqttguard/policy"
 )
 
@@ -18,7 +19,7 @@ type audiences struct {
 }
 
 func newAudiences(policies []*policy.Policy) *audiences {
-	a := &audiences{policies: inDecisionOrder(policies), byTrait: map[trait][]int{}}
+	a := &audiences{policies: evaluator.InOrderTried(policies), byTrait: map[trait][]int{}}
 	for i, p := range a.policies {
 		for _, t := range neededTraits(p) {
 			a.byTrait[t] = append(a.byTrait[t], i)

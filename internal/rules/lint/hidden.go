@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"github.com/mqttguard/mqttguard/internal/mqtt/topic/overlap"
+	"github.com/mqttguard/mqttguard/internal/rules/evaluator"
 	"github.com/mqttguard/mqttguard/internal/rules/selector"
 	"github.com/mqttguard/mqttguard/policy"
 )
@@ -34,6 +35,9 @@ func (c *checker) hiddenPolicies() {
 	rules, frequency := c.rules()
 	shelves := map[shelf]*shelved{}
 	for _, r := range rules {
+		if r.FileOwner != "" && r.Deny && !r.Until.Time.IsZero() {
+			continue // a lifted stop, which its owner does not see and should not remove
+		}
 		if earlier := findHider(shelves, r); earlier != nil {
 			c.warnf(r.Pos, "policy %q never decides: %q (%s) comes first, and applies whenever it does; give it a higher priority, or remove it", r.Name, earlier.Name, earlier.Pos)
 			continue
@@ -71,7 +75,7 @@ func (c *checker) rules() (rules []*rule, frequency map[string]int) {
 			}
 		}
 	}
-	for _, p := range inDecisionOrder(c.model.Policies) {
+	for _, p := range evaluator.InOrderTried(c.model.Policies) {
 		r := &rule{Policy: p, selectors: selector.Of(p), topics: reach(p, reserved)}
 		for _, term := range conjuncts(p.When) {
 			text := term.String()
@@ -133,10 +137,27 @@ func (r *rule) hides(later *rule) bool {
 	}
 	forAllPurposes := len(r.Purposes) == 0 || len(later.Purposes) > 0 && covered(r.Purposes, later.Purposes, policy.PurposeCovers)
 	return forAllPurposes &&
-		covered(r.Access, later.Access, equal) &&
+		r.coversAccess(later.Policy) && r.coversPeriod(later.Policy) &&
 		covered(later.terms, r.terms, equal) &&
 		covered(r.selectors, later.selectors, func(a, b selector.Key) bool { return slices.Contains(b.SeenBy(r.FileOwner).Including(), a) }) &&
 		(len(r.Topics) == 0 || covered(r.topics, later.topics, overlap.Covers))
+}
+
+func (r *rule) coversAccess(later *policy.Policy) bool {
+	for _, access := range later.Access {
+		if !evaluator.IsFor(r.Policy, access) {
+			return false
+		}
+	}
+	return r.Deny || !slices.Contains(later.Access, policy.History) || !later.Deny && evaluator.LookbackOf(r.Policy) >= evaluator.LookbackOf(later)
+}
+
+// coversPeriod does not compare a date with a time, as that depends on the zone.
+func (r *rule) coversPeriod(later *policy.Policy) bool {
+	noNarrower := func(own, other policy.Moment, inwards int) bool {
+		return own.Time.IsZero() || !other.Time.IsZero() && own.IsDate == other.IsDate && own.Time.Compare(other.Time) != inwards
+	}
+	return noNarrower(r.From, later.From, +1) && noNarrower(r.Until, later.Until, -1)
 }
 
 // covered reports whether each of inner is covered by one of outer.

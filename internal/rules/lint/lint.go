@@ -3,9 +3,7 @@
 package lint
 
 import (
-	"cmp"
 	"fmt"
-	"slices"
 	"strings"
 
 	"github.com/mqttguard/mqttguard/internal/files/diag"
@@ -40,18 +38,7 @@ func (c *checker) warnf(pos policy.Pos, format string, args ...any) {
 	c.warnings = append(c.warnings, warning)
 }
 
-// inDecisionOrder returns the policies in the order in which they are tried.
-func inDecisionOrder(policies []*policy.Policy) []*policy.Policy {
-	allows := func(p *policy.Policy) int {
-		if p.Deny {
-			return 0
-		}
-		return 1
-	}
-	return slices.SortedStableFunc(slices.Values(policies), func(a, b *policy.Policy) int {
-		return cmp.Or(cmp.Compare(b.Priority, a.Priority), cmp.Compare(allows(a), allows(b)))
-	})
-}
+func hasPeriod(p *policy.Policy) bool { return !p.From.Time.IsZero() || !p.Until.Time.IsZero() }
 
 // conjuncts returns the conditions that must all hold for c to hold.
 func conjuncts(c policy.Condition) []policy.Condition {

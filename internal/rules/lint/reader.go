@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/mqttguard/mqttguard/internal/mqtt/topic/overlap"
+	"github.com/mqttguard/mqttguard/internal/rules/evaluator"
 	"github.com/mqttguard/mqttguard/internal/rules/selector"
 	"github.com/mqttguard/mqttguard/policy"
 )
@@ -36,8 +37,7 @@ func (a *analysis) reader(requester *policy.Requester) *reader {
 	for _, rank := range a.audiences.of(requester) {
 		a.steps++
 		p := a.audiences.policies[rank]
-		outlook := facts{requester: requester, regexps: a.regexps}.judge(p.When)
-		if !p.Deny && (!outlook.canHold || !canState(requester, p.Purposes)) {
+		if !p.Deny && (!canState(requester, p.Purposes) || !r.outlook(p, nil, nobody).CanBe(evaluator.True)) {
 			continue
 		}
 		for _, s := range selector.Of(p) {
@@ -49,6 +49,13 @@ func (a *analysis) reader(requester *policy.Requester) *reader {
 		}
 	}
 	return r
+}
+
+func (r *reader) outlook(p *policy.Policy, e *policy.Entity, owner string) evaluator.Outlook {
+	if owner == nobody {
+		owner = ""
+	}
+	return r.analyzer.Outlook(p, r.requester.Name, e, owner)
 }
 
 func canState(r *policy.Requester, purposes []string) bool {
@@ -76,7 +83,7 @@ func (r *reader) noteOwners(p *policy.Policy, s selector.Key) {
 	for c := range policy.Conditions(p.When) {
 		if c, ok := c.(*policy.Comparison); ok && (mayNameOwner(c.Left) || mayNameOwner(c.Right)) {
 			for _, side := range []policy.Operand{c.Left, c.Right} {
-				v, _ := facts{requester: r.requester}.value(side)
+				v := r.writtenValue(side)
 				for _, name := range append([]policy.Value{v}, v.List...) {
 					r.noteOwner(name.Text)
 				}
@@ -90,6 +97,19 @@ func (r *reader) noteOwners(p *policy.Policy, s selector.Key) {
 			}
 		}
 	}
+}
+
+// writtenValue returns an operand's value if the files state it.
+func (r *reader) writtenValue(o policy.Operand) policy.Value {
+	switch o := o.(type) {
+	case *policy.Literal:
+		return o.Value
+	case *policy.Field:
+		if o.Root == policy.RootRequester {
+			return r.requester.Attributes[o.Name]
+		}
+	}
+	return policy.Value{}
 }
 
 func (r *reader) noteOwner(name string) {
@@ -117,19 +137,15 @@ func (r *reader) grants(e *policy.Entity, owner string) []*policy.Policy {
 	var grants []*policy.Policy
 	for _, rank := range slices.Compact(ranks) {
 		p := r.audiences.policies[rank]
-		known := facts{r.requester, e, owner, r.regexps}
-		if p.FileOwner == "" && e.Enclosing != nil {
-			known.entity = e.Enclosing
-		}
-		outlook := known.judge(p.When)
-		if !p.Deny && !outlook.canHold {
+		outlook := r.outlook(p, e, owner)
+		if !p.Deny && !outlook.CanBe(evaluator.True) {
 			continue
 		}
 		some, all := r.reaches(p, e, owner)
 		if some && !p.Deny {
 			grants = append(grants, p)
 		}
-		if all && p.Deny && !outlook.canFail && len(p.Purposes) == 0 {
+		if all && p.Deny && !outlook.CanBe(evaluator.False) && len(p.Purposes) == 0 && !hasPeriod(p) {
 			break
 		}
 	}

@@ -68,7 +68,7 @@ func requestOf(t *policy.Test, set *eval.Set, now time.Time) *eval.Request {
 	facts := scenario.Facts{Sensors: t.Sensors, Sources: t.Context, Situations: t.Situations}
 	return &eval.Request{
 		Requester: set.Requester(eval.Client{Name: t.Requester, ClientID: t.ClientID, IP: t.IP, TLS: t.TLS}),
-		Message:   &eval.Message{Topic: topic, Payload: scenario.Payload(topic, t.Payload), QoS: t.QoS, Retain: t.Retain, Time: now},
+		Message:   &eval.Message{Topic: topic, Payload: scenario.Payload(topic, t.Payload), QoS: t.QoS, Retain: t.Retain, Time: now.Add(-t.Age)},
 		Access:    t.Access,
 		Purpose:   t.Purpose,
 		Now:       now,

@@ -1,0 +1,79 @@
+package evaluator
+
+// Could is Decide with the open facts turning out in the requester's favour. If
+// it denies, Decide does so whatever those facts are. Periods are judged at r.Now
+// unless Future is open. It allocates nothing.
+func Could(s *Set, r *Request, open Facts) Decision {
+	d, e := s.begin(r)
+	if e == nil {
+		return d
+	}
+	e.leaveOpen(open)
+	d = decideByPolicies(e)
+	if e.open&Purpose == 0 {
+		return d
+	}
+	for i := 0; d.Verdict == Denied && i <= len(e.requester.purposes); i++ {
+		if e.purpose, _ = e.requester.Purpose(""); i > 0 {
+			e.purpose = e.requester.purposes[i-1]
+		}
+		d = decideByPolicies(e)
+	}
+	return d
+}
+
+func (e *env) leaveOpen(open Facts) {
+	if len(e.requester.purposes) == 0 {
+		open &^= Purpose // it can state none
+	}
+	e.open, e.alsoThen = open, false
+}
+
+// Way is a decision that a request can get.
+type Way struct {
+	Decision
+	Always bool // it is the decision whenever no earlier way is
+}
+
+// Possible lists the decisions that a request for one purpose can get while some
+// facts are open, in the order tried, denials included. The last one is Always.
+func Possible(s *Set, r *Request, open Facts) []Way {
+	d, e := s.begin(r)
+	if e == nil {
+		return []Way{{d, true}}
+	}
+	e.leaveOpen(open &^ Purpose)
+	var ways []Way
+	for _, p := range e.topic.Policies() {
+		if !p.isFor(e.access) || e.isOwnThing() && (p.FileOwner() != "" || !p.outranksOwners()) {
+			continue
+		}
+		way, can := p.way(p.outlook(e))
+		if !can {
+			continue
+		}
+		if ways = append(ways, way); way.Always {
+			return ways
+		}
+	}
+	if e.isOwnThing() {
+		return append(ways, Way{Decision{Verdict: Granted, Reason: Thing}, true})
+	}
+	return append(ways, Way{Always: true})
+}
+
+// way reports whether p can decide with this outlook, and whether it always does.
+func (p *Policy) way(outlook Outlook) (way Way, can bool) {
+	way.Always = true
+	for _, holds := range []Truth{False, Unknown, True} {
+		if !outlook.CanBe(holds) {
+			continue
+		}
+		if d, decides := p.decision(holds); decides {
+			way.Decision, can = d, true
+		} else {
+			way.Always = false
+		}
+	}
+	return way, can
+}

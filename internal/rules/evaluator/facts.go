@@ -1,0 +1,81 @@
+package evaluator
+
+import "github.com/mqttguard/mqttguard/policy"
+
+// Facts is a set of things that conditions read. A question of the form "could
+// this hold?" names those that are open, and so may turn out either way.
+type Facts uint16
+
+// The facts.
+const (
+	Clock      Facts = 1 << iota // time.clock, time.weekday and time.date
+	Readings                     // sensors, situations and context sources
+	Content                      // the payload, and the message's qos, retain, size and age
+	Connection                   // ip, tls and client_id, also as {client_id} in a policy's topics
+	Purpose                      // any that the requester may state
+	Future                       // any time from now on, so that periods begin and end
+
+	// These are open only where there is no topic to ask about; see [Analyzer].
+	topicFacts  // message.topic and topic.NAME
+	entityFacts // the entity's name and attributes
+	ownerFacts  // entity.owner and entity.data
+
+	// Changing is all that can differ from one message of a requester to the next
+	// while the same policies are in force.
+	Changing = Clock | Readings | Content | Connection | Purpose
+)
+
+// FactsOf returns what a condition reads, of the facts in [Changing]. c may be nil.
+func FactsOf(c policy.Condition) (facts Facts) {
+	for term := range policy.Conditions(c) {
+		if _, ok := term.(*policy.SituationRef); ok {
+			facts |= Readings
+		}
+	}
+	for o := range policy.Operands(c) {
+		facts |= factsOfOperand(o)
+	}
+	return facts & Changing
+}
+
+func factsOfOperand(o policy.Operand) (facts Facts) {
+	switch o := o.(type) {
+	case *policy.Sensor, *policy.Window:
+		return Readings
+	case *policy.Field:
+		return factsOfField(o)
+	case *policy.Call:
+		for _, arg := range o.Args {
+			facts |= factsOfOperand(arg)
+		}
+	}
+	return facts
+}
+
+func factsOfField(f *policy.Field) Facts {
+	switch f.Root {
+	case policy.RootTime:
+		return Clock
+	case policy.RootContext:
+		return Readings
+	case policy.RootPurpose:
+		return Purpose
+	case policy.RootTopic:
+		return topicFacts
+	case policy.RootRequester:
+		if f.Name == "ip" || f.Name == "tls" || f.Name == "client_id" {
+			return Connection
+		}
+		return 0
+	case policy.RootEntity:
+		if f.Name == "owner" || f.Name == "data" {
+			return ownerFacts
+		}
+		return entityFacts
+	default:
+		if f.Root == policy.RootMessage && f.Name == "topic" {
+			return topicFacts
+		}
+		return Content
+	}
+}
