@@ -8,6 +8,7 @@ import (
 	"log/slog"
 	"net"
 	"net/http"
+	"slices"
 	"time"
 
 	"golang.org/x/net/netutil"
@@ -39,7 +40,7 @@ func (b *Broker) startHTTP() error {
 		listener = tls.NewListener(listener, b.certificates[settings.TLS].Config())
 	}
 	server := &http.Server{
-		Handler:           b.newConsole(),
+		Handler:           b.certificates[settings.TLS].Require(b.newConsole()),
 		ReadHeaderTimeout: 10 * time.Second,
 		ReadTimeout:       30 * time.Second,
 		WriteTimeout:      time.Minute,
@@ -76,7 +77,7 @@ func (b *Broker) newConsole() http.Handler {
 		},
 		Status: b.status, Clients: b.hub.Clients, Accounts: b.consoleAccounts(),
 		Ready:          func() bool { return !b.closing.Load() && b.hub.Fault() == nil },
-		AllowAnonymous: b.cfg.AllowAnonymous, Location: b.cfg.Location(), Log: b.log,
+		AllowAnonymous: slices.ContainsFunc(b.cfg.Listeners, b.cfg.AllowsAnonymous), Location: b.cfg.Location(), Log: b.log,
 	})
 }
 

@@ -22,7 +22,10 @@ func (b *Broker) listen() error {
 	b.server = server.New(b.engine.Guard, b.hub, b.cfg.Limits, b.log)
 	b.engine.OnClose(b.server.Close)
 	for _, l := range b.cfg.Listeners {
-		address, err := b.server.Listen(l.Address, l.Protocol == "websocket", b.certificates[l.TLS])
+		address, err := b.server.Listen(server.Endpoint{
+			Address: l.Address, WebSocket: l.Protocol == "websocket", Certificates: b.certificates[l.TLS],
+			AllowAnonymous: b.cfg.AllowsAnonymous(l), TrustedProxies: l.TrustedProxies,
+		})
 		if err != nil {
 			return err
 		}

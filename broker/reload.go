@@ -19,7 +19,7 @@ func (b *Broker) Reload() error { return b.engine.Reload() }
 func (b *Broker) loginFiles() []string {
 	paths := []string{b.cfg.PasswordFile}
 	for settings := range b.certificates {
-		paths = append(paths, settings.Cert, settings.Key, settings.ClientCA)
+		paths = append(paths, settings.Cert, settings.Key, settings.ClientCA, settings.CRL)
 	}
 	return paths
 }

@@ -71,6 +71,10 @@ func (t *TLS) complete(at place) {
 	at.key("cert").resolve(&t.Cert)
 	at.key("key").resolve(&t.Key)
 	at.key("client_ca").resolve(&t.ClientCA)
+	at.key("crl").resolve(&t.CRL)
+	if t.CRL != "" && t.ClientCA == "" {
+		at.key("crl").errorf(`needs "client_ca", without which clients show no certificate`)
+	}
 }
 
 func (a *Activity) complete(at place) {

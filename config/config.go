@@ -32,6 +32,9 @@ type Listener struct {
 	Address  string `yaml:"address"`
 	Protocol string `yaml:"protocol"` // "tcp" or "websocket"
 	TLS      *TLS   `yaml:"tls"`
+
+	AllowAnonymous *bool     `yaml:"allow_anonymous"` // nil: as in Config
+	TrustedProxies *Networks `yaml:"trusted_proxies"` // peers that must start with a PROXY header
 }
 
 // TLS names the PEM files of a server. With ClientCA, clients must present a
@@ -40,6 +43,9 @@ type TLS struct {
 	Cert     string `yaml:"cert"`
 	Key      string `yaml:"key"`
 	ClientCA string `yaml:"client_ca"`
+
+	CRL           string `yaml:"crl"`            // the clients' certificates that are revoked
+	LegacyCiphers bool   `yaml:"legacy_ciphers"` // also offer RSA key exchange
 }
 
 // HTTP is where the console, the API and the metrics are served.

@@ -62,7 +62,7 @@ func TestEveryKindOfValue(t *testing.T) {
 	want := Default()
 	want.Listeners = []Listener{
 		{Address: "127.0.0.1:1883", Protocol: "tcp"},
-		{Address: ":8883", Protocol: "tcp", TLS: &TLS{etc("server.pem"), etc("server.key"), etc("ca.pem")}},
+		{Address: ":8883", Protocol: "tcp", TLS: &TLS{Cert: etc("server.pem"), Key: etc("server.key"), ClientCA: etc("ca.pem")}},
 		{Address: ":9001", Protocol: "websocket"},
 	}
 	want.PasswordFile, want.Policies, want.DataDir, want.SecretFile = etc("passwd"), etc("policies"), etc("data"), "secret"

@@ -37,6 +37,9 @@ func structKeys(t reflect.Type, prefix string) (keys []string) {
 		return structKeys(t.Elem(), prefix+"NAME.")
 	case reflect.Struct:
 		for field := range t.Fields() {
+			if !field.IsExported() { // inside a value such as netip.Prefix
+				continue
+			}
 			key := prefix + field.Tag.Get("yaml")
 			keys = append(append(keys, key), structKeys(field.Type, key+".")...)
 		}
@@ -91,6 +94,7 @@ func TestConfigSchemaStatesTheRealDefaults(t *testing.T) {
 		for key, value := range map[string]string{
 			"listeners.address": ":1", "http.address": ":2", "upstream.url": "tcp://a", "upstream.topics.filter": "a",
 			"influxdb.url": "http://a", "influxdb.bucket": "a", "influxdb.sources.NAME.query": "a",
+			"listeners.tls.cert": "a", "listeners.tls.key": "a", "http.tls.cert": "a", "http.tls.key": "a",
 			key: value,
 		} {
 			section, names := tree, strings.Split(key, ".")

@@ -107,7 +107,7 @@ func (r *checkReport) checkLogins(cfg *config.Config, configFile string) {
 		return
 	}
 	for _, l := range cfg.Listeners {
-		if !cfg.AllowAnonymous && (l.TLS == nil || l.TLS.ClientCA == "") {
+		if !cfg.AllowsAnonymous(l) && (l.TLS == nil || l.TLS.ClientCA == "") {
 			r.warn(configFile, fmt.Sprintf(`no one can log in at %s; add "password_file: passwd"`, l.Address))
 		}
 	}

@@ -41,6 +41,11 @@ func (r *checkReport) checkKeyPair(files *config.TLS) {
 	if !r.passes(files.Cert, err) {
 		return
 	}
+	if files.CRL != "" {
+		if revocations, err := certs.LoadRevocations(files.CRL); err == nil && revocations.Overdue(time.Now()) {
+			r.warn(files.CRL, "a newer list was due; this one stays in force, but may lack later revocations")
+		}
+	}
 	switch leaf, now := loaded.Certificates[0].Leaf, time.Now(); {
 	case now.After(leaf.NotAfter):
 		r.warn(files.Cert, "the certificate expired on "+leaf.NotAfter.Format(time.DateOnly))

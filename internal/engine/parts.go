@@ -3,6 +3,7 @@ package engine
 import (
 	"fmt"
 	"maps"
+	"slices"
 
 	"github.com/mqttguard/mqttguard/constraint"
 	"github.com/mqttguard/mqttguard/internal/guard"
@@ -84,7 +85,8 @@ func (e *Engine) openGuard() error {
 	}
 	e.Guard = guard.New(guard.Options{
 		Context: e.Context, Constraints: constraint.NewState(secret), Activity: e.Activity, Log: e.options.Log,
-		AllowAnonymous: e.cfg.AllowAnonymous, MaxFailedLogins: e.cfg.Limits.MaxFailedLogins,
+		AllowAnonymous:  e.cfg.AllowAnonymous || slices.ContainsFunc(e.cfg.Listeners, e.cfg.AllowsAnonymous),
+		MaxFailedLogins: e.cfg.Limits.MaxFailedLogins,
 	})
 	e.Activity.Favour(e.Guard.HasAccount)
 	return e.keepThrottles()

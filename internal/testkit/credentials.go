@@ -53,7 +53,7 @@ type KeyPair struct{ Cert, Key string }
 func NewCA(t testing.TB) *CA {
 	t.Helper()
 	ca := &CA{t: t, cert: certificateFor("test CA"), key: newKey(t)}
-	ca.cert.IsCA, ca.cert.BasicConstraintsValid, ca.cert.KeyUsage = true, true, x509.KeyUsageCertSign
+	ca.cert.IsCA, ca.cert.BasicConstraintsValid, ca.cert.KeyUsage = true, true, x509.KeyUsageCertSign|x509.KeyUsageCRLSign
 	ca.PEM = ca.sign(ca.cert, ca.key)
 	return ca
 }

@@ -10,34 +10,35 @@ import (
 	"time"
 
 	"github.com/mqttguard/mqttguard/internal/delivery"
-	"github.com/mqttguard/mqttguard/internal/files/certs"
 	"github.com/mqttguard/mqttguard/internal/guard"
 	"github.com/mqttguard/mqttguard/internal/mqtt"
 )
 
-// closeTime bounds TLS's parting words to a peer that has stopped reading.
-const closeTime = 500 * time.Millisecond
+// closeTime bounds closing, for a peer that has stopped reading or keeps sending.
+const closeTime = time.Second
 
 var (
 	errInternal  = mqtt.Errorf(mqtt.UnspecifiedError, "internal error")
 	errKeepAlive = mqtt.Errorf(mqtt.KeepAliveTimeout, "nothing arrived within the keep-alive time")
 )
 
+// connection is one client's, from its first byte to its last.
 type connection struct {
-	server       *Server
-	socket       net.Conn
-	secure       *tls.Conn     // nil without TLS
-	certificates *certs.Holder // nil without TLS
+	server   *Server
+	endpoint *Endpoint
+	stream   net.Conn  // the packets: WebSocket, TLS or the socket itself
+	secure   *tls.Conn // nil without TLS
+	socket   *socket
 
-	version  mqtt.Version
-	patience time.Duration // for the next bytes; 0 is endless
-	client   *guard.Client
+	// The handshake sets these.
+	version       mqtt.Version
+	readTimeout   time.Duration // from the keep-alive; 0 is none
+	maxPacketSize int           // the client's
+	client        *guard.Client
 
-	maxPacketSize int // that the client takes
-
-	mu      sync.Mutex // guards setting session, against interrupt
+	mu      sync.Mutex // other goroutines need it for session and stopped
 	session *delivery.Conn
-	stopped error
+	stopped error // why interrupt was called
 }
 
 func (c *connection) serve() {
@@ -57,35 +58,41 @@ func (c *connection) serve() {
 	if errors.Is(cause, errRevoked) {
 		_ = c.session.Disconnect(new(mqtt.Disconnect)) // its will goes with its login; this cannot fail
 	}
-	if _, ours := errors.AsType[*mqtt.Error](cause); ours && !errors.Is(cause, errShuttingDown) {
+	_, ours := errors.AsType[*mqtt.Error](cause)
+	c.socket.linger.Store(ours)
+	if ours && !errors.Is(cause, errShuttingDown) {
 		log.Warn(c.client.Name+"\x00"+cause.Error(), "client disconnected",
-			"requester", c.client.Name, "client_id", c.client.ClientID, "address", c.socket.RemoteAddr(), "reason", cause)
+			"requester", c.client.Name, "client_id", c.client.ClientID, "address", c.stream.RemoteAddr(), "reason", cause)
 	}
 }
 
+// close ends each layer in its own way: a Close frame, TLS's alert, and then the socket.
 func (c *connection) close() {
-	if c.secure != nil {
-		defer time.AfterFunc(closeTime, func() { _ = c.secure.NetConn().Close() }).Stop()
-	}
+	defer time.AfterFunc(closeTime, c.abort).Stop()
+	_ = c.stream.Close()
+}
+
+func (c *connection) abort() {
+	c.socket.linger.Store(false)
 	_ = c.socket.Close()
 }
 
-// Read is called when every packet that has arrived is handled: the moment to
-// send what they caused.
+// Read feeds the packet reader, which calls it only after every packet that has
+// arrived is handled. So it first sends what those packets caused, in one batch.
 func (c *connection) Read(p []byte) (int, error) {
 	if c.session == nil {
-		return c.socket.Read(p)
+		return c.stream.Read(p)
 	}
 	if err := c.session.Flush(); err != nil {
 		return 0, err
 	}
-	if c.patience > 0 {
-		_ = c.socket.SetReadDeadline(time.Now().Add(c.patience)) // fails only if the read does
+	if c.readTimeout > 0 {
+		_ = c.stream.SetReadDeadline(time.Now().Add(c.readTimeout)) // fails only if the read does
 	}
-	if err := c.session.Interrupted(); err != nil { // its deadline may just have been replaced
+	if err := c.session.Interrupted(); err != nil { // the line above may have undone its deadline
 		return 0, err
 	}
-	return c.socket.Read(p)
+	return c.stream.Read(p)
 }
 
 // readPackets runs until the connection ends, and says why.
@@ -183,6 +190,6 @@ func (c *connection) interrupt(cause error) {
 	if c.session != nil {
 		c.session.Interrupt(cause)
 	} else {
-		go c.close()
+		c.abort()
 	}
 }

@@ -15,23 +15,26 @@ import (
 )
 
 const (
-	maxConnectSize    = 256 << 10 // what a stranger may make us hold
+	maxConnectSize    = 256 << 10 // the memory that a client can take before it has logged in
 	maxClientIDLength = 1024
 )
 
-var errRevoked = mqtt.Errorf(mqtt.NotAuthorized, "its password or certificate is no longer valid")
+var (
+	errRevoked   = mqtt.Errorf(mqtt.NotAuthorized, "its password or certificate is no longer valid")
+	errAnonymous = mqtt.Errorf(mqtt.NotAuthorized, "it has no login, and allow_anonymous is off for this listener")
+)
 
 // handshake reads the CONNECT and answers it.
 func (c *connection) handshake(reader *mqtt.Reader) error {
 	deadline := time.Now().Add(c.server.limits.ConnectTimeout)
-	_ = c.socket.SetDeadline(deadline) // fails only if the read does
+	_ = c.stream.SetDeadline(deadline) // fails only if the read does
 	var hello mqtt.Connect
 	frame, err := reader.Next()
 	if err == nil {
 		err = hello.Decode(frame)
 	}
 	if err == nil {
-		_ = c.socket.SetDeadline(time.Time{})
+		_ = c.stream.SetDeadline(time.Time{})
 		err = c.admit(&hello)
 	}
 	if err != nil {
@@ -57,7 +60,7 @@ func (c *connection) admit(hello *mqtt.Connect) error {
 		hello.KeepAlive = uint16(limit) //nolint:gosec // checked with the configuration
 		connack.KeepAlive = hello.KeepAlive
 	}
-	c.version, c.patience = hello.Version, time.Duration(hello.KeepAlive)*time.Second*3/2
+	c.version, c.readTimeout = hello.Version, time.Duration(hello.KeepAlive)*time.Second*3/2
 	c.maxPacketSize = hello.MaxPacketSize
 	if err := c.checkConnackFits(hello, connack); err != nil {
 		return err
@@ -93,22 +96,26 @@ func (c *connection) checkConnackFits(hello *mqtt.Connect, connack mqtt.Connack)
 }
 
 func (c *connection) logIn(hello *mqtt.Connect) (*guard.Client, error) {
-	address, _ := netip.ParseAddrPort(c.socket.RemoteAddr().String())
+	address, _ := netip.ParseAddrPort(c.stream.RemoteAddr().String())
 	who := eval.Client{ClientID: hello.ClientID, IP: address.Addr().Unmap().WithZone(""), TLS: c.secure != nil}
-	if !c.certificates.IdentifiesClients() {
-		return c.server.guard.Authenticate(who, hello.Username, hello.Password)
+	if !c.endpoint.Certificates.IdentifiesClients() {
+		client, err := c.server.guard.Authenticate(who, hello.Username, hello.Password)
+		if err == nil && client.Name == "" && !c.endpoint.AllowAnonymous { // the guard admits it if any listener does
+			return nil, errAnonymous
+		}
+		return client, err
 	}
 	var err error
-	if who.Name, err = c.certificates.Identify(c.secure.ConnectionState().PeerCertificates); err != nil {
+	if who.Name, err = c.endpoint.Certificates.Identify(c.secure.ConnectionState().PeerCertificates); err != nil {
 		return nil, mqtt.Errorf(mqtt.NotAuthorized, "%v", err)
 	}
 	return &guard.Client{Client: who}, nil
 }
 
-// attach may have to wait for another connection. It holds no lock meanwhile, and
-// catches up afterwards with a reload or a shutdown that found no session yet.
+// attach takes the session, and may have to wait for its previous connection to end.
+// A reload or a shutdown in that time finds no session here, so it checks for both afterwards.
 func (c *connection) attach(client *guard.Client, hello *mqtt.Connect, connack mqtt.Connack) error {
-	session, err := c.server.hub.Attach(c.socket, client, hello, connack)
+	session, err := c.server.hub.Attach(c.stream, client, hello, connack)
 	if err != nil {
 		return err
 	}
@@ -123,10 +130,10 @@ func (c *connection) attach(client *guard.Client, hello *mqtt.Connect, connack m
 }
 
 func (c *connection) loginHolds() bool {
-	if !c.certificates.IdentifiesClients() {
+	if !c.endpoint.Certificates.IdentifiesClients() {
 		return c.server.guard.StillAdmits(c.client)
 	}
-	_, err := c.certificates.Identify(c.secure.ConnectionState().PeerCertificates)
+	_, err := c.endpoint.Certificates.Identify(c.secure.ConnectionState().PeerCertificates)
 	return err == nil
 }
 
@@ -150,10 +157,11 @@ func (c *connection) refuse(hello *mqtt.Connect, cause error) {
 	if !c.server.guard.HasAccount(name) {
 		name = ""
 	}
-	c.server.log.Warn(name+"\x00"+cause.Error(), "connection refused", "requester", name, "address", c.socket.RemoteAddr(), "reason", cause)
+	c.server.log.Warn(name+"\x00"+cause.Error(), "connection refused", "requester", name, "address", c.stream.RemoteAddr(), "reason", cause)
 	if reason, ok := errors.AsType[*mqtt.Error](cause); ok {
 		if packet := hello.Refusal(reason.Code); packet != nil {
-			_, _ = c.socket.Write(packet) // a first, small write does not block
+			_, _ = c.stream.Write(packet) // a first, small write does not block
+			c.socket.linger.Store(true)
 		}
 	}
 }

@@ -1,25 +1,28 @@
 package server
 
 import (
+	"crypto/tls"
 	"errors"
 	"net"
-	"sync/atomic"
 	"time"
 )
 
 const acceptPause = 100 * time.Millisecond
 
-// limitedListener counts sockets, and turns away those over the limit before
-// they cost a handshake. Its Accept fails only when it is closed.
-type limitedListener struct {
+// listener accepts the sockets of one endpoint.
+type listener struct {
 	net.Listener
+	Endpoint
 	server *Server
+	tls    *tls.Config // one for all connections, as it holds the keys of session tickets
 }
 
-func (l *limitedListener) Accept() (net.Conn, error) {
+// Accept returns a *socket, or a *tls.Conn on top of one. It turns away sockets over
+// the limit before they cost a handshake, and fails only when the listener is closed.
+func (l *listener) Accept() (net.Conn, error) {
 	s := l.server
 	for {
-		socket, err := l.Listener.Accept()
+		accepted, err := l.acceptTCP()
 		switch {
 		case errors.Is(err, net.ErrClosed):
 			return nil, err
@@ -27,24 +30,45 @@ func (l *limitedListener) Accept() (net.Conn, error) {
 			s.log.Error("", "cannot accept a connection", "error", err)
 			time.Sleep(acceptPause)
 		case s.sockets.Add(1) > int64(s.limits.MaxConnections):
-			s.sockets.Add(-1)
-			s.log.Warn("", "connection refused: limits.max_connections is reached", "address", socket.RemoteAddr())
-			_ = socket.Close()
+			s.log.Warn("", "connection refused: limits.max_connections is reached", "address", accepted.RemoteAddr())
+			_ = accepted.Close()
+		case l.tls != nil:
+			return tls.Server(accepted, l.tls), nil
 		default:
-			return quicken(&countedSocket{Conn: socket, count: &s.sockets}), nil
+			return accepted, nil
 		}
 	}
 }
 
-type countedSocket struct {
-	net.Conn
-	count  *atomic.Int64
-	closed atomic.Bool
+func (l *listener) acceptTCP() (*socket, error) {
+	conn, err := l.Listener.Accept()
+	if err != nil {
+		return nil, err
+	}
+	tcp, _ := conn.(*net.TCPConn)
+	quick, err := newQuickSocket(tcp)
+	if err != nil {
+		return nil, errors.Join(err, conn.Close())
+	}
+	return &socket{quickSocket: quick, listener: l}, nil
 }
 
-func (c *countedSocket) Close() error {
-	if !c.closed.Swap(true) {
-		c.count.Add(-1)
+func (l *listener) serve() {
+	for {
+		accepted, err := l.Accept()
+		if err != nil {
+			return
+		}
+		l.server.start(l.newConnection(accepted, accepted))
 	}
-	return c.Conn.Close()
+}
+
+// newConnection takes what Accept returned, and the stream of packets on top of that.
+func (l *listener) newConnection(accepted, stream net.Conn) *connection {
+	c := &connection{server: l.server, endpoint: &l.Endpoint, stream: stream}
+	if c.secure, _ = accepted.(*tls.Conn); c.secure != nil {
+		accepted = c.secure.NetConn()
+	}
+	c.socket, _ = accepted.(*socket)
+	return c
 }

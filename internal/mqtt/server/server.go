@@ -6,7 +6,6 @@
 package server
 
 import (
-	"crypto/tls"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -47,48 +46,45 @@ func New(g *guard.Guard, hub *delivery.Hub, limits config.Limits, log *slog.Logg
 	return &Server{guard: g, hub: hub, limits: limits, log: ratelog.New(log), connections: map[*connection]bool{}}
 }
 
-// Listen starts to serve at an address, with TLS unless certificates is nil.
-func (s *Server) Listen(address string, webSocket bool, certificates *certs.Holder) (net.Addr, error) {
-	plain, err := net.Listen("tcp", address) //nolint:noctx // binding does not wait
+// Endpoint says where and how a listener serves.
+type Endpoint struct {
+	Address        string
+	WebSocket      bool
+	Certificates   *certs.Holder // nil: no TLS
+	AllowAnonymous bool
+	TrustedProxies *config.Networks // peers that must start with a PROXY header
+}
+
+// Listen starts to serve at an endpoint.
+func (s *Server) Listen(e Endpoint) (net.Addr, error) {
+	tcp, err := net.Listen("tcp", e.Address) //nolint:noctx // binding does not wait
 	if err != nil {
-		return nil, fmt.Errorf("cannot listen on %s: %w", address, err)
+		return nil, fmt.Errorf("cannot listen on %s: %w", e.Address, err)
 	}
-	var listener net.Listener = &limitedListener{Listener: plain, server: s}
-	if certificates != nil {
-		listener = tls.NewListener(listener, certificates.Config())
+	l := &listener{Listener: tcp, Endpoint: e, server: s}
+	if e.Certificates != nil {
+		l.tls = e.Certificates.Config()
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if webSocket {
-		web := s.webSocketServer(certificates)
+	if e.WebSocket {
+		web := l.webSocketServer()
 		s.listeners = append(s.listeners, web.Close)
-		s.work.Go(func() { _ = web.Serve(listener) }) // it fails only when closed
+		s.work.Go(func() { _ = web.Serve(l) }) // it fails only when closed
 	} else {
-		s.listeners = append(s.listeners, listener.Close)
-		s.work.Go(func() { s.accept(listener, certificates) })
+		s.listeners = append(s.listeners, l.Close)
+		s.work.Go(l.serve)
 	}
-	return plain.Addr(), nil
-}
-
-func (s *Server) accept(listener net.Listener, certificates *certs.Holder) {
-	for {
-		socket, err := listener.Accept()
-		if err != nil {
-			return
-		}
-		secure, _ := socket.(*tls.Conn)
-		s.start(&connection{socket: socket, secure: secure, certificates: certificates})
-	}
+	return tcp.Addr(), nil
 }
 
 func (s *Server) start(c *connection) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.closed {
-		_ = c.socket.Close()
+		c.abort()
 		return
 	}
-	c.server = s
 	s.connections[c] = true
 	s.work.Go(func() {
 		c.serve()

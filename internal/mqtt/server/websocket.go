@@ -1,27 +1,26 @@
 package server
 
 import (
-	"crypto/tls"
 	"log/slog"
 	"net/http"
 	"sync"
 
 	gorilla "github.com/gorilla/websocket"
 
-	"github.com/mqttguard/mqttguard/internal/files/certs"
 	"github.com/mqttguard/mqttguard/internal/mqtt/websocket"
 )
 
 const maxUpgradeHeader = 32 << 10
 
-func (s *Server) webSocketServer(certificates *certs.Holder) *http.Server {
+func (l *listener) webSocketServer() *http.Server {
+	s := l.server
 	upgrader := &gorilla.Upgrader{
 		Subprotocols: []string{"mqtt", "mqttv3.1"}, HandshakeTimeout: s.limits.ConnectTimeout,
 		ReadBufferSize: 1024, WriteBufferSize: 16 << 10, WriteBufferPool: new(sync.Pool),
 	}
-	// A browser shows its certificate for any site's script, so such listeners keep
-	// the same-origin check. A password is something that the script has to know.
-	if !certificates.IdentifiesClients() {
+	// A browser presents its client certificate for the scripts of any site, so listeners
+	// with client_ca keep the same-origin check. Elsewhere a script must know a password.
+	if !l.Certificates.IdentifiesClients() {
 		upgrader.CheckOrigin = func(*http.Request) bool { return true }
 	}
 	web := &http.Server{
@@ -33,8 +32,7 @@ func (s *Server) webSocketServer(certificates *certs.Holder) *http.Server {
 				s.log.Warn("", "WebSocket upgrade refused", "address", r.RemoteAddr, "reason", err)
 				return
 			}
-			secure, _ := ws.NetConn().(*tls.Conn)
-			s.start(&connection{socket: websocket.NewStream(ws), secure: secure, certificates: certificates})
+			s.start(l.newConnection(ws.NetConn(), websocket.NewStream(ws)))
 		}),
 	}
 	web.SetKeepAlivesEnabled(false)

@@ -8,14 +8,14 @@ import (
 	"unsafe"
 )
 
-// smallTransfer is the most that is moved without telling Go's scheduler. Telling
-// it wakes its monitor thread, which costs a lone message a fifth of its time.
-// Larger transfers mean a busy connection, which needs that thread to share the CPU.
+// smallTransfer is the largest read or write that uses a raw system call. An ordinary
+// one wakes the Go runtime's monitor thread, which adds a fifth to the latency of a single
+// message. Larger transfers mean a busy connection, where that thread shares out the CPU.
 const smallTransfer = 1 << 10
 
 // quickSocket is a TCP socket with short cuts for small reads and writes.
 type quickSocket struct {
-	net.Conn
+	*net.TCPConn
 	raw     syscall.RawConn
 	in, out transfer
 }
@@ -28,22 +28,18 @@ type transfer struct {
 	attempt func(fd uintptr) (done bool)
 }
 
-func quicken(socket *countedSocket) net.Conn {
-	withRaw, ok := socket.Conn.(syscall.Conn)
-	if !ok {
-		return socket
-	}
-	raw, err := withRaw.SyscallConn()
+func newQuickSocket(tcp *net.TCPConn) (*quickSocket, error) {
+	raw, err := tcp.SyscallConn()
 	if err != nil {
-		return socket
+		return nil, err
 	}
-	s := &quickSocket{Conn: socket, raw: raw}
+	s := &quickSocket{TCPConn: tcp, raw: raw}
 	s.in.attempt = func(fd uintptr) bool { return s.in.call(syscall.SYS_READ, fd) != syscall.EAGAIN }
 	s.out.attempt = func(fd uintptr) bool {
 		_ = s.out.call(syscall.SYS_WRITE, fd)
 		return true
 	}
-	return s
+	return s, nil
 }
 
 // call never blocks, as the socket is in non-blocking mode.
@@ -60,7 +56,7 @@ func (t *transfer) call(trap, fd uintptr) syscall.Errno {
 
 func (s *quickSocket) Read(p []byte) (int, error) {
 	if len(p) == 0 || len(p) > smallTransfer {
-		return s.Conn.Read(p)
+		return s.TCPConn.Read(p)
 	}
 	s.in.data = p
 	err := s.raw.Read(s.in.attempt)
@@ -69,7 +65,7 @@ func (s *quickSocket) Read(p []byte) (int, error) {
 	case err != nil:
 		return 0, err
 	case s.in.errno == syscall.EINTR:
-		return s.Conn.Read(p)
+		return s.TCPConn.Read(p)
 	case s.in.errno != 0:
 		return 0, os.NewSyscallError("read", s.in.errno)
 	case s.in.n == 0:

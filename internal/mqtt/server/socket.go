@@ -1,0 +1,71 @@
+package server
+
+import (
+	"net"
+	"sync/atomic"
+	"time"
+)
+
+// quietTime is how long a closing socket waits for more input from a client that keeps it open.
+const quietTime = 200 * time.Millisecond
+
+// socket is an accepted TCP connection, beneath TLS and WebSocket. It counts
+// against limits.max_connections until it is closed.
+type socket struct {
+	*quickSocket
+	listener *listener
+
+	started bool     // the first read has dealt with the PROXY header, or its absence
+	client  net.Addr // from the PROXY header
+	unread  []byte   // what arrived with that header
+
+	linger atomic.Bool // the next Close first lets the client read what was sent
+	closed atomic.Bool
+}
+
+func (s *socket) Read(p []byte) (int, error) {
+	switch {
+	case !s.started:
+		s.started = true
+		return s.readFirst(p)
+	case len(s.unread) > 0:
+		n := copy(p, s.unread)
+		if s.unread = s.unread[n:]; len(s.unread) == 0 {
+			s.unread = nil // frees the buffer
+		}
+		return n, nil
+	default:
+		return s.quickSocket.Read(p)
+	}
+}
+
+// RemoteAddr is the client's address, also behind a trusted proxy.
+func (s *socket) RemoteAddr() net.Addr {
+	if s.client != nil {
+		return s.client
+	}
+	return s.TCPConn.RemoteAddr()
+}
+
+// Close can be called again to cut a lingering Close short.
+func (s *socket) Close() error {
+	if s.linger.Swap(false) && s.CloseWrite() == nil {
+		s.discardInput()
+	}
+	if !s.closed.Swap(true) {
+		s.listener.server.sockets.Add(-1)
+	}
+	return s.TCPConn.Close()
+}
+
+// discardInput reads until the client closes or falls silent. Closing with unread
+// input would reset the connection, and the client would lose our last packet.
+func (s *socket) discardInput() {
+	scrap := make([]byte, 16<<10)
+	for {
+		_ = s.SetReadDeadline(time.Now().Add(quietTime)) // fails only if the read does
+		if _, err := s.TCPConn.Read(scrap); err != nil {
+			return
+		}
+	}
+}
