@@ -41,6 +41,7 @@ type Broker struct {
 	hub      *delivery.Hub
 	server   *server.Server
 	upstream upstreamPart
+	accounts accountsPart
 
 	certificates map[*config.TLS]*certs.Holder // for each listener with TLS, and for HTTP
 	addresses    []net.Addr
@@ -62,7 +63,7 @@ func Start(cfg *config.Config, o Options) (*Broker, error) {
 	if err != nil {
 		return nil, err
 	}
-	for _, step := range []func() error{b.openHub, b.startUpstream, b.listen, b.startHTTP} {
+	for _, step := range []func() error{b.openAccounts, b.openHub, b.startUpstream, b.listen, b.startHTTP} {
 		if err := step(); err != nil {
 			return nil, errors.Join(err, b.Close())
 		}

@@ -59,6 +59,9 @@ func (c *apiClient) call(user, request, body string, headers ...string) consoleA
 	if strings.HasPrefix(path, "/api/v1/values/") {
 		path = "/api/v1/values/{topic}"
 	}
+	if strings.HasPrefix(path, "/api/v1/devices/") {
+		path = "/api/v1/devices/{name}"
+	}
 	if err := c.check(answer, strings.ToLower(method), path); err != nil {
 		c.t.Errorf("%s: status %d does not fit the description: %v\n%s", request, answer.status, err, answer.body)
 	}

@@ -98,7 +98,7 @@ func TestConsoleSituationsDevicesAndOrder(t *testing.T) {
 	s := consoleServe(t, nil)
 	home, bob, alice := s.Connect("alice"), s.Connect("bob").Subscribe("#"), consoleLogin(t, s, "alice")
 	for _, step := range [][2]string{
-		{"/share/device", "title=Scale&topics=home/alice/scale"},
+		{"/share/file", "text=owner: alice%0Aentities: {scale: {topics: [home/alice/scale]}}"},
 		{"/share/situation", "title=Unwell&when.0.kind=reading&when.0.topic=" + consoleHeart + "&when.0.field=bpm&when.0.operator=>&when.0.text=120"},
 		{"/share/rule", "entity=scale&person=bob&read&precision=exact&when.0.kind=situation&when.0.name=unwell"},
 		{"/share/rule", "entity=home&person=bob&read&step.0.kind=round&step.0.1=10"},
@@ -117,7 +117,6 @@ func TestConsoleSituationsDevicesAndOrder(t *testing.T) {
 	alice.waitFor("/activity?show=read", "Rule “scale for bob”").is(http.StatusOK, "Rule “home for bob”").lacks("Was refused")
 	alice.get("/activity?show=policy_change").is(http.StatusOK, "Your rules were changed.")
 
-	alice.save("/share/device", "title=Theirs&topics=home/bob/scale").is(http.StatusUnprocessableEntity, "belong to")
 	alice.save("/share/delete", "section=situations&name=unwell").is(http.StatusUnprocessableEntity, "still uses this")
 	alice.save("/share/delete", "section=policies&name=scale_for_bob").is(http.StatusSeeOther)
 	s.Restart()

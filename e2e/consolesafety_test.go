@@ -11,7 +11,7 @@ import (
 	"github.com/mqttguard/mqttguard/internal/testkit"
 )
 
-var consolePages = []string{"/", "/share", "/share/rule", "/share/situation", "/share/device", "/share/file", "/activity?own", "/why"}
+var consolePages = []string{"/", "/share", "/share/rule", "/share/situation", "/devices", "/requests", "/account", "/share/file", "/activity?own", "/why"}
 
 func TestConsoleGivesNoOneAnotherOwnersData(t *testing.T) {
 	t.Parallel()
@@ -53,7 +53,7 @@ policies: {secret_rule: {entities: secret_device, when: 'requester.name == "secr
 		other.do(http.MethodPost, "/api/v1/explain", `{"requester":"alice","topic":"`+consoleHeart+`"}`).is(http.StatusNotFound)
 		other.post("/stop", "who=doc&on="+consoleHeart).is(http.StatusNotFound)
 		other.save("/share/delete", "section=policies&name=secret_rule&owner=alice").is(http.StatusSeeOther)
-		other.save("/share/device", "title=x&topics="+consoleHeart).is(http.StatusUnprocessableEntity)
+		other.post("/devices", "name=x&topics="+consoleHeart).is(http.StatusUnprocessableEntity)
 		for _, text := range []string{"owner: alice\n", "owner: " + name + "\n---\nowner: alice\n", "policies: {all: {topics: '#'}}\n"} {
 			other.save("/share/file", "text="+url.QueryEscape(text)).is(http.StatusUnprocessableEntity)
 			other.do(http.MethodPut, "/api/v1/policies", text, "If-Match", "*").is(http.StatusUnprocessableEntity).lacks(s.Dir, "policies/owners")
@@ -127,7 +127,7 @@ func TestConsoleRefusesOtherSites(t *testing.T) {
 	}
 	alice.get("/api/v1/values/"+consoleHeart, "Sec-Fetch-Site", "cross-site").is(http.StatusForbidden)
 	alice.get("/stop?who=doc&on=" + consoleHeart).is(http.StatusMethodNotAllowed)
-	alice.get("/share/device?save&revision=*&title=x&topics=home/alice/x").is(http.StatusOK)
+	alice.get("/devices?name=x&topics=home/alice/x").is(http.StatusOK).lacks("Your devices")
 	if file := consoleOwnerFile(s, "alice"); file != "" {
 		t.Errorf("another site wrote\n%s", file)
 	}

@@ -17,8 +17,6 @@ const (
 	denialsShown   = 50
 )
 
-var errNotAdmin = failure{http.StatusForbidden, "This page is for admins."}
-
 type adminPage struct {
 	metrics.Status
 	now     time.Time
@@ -39,10 +37,16 @@ func (p adminPage) Dropped() (n uint64) {
 	return n
 }
 
-func (v *visit) admin() error {
-	if !v.isAdmin() {
-		return errNotAdmin
+func forAdmins(handle func(*visit) error) func(*visit) error {
+	return func(v *visit) error {
+		if !v.isAdmin() {
+			return failure{http.StatusForbidden, "This page is for admins."}
+		}
+		return handle(v)
 	}
+}
+
+func (v *visit) admin() error {
 	page := adminPage{
 		Status: v.Status(), now: v.now, Search: strings.TrimSpace(v.r.Form.Get("q")),
 		Denials: firstOf(v.Activity.RecentDenials(), denialsShown),

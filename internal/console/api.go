@@ -23,6 +23,12 @@ var apiRoutes = map[string]func(*visit) error{
 	"POST /api/v1/explain": (*visit).postExplain,
 	"GET /api/v1/policies": (*visit).getPolicies,
 	"PUT /api/v1/policies": (*visit).putPolicies,
+
+	"POST /api/v1/devices":          (*visit).postDevice,
+	"DELETE /api/v1/devices/{name}": (*visit).deleteDevice,
+	"POST /api/v1/password":         (*visit).postPassword,
+	"POST /api/v1/requests":         (*visit).postRequest,
+	"GET /api/v1/requests":          (*visit).getRequests,
 }
 
 type apiError struct {
@@ -87,11 +93,9 @@ func sendJSON[T any](w http.ResponseWriter, status int, value T) {
 }
 
 func (v *visit) postExplain() error {
-	var q question
-	decoder := json.NewDecoder(v.r.Body)
-	decoder.DisallowUnknownFields()
-	if err := decoder.Decode(&q); err != nil {
-		return badRequest(err)
+	q, err := readJSON[question](v.r)
+	if err != nil {
+		return err
 	}
 	view, err := v.view(v.Policies.InForce())
 	if err != nil {

@@ -26,7 +26,7 @@ func (v *visit) getValue() error {
 	if !ok {
 		return errNoValue
 	}
-	reader := &guard.Client{Client: eval.Client{Name: v.user, IP: addressOf(v.r), TLS: v.r.TLS != nil}}
+	reader := &guard.Client{Client: v.client()}
 	outcome := v.Guard.Fetch(&guard.Request{Client: reader, Purpose: v.r.URL.Query().Get("purpose"), Filter: topic}, latest)
 	if outcome.Verdict == eval.Denied {
 		return errNoValue

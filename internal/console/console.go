@@ -66,8 +66,6 @@ func New(o Options) http.Handler {
 		"POST /share/rule":      (*visit).submitRule,
 		"GET /share/situation":  (*visit).openSituation,
 		"POST /share/situation": (*visit).submitSituation,
-		"GET /share/device":     (*visit).device,
-		"POST /share/device":    (*visit).device,
 		"GET /share/file":       (*visit).openFile,
 		"POST /share/file":      (*visit).submitFile,
 		"GET /activity":         (*visit).activity,

@@ -6,6 +6,7 @@ import (
 	"net/netip"
 	"time"
 
+	"github.com/mqttguard/mqttguard/eval"
 	"github.com/mqttguard/mqttguard/internal/guard"
 )
 
@@ -28,9 +29,13 @@ func (c *console) login(w http.ResponseWriter, r *http.Request) {
 		c.newVisit(w, r, "").render(refusal.status, "login", loginPage{name, refusal.message})
 		return
 	}
+	c.startSession(w, r, name, stamp)
+	http.Redirect(w, r, "/", http.StatusSeeOther)
+}
+
+func (c *console) startSession(w http.ResponseWriter, r *http.Request, name, stamp string) {
 	c.sessions.end(token(r))
 	http.SetCookie(w, sessionCookie(r, c.sessions.start(name, stamp, time.Now())))
-	http.Redirect(w, r, "/", http.StatusSeeOther)
 }
 
 func (c *console) logout(w http.ResponseWriter, r *http.Request) {
@@ -80,6 +85,16 @@ func sessionCookie(r *http.Request, token string) *http.Cookie {
 		cookie.Name, cookie.Secure = "__Host-mqttguard", true
 	}
 	return cookie
+}
+
+// client returns the user as policies see her.
+func (v *visit) client() eval.Client {
+	return eval.Client{Name: v.user, IP: addressOf(v.r), TLS: v.r.TLS != nil}
+}
+
+// requester returns what the policies in force say about a name.
+func (v *visit) requester(name string) *eval.Requester {
+	return v.Policies.InForce().Set.Requester(eval.Client{Name: name})
 }
 
 func addressOf(r *http.Request) netip.Addr {

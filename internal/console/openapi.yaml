@@ -142,6 +142,134 @@ paths:
           description: The file could not be written. Nothing has changed.
           content: {application/json: {schema: {$ref: "#/components/schemas/Error"}}}
 
+  /api/v1/devices:
+    post:
+      operationId: addDevice
+      summary: Make an MQTT login that reads and writes some of your topics, and nothing else
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              additionalProperties: false
+              required: [name, topics]
+              properties:
+                name: {type: string, maxLength: 60}
+                topics: {type: array, minItems: 1, maxItems: 20, items: {type: string, maxLength: 256}, description: Filters among your own topics.}
+      responses:
+        "201":
+          description: The login. Its password is not kept, and is never shown again.
+          content:
+            application/json:
+              schema:
+                type: object
+                additionalProperties: false
+                required: [login, password]
+                properties:
+                  login: {type: string}
+                  password: {type: string}
+        "400": {$ref: "#/components/responses/BadRequest"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "409":
+          description: You have a device of this name, or 200 devices.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Error"}}}
+        "413": {$ref: "#/components/responses/TooLarge"}
+        "422": {$ref: "#/components/responses/Invalid"}
+        "429": {$ref: "#/components/responses/TooManyFailures"}
+
+  /api/v1/devices/{name}:
+    delete:
+      operationId: revokeDevice
+      summary: End a device's login, and disconnect it
+      parameters:
+        - {name: name, in: path, required: true, schema: {type: string}, description: The device's name or its login.}
+      responses:
+        "204": {description: The login has ended.}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404":
+          description: You have no such device.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Error"}}}
+        "429": {$ref: "#/components/responses/TooManyFailures"}
+
+  /api/v1/password:
+    post:
+      operationId: changePassword
+      summary: Change your password
+      description: Clients and browsers that used the old one are logged out.
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              additionalProperties: false
+              required: [old, new]
+              properties:
+                old: {type: string}
+                new: {type: string, minLength: 10, maxLength: 256}
+      responses:
+        "204": {description: The new password is in force.}
+        "400": {$ref: "#/components/responses/BadRequest"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403":
+          description: The old password is wrong, or you have none.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Error"}}}
+        "409":
+          description: The password file cannot be written, or the operator has changed your login in it.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Error"}}}
+        "413": {$ref: "#/components/responses/TooLarge"}
+        "422": {$ref: "#/components/responses/Invalid"}
+        "429": {$ref: "#/components/responses/TooManyFailures"}
+
+  /api/v1/requests:
+    post:
+      operationId: askForAccess
+      summary: Ask an owner to share data
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              additionalProperties: false
+              required: [owner, data]
+              properties:
+                owner: {type: string, maxLength: 256}
+                data: {type: string, maxLength: 256, description: A kind of data.}
+                purpose: {type: string, maxLength: 256}
+                note: {type: string, maxLength: 500}
+      responses:
+        "202": {description: It is kept for 30 days. The answer is the same whether or not that owner or data exists.}
+        "400": {$ref: "#/components/responses/BadRequest"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "413": {$ref: "#/components/responses/TooLarge"}
+        "422": {$ref: "#/components/responses/Invalid"}
+        "429":
+          description: You have 20 requests, or have failed too often to log in.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Error"}}}
+    get:
+      operationId: getRequests
+      summary: The requests that wait for your answer, and your own, newest first
+      responses:
+        "200":
+          description: One of yours leaves the list when it is accepted. One that was declined stays until it expires.
+          content:
+            application/json:
+              schema:
+                type: object
+                additionalProperties: false
+                required: [to_me, mine]
+                properties:
+                  to_me: {type: array, items: {$ref: "#/components/schemas/Request"}}
+                  mine: {type: array, items: {$ref: "#/components/schemas/Request"}}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "429": {$ref: "#/components/responses/TooManyFailures"}
+
   /api/v1/openapi.yaml:
     get:
       operationId: getDescription
@@ -197,6 +325,9 @@ components:
       content:
         application/json: {schema: {$ref: "#/components/schemas/Error"}}
         text/plain: {}
+    Invalid:
+      description: A value is missing or not acceptable.
+      content: {application/json: {schema: {$ref: "#/components/schemas/Error"}}}
     TooLarge:
       description: The body is larger than 1 MiB.
       content: {application/json: {schema: {$ref: "#/components/schemas/Error"}}}
@@ -223,6 +354,19 @@ components:
               line: {type: integer}
               column: {type: integer}
               message: {type: string}
+
+    Request:
+      type: object
+      additionalProperties: false
+      required: [id, asker, owner, data, asked]
+      properties:
+        id: {type: string}
+        asker: {type: string}
+        owner: {type: string}
+        data: {type: string}
+        purpose: {type: string}
+        note: {type: string}
+        asked: {type: string, format: date-time}
 
     Event: {enum: [read, write, policy_change]}
     Outcome: {enum: [granted, constrained, denied]}

@@ -67,6 +67,13 @@ var notices = map[string]string{
 	"stopped": "Stopped. It applies from the next message on.",
 	"resumed": "The stop is lifted. Your other rules apply again.",
 	"deleted": "Deleted.",
+
+	"revoked":      "The login has ended.",
+	"password":     "Your password is changed.",
+	"welcome":      "Your password is set.",
+	"asked":        "Your request is saved.",
+	"declined":     "Declined. They are not told.",
+	"disconnected": "Disconnected.",
 }
 
 type layout struct {
@@ -75,8 +82,9 @@ type layout struct {
 	Section string // the first level of the path
 	Notice  string
 	// Requests counts the requests for access that wait for the user's answer.
-	Requests int
-	Page     any // the page's own data, which only its template reads
+	Requests     int
+	ReloadFailed bool // for admins
+	Page         any  // the page's own data, which only its template reads
 }
 
 func (v *visit) render(status int, page string, data any) {
@@ -84,6 +92,7 @@ func (v *visit) render(status int, page string, data any) {
 	var b bytes.Buffer
 	err := pages()[page].Execute(&b, layout{
 		User: v.user, Admin: v.isAdmin(), Section: section, Notice: notices[v.r.URL.Query().Get("done")], Page: data,
+		Requests: len(v.requestsToMe()), ReloadFailed: v.isAdmin() && v.ReloadError() != nil,
 	})
 	if err != nil {
 		http.Error(v.w, v.explainError(err).message, http.StatusInternalServerError)

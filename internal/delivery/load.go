@@ -71,7 +71,8 @@ func (l *loader) retained(r *retainedRecord) error {
 
 func (l *loader) startSession(number uint64, r *sessionRecord) error {
 	s := l.hub.newSession(sessionKey{r.Requester, r.ClientID}, number)
-	s.client.Store(&guard.Client{Client: eval.Client{Name: r.Requester, ClientID: r.ClientID, IP: r.IP, TLS: r.TLS}, Login: r.Login})
+	client, _ := l.hub.guard.Recall(eval.Client{Name: r.Requester, ClientID: r.ClientID, IP: r.IP, TLS: r.TLS}, r.Login)
+	s.client.Store(client)
 	s.expiry, s.left, s.received = r.Expiry, fromUnixNano(r.Left), map[uint16]bool{}
 	if s.key == (sessionKey{}) {
 		s.retainedOwed = map[string]int{}

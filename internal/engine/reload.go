@@ -48,7 +48,7 @@ func (e *Engine) Reload() error {
 		failed := *e.State()
 		failed.ReloadError = err
 		e.state.Store(&failed)
-		e.options.Log.Error("reload failed", "error", err, "still_in_force", failed.Rules.Revision)
+		e.logFailedReload(err, failed.Rules.Revision)
 		return err
 	}
 	e.use(loaded)
@@ -80,6 +80,17 @@ func (e *Engine) ReloadFile(file policy.File) error {
 	e.state.Store(&State{Rules: rules, LoadedAt: time.Now(), ReloadError: previous.ReloadError})
 	e.options.Log.Info("owner's policies changed", "owner", file.Owner, "revision", rules.Revision)
 	return nil
+}
+
+// BetweenReloads runs change while no reload is under way, which could otherwise
+// undo it with files that it read before.
+func (e *Engine) BetweenReloads(change func() error) error {
+	e.reloading.Lock()
+	defer e.reloading.Unlock()
+	if e.closing.Load() {
+		return errClosed
+	}
+	return change()
 }
 
 // load reads all the files, and reports all that is wrong with them at once.

@@ -10,6 +10,7 @@ import (
 	"github.com/mqttguard/mqttguard/constraint"
 	"github.com/mqttguard/mqttguard/eval"
 	"github.com/mqttguard/mqttguard/internal/files/passwd"
+	"github.com/mqttguard/mqttguard/internal/guard/devices"
 	"github.com/mqttguard/mqttguard/internal/mqtt"
 	"github.com/mqttguard/mqttguard/internal/ratelog"
 	"github.com/mqttguard/mqttguard/internal/storage/audit"
@@ -37,6 +38,7 @@ type Guard struct {
 
 	set      atomic.Pointer[eval.Set]
 	accounts atomic.Pointer[passwd.File]
+	devices  *devices.Store // nil: there are none
 	failures failures
 
 	deniedReads, deniedWrites atomic.Uint64

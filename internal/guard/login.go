@@ -42,47 +42,70 @@ func (c *Client) Forget() { c.resolved.Store(nil) }
 // UseAccounts replaces the password file; nil means that there is none.
 func (g *Guard) UseAccounts(accounts *passwd.File) { g.accounts.Store(accounts) }
 
+// UseAccount takes one user's password from another password file.
+func (g *Guard) UseAccount(name string, from *passwd.File) {
+	g.accounts.Store(g.accounts.Load().With(name, from))
+}
+
 // Authenticate logs in an MQTT client that has no certificate.
-func (g *Guard) Authenticate(client eval.Client, name string, password []byte) (*Client, error) {
+func (g *Guard) Authenticate(who eval.Client, name string, password []byte) (*Client, error) {
+	if d := g.device(name); d != nil {
+		if err := g.limitGuesses(name, who.IP, func() bool { return d.HasPassword(password) }); err != nil {
+			return nil, err
+		}
+		who.Name = name
+		return &Client{Client: confine(who, d), Login: deviceStamp(d)}, nil
+	}
 	// With no password file a name cannot be checked, so it counts for nothing.
 	if g.allowAnonymous && (name == "" || g.accounts.Load() == nil) {
-		return &Client{Client: client}, nil
+		return &Client{Client: who}, nil
 	}
 	if name == "" {
 		return nil, errAnonymous
 	}
-	stamp, err := g.Login(name, password, client.IP)
+	stamp, err := g.Login(name, password, who.IP)
 	if err != nil {
 		return nil, err
 	}
-	client.Name = name
-	return &Client{Client: client, Login: stamp}, nil
+	who.Name = name
+	return &Client{Client: who, Login: stamp}, nil
 }
 
-// Login checks a password, and returns a stamp for LoginValid.
+// Login checks a password of the password file, and returns a stamp for LoginValid.
 func (g *Guard) Login(name string, password []byte, from netip.Addr) (stamp string, err error) {
-	attempt := g.failures.key(from, name)
-	if g.failures.exceeded(attempt) {
-		return "", ErrTooManyFailures
-	}
 	accounts := g.accounts.Load()
-	correct := accounts.Verify(name, password)
-	switch {
-	case g.failures.exceeded(attempt): // guesses made in parallel learn nothing either
-		return "", ErrTooManyFailures
-	case !correct:
-		g.failures.add(attempt)
-		return "", errBadPassword
+	if err := g.limitGuesses(name, from, func() bool { return accounts.Verify(name, password) }); err != nil {
+		return "", err
 	}
 	return accounts.Stamp(name), nil
 }
 
-// LoginValid reports whether the user still exists, with the same password.
+// limitGuesses checks a password, unless the address has failed too often with this name.
+func (g *Guard) limitGuesses(name string, from netip.Addr, check func() bool) error {
+	attempt := g.failures.key(from, name)
+	if g.failures.exceeded(attempt) {
+		return ErrTooManyFailures
+	}
+	correct := check()
+	switch {
+	case g.failures.exceeded(attempt): // guesses made in parallel learn nothing either
+		return ErrTooManyFailures
+	case !correct:
+		g.failures.add(attempt)
+		return errBadPassword
+	}
+	return nil
+}
+
+// LoginValid reports whether the login still exists, with the same password.
 func (g *Guard) LoginValid(name, stamp string) bool {
+	if isDeviceStamp(stamp) {
+		return deviceStamp(g.device(name)) == stamp
+	}
 	return stamp != "" && g.accounts.Load().Stamp(name) == stamp
 }
 
-// StillAdmits reports whether a client's login holds, as far as passwords go.
+// StillAdmits reports whether a client's login holds, certificates aside.
 func (g *Guard) StillAdmits(c *Client) bool {
 	if c.Name == "" {
 		return g.allowAnonymous
@@ -93,8 +116,15 @@ func (g *Guard) StillAdmits(c *Client) bool {
 // Recall rebuilds a client that was stored with its Login, and reports whether
 // that login still exists. One whose password has changed does.
 func (g *Guard) Recall(who eval.Client, login string) (c *Client, exists bool) {
+	if isDeviceStamp(login) {
+		d := g.device(who.Name)
+		return &Client{Client: confine(who, d), Login: login}, d != nil
+	}
 	return &Client{Client: who, Login: login}, login == "" || g.HasAccount(who.Name)
 }
 
 // HasAccount reports whether the password file has this name.
 func (g *Guard) HasAccount(name string) bool { return g.accounts.Load().Stamp(name) != "" }
+
+// Knows reports whether this is the name of a login, certificates aside.
+func (g *Guard) Knows(name string) bool { return g.HasAccount(name) || g.device(name) != nil }

@@ -33,12 +33,17 @@ func Set(path, user, password string) error {
 		return err
 	}
 	return edit(path, os.O_CREATE, func(lines []string) ([]string, error) {
-		at := slices.IndexFunc(lines, belongsTo(user))
-		if at < 0 {
-			at = len(lines)
-		}
-		return slices.Insert(slices.DeleteFunc(lines, belongsTo(user)), at, user+":"+hashText), nil
+		return withUser(lines, user, hashText), nil
 	})
+}
+
+// withUser puts one line in place of all of the user's.
+func withUser(lines []string, user, hashText string) []string {
+	at := slices.IndexFunc(lines, belongsTo(user))
+	if at < 0 {
+		at = len(lines)
+	}
+	return slices.Insert(slices.DeleteFunc(lines, belongsTo(user)), at, user+":"+hashText)
 }
 
 // Delete removes user from the file. It is an error if there is no such user.
@@ -54,7 +59,7 @@ func Delete(path, user string) error {
 func belongsTo(user string) func(line string) bool {
 	return func(line string) bool {
 		name, _, ok := splitLine(line)
-		return ok && name == user && !isComment(line)
+		return ok && name == user && !isComment(line) || user != "" && parseInvitation(line).user == user
 	}
 }
 
