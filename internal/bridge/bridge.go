@@ -3,10 +3,7 @@
 // It is one persistent MQTT session on each side: a Link in our own broker,
 // whose queue is the backlog, and a client session in the upstream. A message
 // is acknowledged to one side only once the other is answerable for it.
-//
-// MQTT has no way to ask what became of retained messages during an outage. The
-// bridge therefore remembers a digest of each that the upstream holds, and
-// compares these with the replay that a subscription brings: see retained.go.
+// Package retained keeps the retained messages of both sides alike.
 package bridge
 
 import (
@@ -21,10 +18,9 @@ import (
 	"go.etcd.io/bbolt"
 
 	"github.com/mqttguard/mqttguard/config"
+	"github.com/mqttguard/mqttguard/internal/bridge/retained"
 	"github.com/mqttguard/mqttguard/internal/delivery"
-	"github.com/mqttguard/mqttguard/internal/mqtt"
 	"github.com/mqttguard/mqttguard/internal/ratelog"
-	"github.com/mqttguard/mqttguard/internal/storage/store"
 )
 
 const (
@@ -39,10 +35,7 @@ type Link interface {
 	Done(seq uint64)
 	Rewind()
 	Backlog() int
-	Owes(topic string) bool
-	Publish(m *mqtt.Message) store.Ticket
-	Keep(m *mqtt.Message) store.Ticket
-	Retained(filter string) []*mqtt.Message
+	retained.Local
 }
 
 // Options are what a Bridge works with.
@@ -56,18 +49,16 @@ type Options struct {
 
 // Bridge keeps a connection to the upstream, and what must outlive one.
 type Bridge struct {
-	link   Link
-	dialer *dialer
-	routes routes
+	link     Link
+	dialer   *dialer
+	incoming filters
 	// trusted says that no constraint stands between the two sides.
 	trusted bool
 
 	state    *state
-	mirror   *mirror
+	mirror   *retained.Mirror
 	echoes   *echoes
 	suspects suspects
-	// unflagged has the last message of each topic that came without its retain flag.
-	unflagged map[digest]digest
 	// brokenProbes counts connections in a row that ended during a probe.
 	brokenProbes int
 
@@ -78,7 +69,7 @@ type Bridge struct {
 
 // Start returns at once, and connects in the background for as long as it takes.
 func Start(o Options) (*Bridge, error) {
-	routes, err := incomingRoutes(o.Upstream.Topics)
+	incoming, err := incomingFilters(o.Upstream.Topics)
 	if err != nil {
 		return nil, err
 	}
@@ -87,8 +78,7 @@ func Start(o Options) (*Bridge, error) {
 		return nil, err
 	}
 	b := &Bridge{
-		link: o.Link, dialer: dialer, routes: routes, trusted: o.Upstream.As == "",
-		unflagged: map[digest]digest{},
+		link: o.Link, dialer: dialer, incoming: incoming, trusted: o.Upstream.As == "",
 	}
 	if b.state, b.mirror, b.echoes, err = openState(o.DB, o.Log); err != nil {
 		return nil, err
@@ -98,14 +88,14 @@ func Start(o Options) (*Bridge, error) {
 			return nil, errors.Join(err, b.state.journal.Close())
 		}
 	}
-	b.mirror.keepOnly(routes.cover)
+	b.mirror.KeepOnly(incoming.cover)
 	b.report = &reporter{log: o.Log, limited: ratelog.New(o.Log), failures: map[string]string{}}
 	b.report.status = Status{URL: dialer.addresses[0].String(), ClientID: dialer.login.ClientID, Since: time.Now()}
 
 	ctx, stop := context.WithCancel(context.Background())
 	b.stop = stop
 	b.running.Go(func() { b.run(ctx) })
-	b.running.Go(func() { b.mirror.saveRegularly(ctx) })
+	b.running.Go(func() { b.mirror.SaveRegularly(ctx, b.state.journal) })
 	return b, nil
 }
 
@@ -114,7 +104,7 @@ func Start(o Options) (*Bridge, error) {
 func (b *Bridge) Close() error {
 	b.stop()
 	b.running.Wait()
-	b.mirror.save()
+	b.mirror.Save(b.state.journal)
 	b.state.saveEchoes(b.echoes)
 	return b.state.journal.Close()
 }
@@ -163,7 +153,7 @@ func (b *Bridge) use(ctx context.Context, conn upstreamConn) bool {
 	}
 	b.link.Rewind()
 	b.report.lost(conn.address, err)
-	suspicious := b.suspects.connectionEnded(err, c.window.flights())
+	suspicious := b.suspects.connectionEnded(err, c.inFlight.list())
 	return suspicious || time.Since(began) > longestDelay
 }
 

@@ -7,6 +7,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/mqttguard/mqttguard/internal/bridge/retained"
 	"github.com/mqttguard/mqttguard/internal/mqtt"
 	"github.com/mqttguard/mqttguard/internal/mqtt/client"
 	"github.com/mqttguard/mqttguard/internal/storage/store"
@@ -18,43 +19,43 @@ const (
 	settleTime = 2 * time.Second
 )
 
-// connection is one visit to the upstream. Four goroutines share it: read takes
+// connection is one connection to the upstream. Four goroutines share it: read takes
 // packets, reply answers them once the disk allows, send works off the backlog,
 // and manage subscribes and keeps time.
 type connection struct {
 	*Bridge
 	conn upstreamConn
 
-	window  *window
-	replies chan reply
-	answers chan client.Packet // to manage's requests
-	ready   chan struct{}      // closed when sending may begin
-	closing atomic.Bool
+	inFlight *inFlight
+	replies  chan reply
+	answers  chan client.Packet // to manage's requests
+	ready    chan struct{}      // closed when sending may begin
+	closing  atomic.Bool
 
-	granted   atomic.Pointer[routes]
+	granted   atomic.Pointer[filters]
 	requestID uint16
 	pings     uint16
-	// deliveries counts the incoming messages that take up the upstream's window.
+	// deliveries counts the incoming messages of QoS 1 and 2.
 	deliveries  atomic.Int64
 	identifying atomic.Bool
 
-	// inbound orders everything that we publish locally, and guards retained.
-	inbound  sync.Mutex
-	retained retainedSync
+	retained *retained.Reconciler
 }
 
 func newConnection(b *Bridge, conn upstreamConn) *connection {
 	c := &connection{
 		Bridge: b, conn: conn,
-		window:   newWindow(conn),
+		inFlight: newInFlight(conn),
 		replies:  make(chan reply, maxReplies),
 		answers:  make(chan client.Packet, 4),
 		ready:    make(chan struct{}),
-		retained: newRetainedSync(),
 	}
-	c.granted.Store(&routes{})
+	c.retained = retained.NewReconciler(retained.Options{
+		Local: countingLink{b.link, b.report}, Mirror: b.mirror, Incoming: b.incoming.qos, Trusted: b.trusted, StripsFlag: c.plain(),
+	})
+	c.granted.Store(&filters{})
 	if b.state.replayInterrupted() {
-		c.retained.expectReplay(b.routes) // the rest of it comes first
+		c.retained.ResumeReplay(b.incoming.cover) // the rest of it comes first
 	}
 	return c
 }
@@ -67,7 +68,7 @@ func (c *connection) plain() bool { return c.conn.protocol == plain311 }
 func (c *connection) run(ctx context.Context) error {
 	if !c.conn.SessionPresent {
 		c.state.reset()
-		c.mirror.doubt()
+		c.mirror.Unconfirm()
 		c.echoes.reset()
 	}
 	c.state.forgetUnsaved(ctx)
@@ -116,7 +117,7 @@ func (c *connection) settle(ctx context.Context, stopped ...<-chan struct{}) {
 		}
 	}
 	// After the first ping, read takes no more messages. The second follows their acknowledgements.
-	if c.window.awaitEmpty(ctx) == nil && c.ping(ctx) == nil {
+	if c.inFlight.awaitEmpty(ctx) == nil && c.ping(ctx) == nil {
 		_ = c.ping(ctx)
 	}
 }

@@ -8,11 +8,11 @@ import (
 
 const (
 	tickInterval = 500 * time.Millisecond
-	// A round trip that brings fewer messages than any broker's window holds shows
-	// that none wait behind them.
-	smallestWindow = 10
-	catchUpTime    = 5 * time.Second
-	retryRefused   = 10 * time.Second
+	// A round trip that brings fewer messages than any broker sends unacknowledged
+	// shows that none wait behind them.
+	fewMessages  = 10
+	drainTime    = 5 * time.Second
+	retryRefused = 10 * time.Second
 	// stalledPings is how many pings the upstream may answer while one message waits.
 	stalledPings = 3
 
@@ -22,17 +22,17 @@ const (
 // manage brings the session up to date, lets the sender go, and then keeps time.
 func (c *connection) manage(ctx context.Context) error {
 	// What the upstream queued comes first, or it could not be told from the replay.
-	if _, err := c.catchUp(ctx); err != nil {
+	if _, err := c.drainUpstream(ctx); err != nil {
 		return err
 	}
 	if err := c.identify(ctx); err != nil {
 		return err
 	}
-	wanted := c.routes.disjoint()
+	wanted := c.incoming.disjoint()
 	if err := c.unsubscribe(ctx, c.state.stale(c.conn.protocol, wanted)); err != nil {
 		return err
 	}
-	refused, err := c.join(ctx, wanted)
+	refused, err := c.subscribeEach(ctx, wanted)
 	if err != nil {
 		return err
 	}
@@ -41,16 +41,16 @@ func (c *connection) manage(ctx context.Context) error {
 	return c.keepTime(ctx, refused)
 }
 
-// catchUp returns when the upstream has sent what it had waiting, or gives up after catchUpTime.
-func (c *connection) catchUp(ctx context.Context) (caughtUp bool, err error) {
+// drainUpstream returns when the upstream has sent what it had waiting, or gives up after drainTime.
+func (c *connection) drainUpstream(ctx context.Context) (drained bool, err error) {
 	var counted int64
 	quiet := 0
-	for deadline := time.Now().Add(catchUpTime); quiet < 2 && time.Now().Before(deadline); {
+	for deadline := time.Now().Add(drainTime); quiet < 2 && time.Now().Before(deadline); {
 		if err := c.ping(ctx); err != nil {
 			return false, err
 		}
 		now := c.deliveries.Load()
-		if quiet++; now-counted >= smallestWindow {
+		if quiet++; now-counted >= fewMessages {
 			quiet = 0
 		}
 		counted = now
@@ -64,26 +64,26 @@ func (c *connection) identify(ctx context.Context) error {
 	if c.conn.protocol != bridge311 || c.echoes.absent.Load() {
 		return nil
 	}
-	version := routes{{Text: versionTopic}}
+	version := filters{{Text: versionTopic}}
 	if err := c.state.subscribing(ctx, c.conn.protocol, version); err != nil {
 		return err
 	}
 	c.identifying.Store(true)
 	defer c.identifying.Store(false)
-	_, err := c.glance(ctx, version)
+	_, err := c.subscribeBriefly(ctx, version)
 	return err
 }
 
-// join subscribes to filters and takes their replay. It returns those that were refused.
-func (c *connection) join(ctx context.Context, filters routes) (refused routes, err error) {
+// subscribeEach subscribes to filters and takes their replay. It returns those that were refused.
+func (c *connection) subscribeEach(ctx context.Context, list filters) (refused filters, err error) {
 	c.state.setReplaying(true)
-	if err := c.state.subscribing(ctx, c.conn.protocol, filters); err != nil {
+	if err := c.state.subscribing(ctx, c.conn.protocol, list); err != nil {
 		return nil, err
 	}
-	c.beginReplay(filters)
+	c.retained.BeginReplay(list.cover)
 	var refusals []refusal
-	for _, f := range filters {
-		codes, err := c.subscribe(ctx, routes{f})
+	for _, f := range list {
+		codes, err := c.subscribe(ctx, filters{f})
 		switch {
 		case err != nil:
 			return nil, err
@@ -93,16 +93,16 @@ func (c *connection) join(ctx context.Context, filters routes) (refused routes, 
 			c.granted.Store(new(append(slices.Clone(*c.granted.Load()), f)))
 		}
 	}
-	if _, err := c.catchUp(ctx); err != nil {
+	if _, err := c.drainUpstream(ctx); err != nil {
 		return nil, err
 	}
-	c.endReplay()
+	c.retained.EndReplay(c.granted.Load().cover)
 	c.state.setReplaying(false)
 	c.report.subscribed(refusals)
 	return refused, nil
 }
 
-func (c *connection) keepTime(ctx context.Context, refused routes) error {
+func (c *connection) keepTime(ctx context.Context, refused filters) error {
 	ticks := time.NewTicker(tickInterval)
 	defer ticks.Stop()
 	pings := time.NewTicker(c.conn.KeepAlive / 2)
@@ -115,17 +115,17 @@ func (c *connection) keepTime(ctx context.Context, refused routes) error {
 		select {
 		case <-ctx.Done():
 			return nil
-		case <-c.retained.wrote:
-			err = c.confirm(ctx)
+		case <-c.retained.HasUnconfirmed():
+			err = c.probe(ctx, c.retained.TakeUnconfirmed())
 		case <-ticks.C:
 			err = c.tick(ctx)
 		case <-pings.C:
 			if err = c.ping(ctx); err == nil {
-				err = oldest.check(c.window.flights())
+				err = oldest.check(c.inFlight.list())
 			}
 		case <-retries.C:
 			if len(refused) > 0 {
-				refused, err = c.join(ctx, refused)
+				refused, err = c.subscribeEach(ctx, refused)
 			}
 		}
 		if err != nil {
@@ -137,7 +137,7 @@ func (c *connection) keepTime(ctx context.Context, refused routes) error {
 func (c *connection) tick(ctx context.Context) error {
 	if silent := c.echoes.tick(); silent && c.conn.protocol == bridge311 && !c.echoes.absent.Load() {
 		// An echo that is merely slow has arrived by the time the upstream is caught up with.
-		if _, err := c.catchUp(ctx); err != nil {
+		if _, err := c.drainUpstream(ctx); err != nil {
 			return err
 		}
 		if c.echoes.tick() {
@@ -153,11 +153,11 @@ func (c *connection) tick(ctx context.Context) error {
 
 // stall notices a message that a live broker leaves unacknowledged.
 type stall struct {
-	flight *flight
+	flight *outgoing
 	pings  int
 }
 
-func (s *stall) check(flights []*flight) error {
+func (s *stall) check(flights []*outgoing) error {
 	switch {
 	case len(flights) == 0:
 		*s = stall{}

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/mqttguard/mqttguard/internal/bridge/retained"
 	"github.com/mqttguard/mqttguard/internal/mqtt"
 )
 
@@ -12,30 +13,21 @@ import (
 // that it does not allow.
 const maxBrokenProbes = 3
 
-// confirm looks whether the upstream holds the retained messages that we wrote.
-func (c *connection) confirm(ctx context.Context) error {
-	c.inbound.Lock()
-	topics := c.retained.unconfirmed
-	c.retained.unconfirmed = nil
-	c.inbound.Unlock()
-	return c.probe(ctx, topics)
-}
-
-// seekMissing deals with the replays that did not come. Time alone shows nothing:
-// the line may stall, or the message wait at the end of a long queue.
+// seekMissing deals with the retained messages that a replay did not bring. Time alone
+// shows nothing: the line may stall, or the message wait at the end of a long queue.
 func (c *connection) seekMissing(ctx context.Context) error {
-	then := time.Now().Add(-replayGrace)
-	if !c.awaitsSince(then) {
+	then := time.Now().Add(-retained.ReplayGrace)
+	if !c.retained.AwaitsSince(then) {
 		return nil
 	}
-	caughtUp, err := c.catchUp(ctx)
+	drained, err := c.drainUpstream(ctx)
 	if err != nil {
 		return err
 	}
-	if !caughtUp {
-		then = time.Now().Add(-busyGrace)
+	if !drained {
+		then = time.Now().Add(-retained.BusyGrace)
 	}
-	return c.probe(ctx, c.overdue(then))
+	return c.probe(ctx, c.retained.GiveUp(then))
 }
 
 // probe asks for the retained messages of single topics.
@@ -44,21 +36,21 @@ func (c *connection) probe(ctx context.Context, topics []string) error {
 		return nil
 	}
 	granted := c.granted.Load()
-	var passing routes
+	var temporary filters
 	for _, topic := range topics {
 		own, ok := granted.find(topic)
 		if !ok {
-			passing = append(passing, filter{Text: topic})
-		} else if err := c.ask(ctx, routes{own}, c.subscribe); err != nil {
+			temporary = append(temporary, filter{Text: topic})
+		} else if err := c.probeWith(ctx, filters{own}, c.subscribe); err != nil {
 			return err
 		}
 	}
-	if err := c.state.subscribing(ctx, c.conn.protocol, passing); err != nil {
+	if err := c.state.subscribing(ctx, c.conn.protocol, temporary); err != nil {
 		return err
 	}
-	for filters := range slices.Chunk(passing, filtersPerRequest) {
+	for some := range slices.Chunk(temporary, filtersPerRequest) {
 		c.brokenProbes++
-		if err := c.ask(ctx, filters, c.glance); err != nil {
+		if err := c.probeWith(ctx, some, c.subscribeBriefly); err != nil {
 			return err
 		}
 		c.brokenProbes = 0
@@ -66,25 +58,28 @@ func (c *connection) probe(ctx context.Context, topics []string) error {
 	return nil
 }
 
-func (c *connection) ask(ctx context.Context, topics routes, request func(context.Context, routes) ([]mqtt.Code, error)) error {
-	c.inbound.Lock()
+func (c *connection) probeWith(ctx context.Context, topics filters, subscribe func(context.Context, filters) ([]mqtt.Code, error)) error {
 	for _, t := range topics {
-		entry, _ := c.mirror.get(t.Text)
-		c.retained.awaited[t.Text] = &awaited{digest: entry.digest, probed: true}
+		c.retained.BeginProbe(t.Text)
 	}
-	c.inbound.Unlock()
-
-	codes, err := request(ctx, topics)
+	codes, err := subscribe(ctx, topics)
 	if err != nil {
 		return err
 	}
-	c.inbound.Lock()
-	defer c.inbound.Unlock()
 	for i, t := range topics {
-		if codes[i].Failed() {
-			delete(c.retained.awaited, t.Text)
-		} else if a := c.retained.awaited[t.Text]; a != nil {
-			a.asked = time.Now()
+		c.retained.EndProbe(t.Text, !codes[i].Failed())
+	}
+	return nil
+}
+
+// refreshRetained subscribes again if the Reconciler needs a new replay.
+func (c *connection) refreshRetained(ctx context.Context) error {
+	if !c.retained.BeginRefresh() {
+		return nil
+	}
+	for _, f := range *c.granted.Load() {
+		if _, err := c.subscribe(ctx, filters{f}); err != nil {
+			return err
 		}
 	}
 	return nil

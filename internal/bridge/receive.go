@@ -44,32 +44,23 @@ func (c *connection) accept(p client.Packet) store.Ticket {
 		}
 		return store.Ticket{}
 	}
-	// Our subscriptions can be wider than the routes, or left from earlier ones.
-	qos, wanted := c.routes.qos(m.Topic)
+	// Our subscriptions can be wider than the configured filters, or left from earlier ones.
+	qos, wanted := c.incoming.qos(m.Topic)
 	if !wanted {
 		return store.Ticket{}
 	}
 	m.QoS = min(m.QoS, qos)
 
-	c.inbound.Lock()
-	defer c.inbound.Unlock()
-	problem := checkMessage(p)
-	switch {
-	case problem != nil:
-		delete(c.retained.awaited, m.Topic) // it is not absent
+	if problem := checkMessage(p); problem != nil {
+		c.retained.Skipped(m.Topic)
 		c.report.skipped("in", m.Topic, problem)
 		return store.Ticket{}
-	case c.plain() && m.Retain: // never an echo
-		return c.acceptRetained(m)
-	case c.echoes.take(m):
-		return store.Ticket{}
-	case c.plain():
-		return c.acceptUnflagged(m)
-	case m.Retain:
-		return c.acceptRetained(m)
-	default:
-		return c.publish(m)
 	}
+	// Under plain 3.1.1 only a replay has the retain flag, and a replay is no echo.
+	if replayed := c.plain() && m.Retain; !replayed && c.echoes.take(m) {
+		return store.Ticket{}
+	}
+	return c.retained.Accept(m)
 }
 
 // checkMessage refuses what no client of ours could publish. Subscribers hang up
@@ -84,7 +75,13 @@ func checkMessage(p client.Packet) error {
 	return topic.CheckName(p.Message.Topic)
 }
 
-func (c *connection) publish(m *mqtt.Message) store.Ticket {
-	c.report.received.Add(1)
-	return c.link.Publish(m)
+// countingLink counts the messages that are published locally.
+type countingLink struct {
+	Link
+	report *reporter
+}
+
+func (l countingLink) Publish(m *mqtt.Message) store.Ticket {
+	l.report.received.Add(1)
+	return l.Link.Publish(m)
 }

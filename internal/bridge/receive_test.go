@@ -7,18 +7,18 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/mqttguard/mqttguard/internal/bridge/retained"
 	"github.com/mqttguard/mqttguard/internal/mqtt"
 	"github.com/mqttguard/mqttguard/internal/mqtt/client"
 	"github.com/mqttguard/mqttguard/internal/ratelog"
-	"github.com/mqttguard/mqttguard/internal/storage/store"
 )
 
 // offline returns a connection for "#" without a socket. The test hands it packets.
 func offline(level protocol) (*connection, *memoryLink) {
 	link := &memoryLink{published: make(chan *mqtt.Message, 100)}
 	b := &Bridge{
-		link: link, routes: routes{{Text: "#", QoS: 1}}, trusted: true,
-		state: &state{}, mirror: newMirror(), echoes: newEchoes(),
+		link: link, incoming: filters{{Text: "#", QoS: 1}}, trusted: true,
+		state: &state{}, mirror: retained.NewMirror(), echoes: newEchoes(),
 		report: &reporter{limited: ratelog.New(slog.New(slog.DiscardHandler))},
 	}
 	return newConnection(b, upstreamConn{Conn: new(client.Conn), protocol: level}), link
@@ -46,13 +46,13 @@ func TestRetryingARefusedFilterHidesNoMessageOfAnother(t *testing.T) {
 		c.accept(client.Packet{Message: &mqtt.Message{Topic: "open/bell", Payload: []byte("ring"), Retain: true}})
 	}
 	press()
-	c.beginReplay(routes{{Text: "closed/#"}})
+	c.retained.BeginReplay(filters{{Text: "closed/#"}}.cover)
 	press()
-	c.endReplay()
+	c.retained.EndReplay(c.granted.Load().cover)
 	if len(link.published) != 2 {
 		t.Fatalf("published %d of two live messages", len(link.published))
 	}
-	c.beginReplay(routes{{Text: "open/#"}})
+	c.retained.BeginReplay(filters{{Text: "open/#"}}.cover)
 	press() // the replay
 	press()
 	if len(link.published) != 3 {
@@ -67,15 +67,18 @@ func TestClearsARetainedMessageOnlyOnceNoQueueCanHideIt(t *testing.T) {
 		queued  int64 // messages that come with each round trip
 		cleared bool
 	}{
-		{"idle", replayGrace, 0, true},
-		{"busy", replayGrace, smallestWindow, false},
-		{"always busy", busyGrace, smallestWindow, true},
+		{"idle", retained.ReplayGrace, 0, true},
+		{"busy", retained.ReplayGrace, fewMessages, false},
+		{"always busy", retained.BusyGrace, fewMessages, true},
 	} {
 		synctest.Test(t, func(t *testing.T) {
 			c, link := offline(mqtt5)
 			link.held = []*mqtt.Message{{Topic: "a", Payload: []byte("1")}}
-			c.mirror.set("a", mirrored{digest: digestOf([]byte("1")), confirmed: true}, store.Ticket{})
-			c.retained.awaited["a"] = &awaited{asked: time.Now().Add(-test.waited), probed: true}
+			c.accept(client.Packet{Message: &mqtt.Message{Topic: "a", Payload: []byte("1"), Retain: true}})
+			<-link.published
+			c.retained.BeginProbe("a")
+			c.retained.EndProbe("a", true)
+			time.Sleep(test.waited)
 			go func() {
 				for pongs := uint16(1); ; pongs++ {
 					if _, open := <-c.replies; !open {

@@ -29,62 +29,62 @@ func (c *connection) ping(ctx context.Context) error {
 }
 
 // subscribe returns one code for each filter.
-func (c *connection) subscribe(ctx context.Context, filters routes) ([]mqtt.Code, error) {
-	id, err := c.request(mqtt.TypeSubscribe, filters)
+func (c *connection) subscribe(ctx context.Context, list filters) ([]mqtt.Code, error) {
+	id, err := c.request(mqtt.TypeSubscribe, list)
 	if err != nil {
 		return nil, err
 	}
-	return c.grants(ctx, id, filters)
+	return c.grants(ctx, id, list)
 }
 
-func (c *connection) unsubscribe(ctx context.Context, all routes) error {
-	for filters := range slices.Chunk(all, filtersPerRequest) {
-		id, err := c.request(mqtt.TypeUnsubscribe, filters)
+func (c *connection) unsubscribe(ctx context.Context, all filters) error {
+	for list := range slices.Chunk(all, filtersPerRequest) {
+		id, err := c.request(mqtt.TypeUnsubscribe, list)
 		if err != nil {
 			return err
 		}
 		if _, err := c.answer(ctx, mqtt.TypeUnsuback, id); err != nil {
 			return err
 		}
-		c.state.unsubscribed(filters)
+		c.state.unsubscribed(list)
 	}
 	return nil
 }
 
-// glance fetches retained messages. It unsubscribes without waiting, to leave
+// subscribeBriefly fetches retained messages. It unsubscribes without waiting, to leave
 // live messages no time to match a second subscription.
-func (c *connection) glance(ctx context.Context, filters routes) ([]mqtt.Code, error) {
-	first, err := c.request(mqtt.TypeSubscribe, filters)
+func (c *connection) subscribeBriefly(ctx context.Context, list filters) ([]mqtt.Code, error) {
+	first, err := c.request(mqtt.TypeSubscribe, list)
 	if err != nil {
 		return nil, err
 	}
-	second, err := c.request(mqtt.TypeUnsubscribe, filters)
+	second, err := c.request(mqtt.TypeUnsubscribe, list)
 	if err != nil {
 		return nil, err
 	}
-	codes, err := c.grants(ctx, first, filters)
+	codes, err := c.grants(ctx, first, list)
 	if err != nil {
 		return nil, err
 	}
 	if _, err := c.answer(ctx, mqtt.TypeUnsuback, second); err != nil {
 		return nil, err
 	}
-	c.state.unsubscribed(filters)
+	c.state.unsubscribed(list)
 	return codes, nil
 }
 
-func (c *connection) request(kind mqtt.Type, filters routes) (id uint16, err error) {
+func (c *connection) request(kind mqtt.Type, list filters) (id uint16, err error) {
 	c.requestID = (c.requestID + 1) % (math.MaxUint16 - messageIDs)
 	id = messageIDs + 1 + c.requestID
-	if err := c.conn.Send(client.Packet{Type: kind, ID: id, Filters: filters.subscriptions()}); errors.Is(err, client.ErrUnsendable) {
+	if err := c.conn.Send(client.Packet{Type: kind, ID: id, Filters: list.subscriptions()}); errors.Is(err, client.ErrUnsendable) {
 		return 0, err
 	}
 	return id, nil // of a broken connection, read will tell why
 }
 
-func (c *connection) grants(ctx context.Context, id uint16, filters routes) ([]mqtt.Code, error) {
+func (c *connection) grants(ctx context.Context, id uint16, list filters) ([]mqtt.Code, error) {
 	p, err := c.answer(ctx, mqtt.TypeSuback, id)
-	if err == nil && len(p.Granted) != len(filters) {
+	if err == nil && len(p.Granted) != len(list) {
 		err = errors.New("the broker's answer to a subscription has the wrong length")
 	}
 	return p.Granted, err

@@ -19,18 +19,18 @@ func (c *connection) send(ctx context.Context) error {
 	}
 	for ctx.Err() == nil {
 		// Room comes first, so that no wait lies between deciding a message and sending it.
-		if err := c.window.awaitRoom(ctx); err != nil {
+		if err := c.inFlight.awaitRoom(ctx); err != nil {
 			return err
 		}
 		next, err := c.link.Next(ctx)
 		if err != nil {
 			return err
 		}
-		f := &flight{Outgoing: next}
-		c.adapt(f)
-		switch err := c.launch(ctx, f); {
+		m := &outgoing{Outgoing: next}
+		c.adapt(m)
+		switch err := c.sendInTurn(ctx, m); {
 		case errors.Is(err, client.ErrUnsendable):
-			c.skip(f, err)
+			c.skip(m, err)
 		case errors.Is(err, net.ErrClosed):
 			return nil // read will tell why
 		case err != nil:
@@ -41,50 +41,50 @@ func (c *connection) send(ctx context.Context) error {
 }
 
 // adapt fits a message to what the upstream can do.
-func (c *connection) adapt(f *flight) {
-	f.Retain = f.Retain && c.conn.Retains
-	if f.Retain {
+func (c *connection) adapt(m *outgoing) {
+	m.Retain = m.Retain && c.conn.Retains
+	if m.Retain {
 		// At QoS 0 it could vanish with a dying connection, and the two sides differ for good.
-		f.QoS = max(f.QoS, 1)
+		m.QoS = max(m.QoS, 1)
 	}
-	f.QoS = min(f.QoS, c.conn.MaxQoS)
+	m.QoS = min(m.QoS, c.conn.MaxQoS)
 	if c.conn.protocol != mqtt5 {
-		c.suspects.limitQoS(f)
+		c.suspects.limitQoS(m)
 	}
 }
 
-func (c *connection) launch(ctx context.Context, f *flight) error {
-	if c.suspects.convicted(f) {
+func (c *connection) sendInTurn(ctx context.Context, m *outgoing) error {
+	if c.suspects.convicted(m) {
 		return errConvicted
 	}
-	if err := c.window.awaitTurn(ctx, f); err != nil {
+	if err := c.inFlight.awaitTurn(ctx, m); err != nil {
 		return err
 	}
-	if err := c.transmit(ctx, f); err != nil {
+	if err := c.transmit(ctx, m); err != nil {
 		return err
 	}
-	if c.suspects.includes(f) {
-		return c.window.awaitEmpty(ctx)
+	if c.suspects.includes(m) {
+		return c.inFlight.awaitEmpty(ctx)
 	}
 	return nil
 }
 
-func (c *connection) transmit(ctx context.Context, f *flight) error {
-	if f.QoS > 0 {
-		c.window.add(f)
+func (c *connection) transmit(ctx context.Context, m *outgoing) error {
+	if m.QoS > 0 {
+		c.inFlight.add(m)
 	}
-	if f.QoS == 2 && c.state.wasReleased(f.id(), f.identity()) {
-		return c.release(ctx, f)
+	if m.QoS == 2 && c.state.wasReleased(m.id(), m.identity()) {
+		return c.release(ctx, m)
 	}
-	if c.mayEcho() && c.granted.Load().cover(f.Topic) {
-		c.echoes.expect(&f.Message)
+	if c.mayEcho() && c.granted.Load().cover(m.Topic) {
+		c.echoes.expect(&m.Message)
 	}
-	resent := f.QoS > 0 && c.conn.SessionPresent && f.Dup
-	if err := c.conn.Send(client.Packet{Type: mqtt.TypePublish, ID: f.id(), Duplicate: resent, Message: &f.Message}); err != nil {
+	resent := m.QoS > 0 && c.conn.SessionPresent && m.Dup
+	if err := c.conn.Send(client.Packet{Type: mqtt.TypePublish, ID: m.id(), Duplicate: resent, Message: &m.Message}); err != nil {
 		return err
 	}
-	if f.QoS == 0 {
-		c.finish(f)
+	if m.QoS == 0 {
+		c.finish(m)
 	}
 	return nil
 }
@@ -94,43 +94,43 @@ func (c *connection) mayEcho() bool {
 }
 
 // release sends PUBREL once it is on disk that the message must not be sent again.
-func (c *connection) release(ctx context.Context, f *flight) error {
-	return c.queueReply(ctx, reply{kind: mqtt.TypePubrel, id: f.id(), after: c.state.release(f.id(), f.identity())})
+func (c *connection) release(ctx context.Context, m *outgoing) error {
+	return c.queueReply(ctx, reply{kind: mqtt.TypePubrel, id: m.id(), after: c.state.release(m.id(), m.identity())})
 }
 
 // acknowledged takes the upstream's answer to a message.
 func (c *connection) acknowledged(ctx context.Context, p client.Packet) error {
-	f := c.window.get(p.ID)
+	m := c.inFlight.get(p.ID)
 	switch {
-	case f == nil: // Mosquitto repeats a PUBREC on reconnecting, before we have resent
+	case m == nil: // Mosquitto repeats a PUBREC on reconnecting, before we have resent
 	case p.Code == mqtt.QuotaExceeded, p.Code == mqtt.UnspecifiedError, p.Code == mqtt.ImplementationError, p.Code == mqtt.PacketIDInUse:
 		// These may pass, and MQTT allows a resend only on a new connection.
 		return fmt.Errorf("the broker did not take a message: %w", client.CodeError(p.Code))
 	case p.Code.Failed():
-		c.skip(f, client.CodeError(p.Code))
+		c.skip(m, client.CodeError(p.Code))
 	case p.Type == mqtt.TypePubrec:
-		return c.release(ctx, f)
+		return c.release(ctx, m)
 	default:
-		c.finish(f)
+		c.finish(m)
 	}
 	return nil
 }
 
-func (c *connection) finish(f *flight) {
-	if f.Retain {
-		c.wroteRetained(&f.Message)
+func (c *connection) finish(m *outgoing) {
+	if m.Retain {
+		c.retained.Wrote(&m.Message)
 	}
-	if f.downgraded {
+	if m.downgraded {
 		c.suspects.noQoS2.Store(true)
 		c.report.log.Warn("upstream does not take QoS 2; sending at QoS 1")
 	}
-	c.link.Done(f.Seq)
+	c.link.Done(m.Seq)
 	c.report.sent.Add(1)
-	c.window.remove(f)
+	c.inFlight.remove(m)
 }
 
-func (c *connection) skip(f *flight, reason error) {
-	c.link.Done(f.Seq)
-	c.report.skipped("out", f.Topic, reason)
-	c.window.remove(f)
+func (c *connection) skip(m *outgoing, reason error) {
+	c.link.Done(m.Seq)
+	c.report.skipped("out", m.Topic, reason)
+	c.inFlight.remove(m)
 }

@@ -3,7 +3,6 @@ package bridge
 import (
 	"context"
 	"crypto/rand"
-	"crypto/sha256"
 	"encoding/binary"
 	"errors"
 	"log/slog"
@@ -12,35 +11,27 @@ import (
 
 	"go.etcd.io/bbolt"
 
+	"github.com/mqttguard/mqttguard/internal/bridge/retained"
 	"github.com/mqttguard/mqttguard/internal/storage/store"
 )
 
-// The first byte of a key says what the record is.
+// The first byte of a key says what the record is. The mirror has its own.
 const (
 	clientIDKey     = "c" // → the client id
 	echoesKey       = "e" // → the digests of echoes that were due at shutdown
 	receivedKey     = "i" // packet id → nothing
 	releasedKey     = "o" // packet id → digest
 	replayingKey    = "p" // → nothing; present while a replay is under way
-	mirrorKey       = "r" // digest of the topic → mirrored
 	subscriptionKey = "s" // digest of the filter → protocol level, filter
 )
 
 var errRecord = errors.New("a record of the bridge cannot be read")
 
-// digest stands for a payload. Publishers choose payloads, so it must resist collisions.
-type digest [16]byte
+type digest = retained.Digest
 
-func digestOf(data []byte) digest {
-	sum := sha256.Sum256(data)
-	return digest(sum[:16])
-}
-
-func topicDigest(topic string) digest { return digestOf([]byte(topic)) }
-
-// textKey keeps keys short: a topic can be longer than bbolt allows a key to be.
+// textKey keeps keys short: a filter can be longer than bbolt allows a key to be.
 func textKey(kind, text string) string {
-	d := digestOf([]byte(text))
+	d := retained.DigestOf([]byte(text))
 	return kind + string(d[:])
 }
 
@@ -64,9 +55,9 @@ type state struct {
 	released map[uint16]digest
 }
 
-func openState(db *bbolt.DB, log *slog.Logger) (*state, *mirror, *echoes, error) {
+func openState(db *bbolt.DB, log *slog.Logger) (*state, *retained.Mirror, *echoes, error) {
 	s := &state{subscriptions: map[string]protocol{}, received: map[uint16]store.Ticket{}, released: map[uint16]digest{}}
-	m, e := newMirror(), newEchoes()
+	m, e := retained.NewMirror(), newEchoes()
 	journal, err := store.OpenJournal(db, log, func(key string, value []byte) error {
 		switch kind, rest := key[:1], []byte(key[1:]); {
 		case kind == clientIDKey:
@@ -75,8 +66,8 @@ func openState(db *bbolt.DB, log *slog.Logger) (*state, *mirror, *echoes, error)
 			s.replaying = true
 		case kind == echoesKey:
 			return e.load(value)
-		case kind == mirrorKey:
-			return m.load(value)
+		case kind == retained.RecordPrefix:
+			return m.Load(value)
 		case kind == subscriptionKey && len(value) > 1:
 			s.subscriptions[string(value[1:])] = protocol(value[0])
 		case kind == receivedKey && len(rest) == 2:
@@ -91,7 +82,7 @@ func openState(db *bbolt.DB, log *slog.Logger) (*state, *mirror, *echoes, error)
 	if err != nil {
 		return nil, nil, nil, err
 	}
-	s.journal, m.journal = journal, journal
+	s.journal = journal
 	journal.Delete(echoesKey)
 	return s, m, e, nil
 }
@@ -148,12 +139,12 @@ func (s *state) replayInterrupted() bool {
 
 // subscribing records filters before they are sent, so that no crash leaves the
 // upstream with a subscription that we do not know of.
-func (s *state) subscribing(ctx context.Context, level protocol, filters routes) error {
-	if len(filters) == 0 {
+func (s *state) subscribing(ctx context.Context, level protocol, list filters) error {
+	if len(list) == 0 {
 		return nil
 	}
 	s.mu.Lock()
-	for _, f := range filters {
+	for _, f := range list {
 		s.subscriptions[f.Text] = level
 		s.journal.Put(textKey(subscriptionKey, f.Text), append([]byte{byte(level)}, f.Text...))
 	}
@@ -161,10 +152,10 @@ func (s *state) subscribing(ctx context.Context, level protocol, filters routes)
 	return s.journal.Tail().Wait(ctx)
 }
 
-func (s *state) unsubscribed(filters routes) {
+func (s *state) unsubscribed(list filters) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	for _, f := range filters {
+	for _, f := range list {
 		delete(s.subscriptions, f.Text)
 		s.journal.Delete(textKey(subscriptionKey, f.Text))
 	}
@@ -172,10 +163,10 @@ func (s *state) unsubscribed(filters routes) {
 
 // stale returns the subscriptions that are not wanted, or were made at another
 // level: Mosquitto keeps the options of a subscription that is merely renewed.
-func (s *state) stale(level protocol, wanted routes) routes {
+func (s *state) stale(level protocol, wanted filters) filters {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	var stale routes
+	var stale filters
 	for text, madeAt := range s.subscriptions {
 		if _, ok := wanted.find(text); !ok || madeAt != level {
 			stale = append(stale, filter{Text: text})

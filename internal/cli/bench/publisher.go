@@ -15,7 +15,7 @@ type publisher struct {
 	conn   *conn
 	number int
 	topic  string
-	window *window
+	limit  *sendLimit
 
 	template mqtt.Template
 	out      []byte
@@ -28,7 +28,7 @@ func (r *run) newPublisher(n int) (*publisher, error) {
 	if err != nil {
 		return nil, err
 	}
-	p := &publisher{run: r, conn: c, number: n, topic: r.topicPrefix() + strconv.Itoa(n), window: newWindow(r.Load)}
+	p := &publisher{run: r, conn: c, number: n, topic: r.topicPrefix() + strconv.Itoa(n), limit: newSendLimit(r.Load)}
 	p.template = mqtt.NewTemplate(p.topic, byte(r.QoS), payloadSize)
 	if r.Rate > 0 {
 		p.sentAt = make([]atomic.Int64, r.Window)
@@ -51,8 +51,8 @@ func (p *publisher) send(count uint64) error {
 
 // flood sends as fast as the window lets it, and at least one batch.
 func (p *publisher) flood(end time.Duration) error {
-	for p.window.take(p.run.ctx) {
-		if err := p.send(p.window.batch); err != nil || p.run.now() >= end {
+	for p.limit.take(p.run.ctx) {
+		if err := p.send(p.limit.batch); err != nil || p.run.now() >= end {
 			return err
 		}
 	}
@@ -74,8 +74,8 @@ func (r *run) pace(end time.Duration) error {
 			sleep(wait)
 		}
 		p := r.publishers[i%len(r.publishers)]
-		heldUp = heldUp || len(p.window.free) == 0
-		if !p.window.take(r.ctx) {
+		heldUp = heldUp || len(p.limit.free) == 0
+		if !p.limit.take(r.ctx) {
 			return nil
 		}
 		start := due
@@ -100,7 +100,7 @@ func (p *publisher) readAcknowledgements() error {
 			if f.Type() != mqtt.TypePuback || p.run.QoS == 0 {
 				return fmt.Errorf("unexpected packet 0x%02X", f.Header)
 			}
-			p.window.seen(acknowledged)
+			p.limit.seen(acknowledged)
 			acknowledged++
 		}
 		if err != nil {

@@ -142,7 +142,7 @@ func (r *run) publishUntil(end time.Duration) <-chan struct{} {
 	r.workers.Go(func() {
 		sending.Wait()
 		for _, p := range r.publishers {
-			if !p.window.drain(r.ctx) {
+			if !p.limit.drain(r.ctx) {
 				return
 			}
 		}

@@ -71,7 +71,7 @@ func (s *subscriber) verifyBatch() error {
 		}
 		s.expected[from]++
 		count++
-		p.window.seen(seq)
+		p.limit.seen(seq)
 	}
 	s.received.Add(count)
 	return err

@@ -11,7 +11,7 @@ import (
 )
 
 func TestDisjoint(t *testing.T) {
-	for filters, want := range map[string]string{
+	for given, want := range map[string]string{
 		"a/b a/c":         "a/b a/c",
 		"a/b a/b":         "a/b",
 		"a a/#":           "a/#",
@@ -20,8 +20,8 @@ func TestDisjoint(t *testing.T) {
 		"a/x/y a/+/c +/b": "a/x/y a/+/c +/b",
 		"# $SYS/# $SYS/a": "# $SYS/#",
 	} {
-		var r routes
-		for text := range strings.FieldsSeq(filters) {
+		var r filters
+		for text := range strings.FieldsSeq(given) {
 			r = append(r, filter{Text: text})
 		}
 		var got []string
@@ -29,7 +29,7 @@ func TestDisjoint(t *testing.T) {
 			got = append(got, f.Text)
 		}
 		if diff := cmp.Diff(strings.Fields(want), got); diff != "" {
-			t.Errorf("%s:\n%s", filters, diff)
+			t.Errorf("%s:\n%s", given, diff)
 		}
 	}
 }
@@ -39,7 +39,7 @@ func TestDisjointSubscriptionsBringEachWantedTopicOnce(t *testing.T) {
 		return strings.Join(rapid.SliceOfN(rapid.SampledFrom(from), 1, 3).Draw(t, "levels"), "/")
 	}
 	rapid.Check(t, func(t *rapid.T) {
-		var r routes
+		var r filters
 		for range rapid.IntRange(1, 5).Draw(t, "filters") {
 			text := levels(t, "a", "$b", "+") + rapid.SampledFrom([]string{"", "/#"}).Draw(t, "end")
 			r = append(r, filter{Text: text, QoS: rapid.ByteMax(2).Draw(t, "qos")})

@@ -14,13 +14,13 @@ import (
 
 // Filters returns what the Link has to queue for the upstream.
 func Filters(u config.Upstream) []delivery.LinkFilter {
-	var filters []delivery.LinkFilter
+	var outgoing []delivery.LinkFilter
 	for _, t := range u.Topics {
 		if t.Direction != "in" {
-			filters = append(filters, delivery.LinkFilter{Filter: t.Filter, QoS: t.QoS})
+			outgoing = append(outgoing, delivery.LinkFilter{Filter: t.Filter, QoS: t.QoS})
 		}
 	}
-	return filters
+	return outgoing
 }
 
 // filter is a subscription in the upstream.
@@ -29,11 +29,11 @@ type filter struct {
 	QoS  byte
 }
 
-// routes are filters for messages from the upstream.
-type routes []filter
+// filters select messages from the upstream.
+type filters []filter
 
-func incomingRoutes(topics []config.UpstreamTopic) (routes, error) {
-	var r routes
+func incomingFilters(topics []config.UpstreamTopic) (filters, error) {
+	var r filters
 	for _, t := range topics {
 		if strings.HasPrefix(t.Filter, "$share/") {
 			return nil, fmt.Errorf("upstream.topics: %q is a shared subscription, but each node needs every message of its topics", t.Filter)
@@ -45,7 +45,7 @@ func incomingRoutes(topics []config.UpstreamTopic) (routes, error) {
 	return r, nil
 }
 
-func (r routes) subscriptions() []mqtt.Subscription {
+func (r filters) subscriptions() []mqtt.Subscription {
 	list := make([]mqtt.Subscription, len(r))
 	for i, f := range r {
 		list[i] = mqtt.Subscription{Filter: f.Text, QoS: f.QoS, NoLocal: true, RetainAsPublished: true}
@@ -54,7 +54,7 @@ func (r routes) subscriptions() []mqtt.Subscription {
 }
 
 // qos returns the highest QoS among the filters that match name.
-func (r routes) qos(name string) (qos byte, ok bool) {
+func (r filters) qos(name string) (qos byte, ok bool) {
 	for _, f := range r {
 		if topic.Match(f.Text, name) {
 			qos, ok = max(qos, f.QoS), true
@@ -63,12 +63,12 @@ func (r routes) qos(name string) (qos byte, ok bool) {
 	return qos, ok
 }
 
-func (r routes) cover(name string) bool {
+func (r filters) cover(name string) bool {
 	_, ok := r.qos(name)
 	return ok
 }
 
-func (r routes) find(text string) (filter, bool) {
+func (r filters) find(text string) (filter, bool) {
 	i := slices.IndexFunc(r, func(f filter) bool { return f.Text == text })
 	if i < 0 {
 		return filter{}, false
@@ -78,8 +78,8 @@ func (r routes) find(text string) (filter, bool) {
 
 // disjoint returns filters that cover r and of which no two match one topic.
 // Brokers send a copy for each matching subscription, and nothing marks a copy.
-func (r routes) disjoint() routes {
-	var result routes
+func (r filters) disjoint() filters {
+	var result filters
 	for _, f := range r {
 		for {
 			i := slices.IndexFunc(result, func(other filter) bool { return shareATopic(f.Text, other.Text) })

@@ -48,7 +48,7 @@ type ban struct {
 }
 
 // connectionEnded reports whether the end has brought a conviction closer.
-func (s *suspects) connectionEnded(cause error, flights []*flight) bool {
+func (s *suspects) connectionEnded(cause error, flights []*outgoing) bool {
 	if len(flights) == 0 || !incriminates(cause) {
 		return false
 	}
@@ -77,11 +77,11 @@ func (s *suspects) brokerWasDown() {
 }
 
 // includes reports whether f has to travel alone.
-func (s *suspects) includes(f *flight) bool { return f.Seq <= s.through }
+func (s *suspects) includes(f *outgoing) bool { return f.Seq <= s.through }
 
 // limitQoS gives a QoS 2 message its last chance at QoS 1. Some brokers hang up
 // on QoS 2, and 3.1.1 has no way for them to say so.
-func (s *suspects) limitQoS(f *flight) {
+func (s *suspects) limitQoS(f *outgoing) {
 	switch {
 	case f.QoS < 2:
 	case s.noQoS2.Load():
@@ -92,7 +92,7 @@ func (s *suspects) limitQoS(f *flight) {
 }
 
 // convicted reports whether f is to be skipped.
-func (s *suspects) convicted(f *flight) bool {
+func (s *suspects) convicted(f *outgoing) bool {
 	if f.Seq == s.accused && s.strikes >= maxStrikes {
 		if s.bans == nil || len(s.bans) >= maxBans {
 			s.bans = map[string]ban{}
