@@ -1,138 +1,147 @@
 package broker
 
 import (
+	"flag"
 	"fmt"
 	"math/rand/v2"
+	"net/http"
+	"net/http/httptest"
 	"slices"
-	"strings"
+	"sync"
 	"testing"
 
 	"github.com/eclipse/paho.golang/packets"
 
+	"github.com/mqttguard/mqttguard/config"
 	"github.com/mqttguard/mqttguard/internal/mqtt/topic"
+	"github.com/mqttguard/mqttguard/internal/testkit"
 	"github.com/mqttguard/mqttguard/internal/testkit/raw"
 )
 
-// sight is how much of an owner's data a reader may see.
-type sight int
+const usualModelSteps = 900
 
-const (
-	nothing sight = iota
-	rounded
-	exact
-)
+var modelSteps = flag.Int("model-steps", usualModelSteps, "how many steps each run of the model test takes")
 
-// grant is one policy of the model. One in an alarm holds only while the owner's alarm is on.
-type grant struct {
-	sight   sight
-	inAlarm bool
-}
-
-type modelMessage struct {
-	topic string
-	id    int
-	sight sight // at its first decision
-}
+type modelSubscription struct{ purpose, filter string }
 
 type modelClient struct {
-	user    string
-	conn    *raw.Client // nil while away
-	filters []string
-	queue   []modelMessage
+	user          string
+	conn          *raw.Client // nil while away
+	subscriptions []modelSubscription
+	queue         []grantedCopy
 }
 
-// model is the manual, written plainly. Every step says exactly what each client must receive.
+// model takes random steps on a broker, and after each checks that every client
+// got exactly what the rules in modelrules_test.go say.
 type model struct {
 	*rig
+	world
 	random     *rand.Rand
-	grants     map[[2]string]grant // by owner and reader
-	alarms     map[string]bool
-	retained   map[string]modelMessage
 	clients    []*modelClient
+	members    []*modelClient // of one shared subscription; always connected
 	publishers map[string]*raw.Client
+	console    http.Handler
 	lastID     int
-	seen       [exact + 1]int
 }
 
-var modelUsers = []string{"alice", "bob", "eve"}
-
 func TestClientsGetExactlyWhatThePolicyAllows(t *testing.T) {
-	for seed := range uint64(3) {
-		for _, noCache := range []bool{false, true} {
-			t.Run(fmt.Sprintf("seed %d, no cache %v", seed, noCache), func(t *testing.T) {
-				t.Parallel()
-				m := &model{
-					random: rand.New(rand.NewPCG(seed, 0)), grants: map[[2]string]grant{}, alarms: map[string]bool{},
-					retained: map[string]modelMessage{}, publishers: map[string]*raw.Client{},
+	var seen sync.Map
+	t.Cleanup(func() {
+		for _, rule := range []string{
+			"denied", "rounded", "throttled", "next grant", "took turns", "several forms in a group", "fetched",
+			"expired", "another owner", "login removed", "writer lost the right", "published in a stop",
+		} {
+			if _, ok := seen.Load(rule); !ok && !t.Failed() && *modelSteps >= usualModelSteps {
+				t.Errorf("the runs are one-sided: %q never mattered", rule)
+			}
+		}
+	})
+	for seed := range uint64(4) {
+		noCache := seed%2 == 1
+		t.Run(fmt.Sprintf("seed %d, no cache %v", seed, noCache), func(t *testing.T) {
+			t.Parallel()
+			m := newModel(t, seed, noCache)
+			steps := slices.Concat(
+				slices.Repeat([]func(){m.publish}, 8), slices.Repeat([]func(){m.fetchAll, m.subscribe, m.comeOrGo, m.changeGrant}, 3),
+				[]func(){m.changeWriter, m.changeWriter, m.changeOwner, m.stopOrResume, m.stopOrResume, m.toggleAlarm, m.toggleGuest},
+			)
+			for step := range *modelSteps {
+				pick(m, steps)()
+				if step%900 == 400 {
+					m.letTimePass()
 				}
-				m.rig = newRig(t, m.policies(), func(r *rig) { r.options.noCache = noCache })
-				for _, user := range modelUsers {
-					m.clients = append(m.clients, &modelClient{user: user})
+				if step%150 == 149 {
+					m.restart()
 				}
-				steps := []func(){m.publish, m.publish, m.publish, m.publish, m.subscribe, m.subscribe, m.comeOrGo, m.changeGrant, m.changeGrant, m.toggleAlarm}
-				for step := range 400 {
-					if pick(m, steps)(); step%150 == 149 {
-						m.restart()
-					}
-				}
-				if slices.Contains(m.seen[:], 0) {
-					t.Errorf("the run is one-sided: %v denied, rounded and exact", m.seen)
-				}
-			})
+			}
+			for rule := range m.seen {
+				seen.Store(rule, true)
+			}
+		})
+	}
+}
+
+func newModel(t *testing.T, seed uint64, noCache bool) *model {
+	m := &model{random: rand.New(rand.NewPCG(seed, 0)), publishers: map[string]*raw.Client{}, world: world{
+		owners: map[string]string{}, grants: map[grantKey]grant{}, alarms: map[string]bool{}, guestGone: true,
+		retained: map[string]*modelMessage{}, latest: map[string]*modelMessage{}, spent: map[[2]string]int{}, seen: map[string]bool{},
+	}}
+	for _, user := range modelUsers {
+		m.owners[user] = user
+		m.clients = append(m.clients, &modelClient{user: user})
+		for _, purpose := range []string{"care", "research", "research"} {
+			m.members = append(m.members, &modelClient{user: user, subscriptions: []modelSubscription{{purpose, "data/+/a"}}})
 		}
 	}
+	m.rig = newRig(t, m.policies(), func(r *rig) { r.options.noCache, r.cfg.HTTP = noCache, &config.HTTP{Address: "127.0.0.1:0"} })
+	m.attach()
+	for range 20 {
+		m.changeGrant()
+		m.changeWriter()
+	}
+	return m
 }
 
 func pick[T any](m *model, list []T) T { return list[m.random.IntN(len(list))] }
 
-func (m *model) policies() string {
-	var text strings.Builder
-	text.WriteString(`
-entities:
-  data: {topics: ["data/{user}/+"], owner: "{user}"}
-  alarm: {topics: ["alarm/{user}"], owner: "{user}"}
-policies:
-  never: {entities: [data], when: requester.name == "nobody"}
-`)
-	for pair, g := range m.grants {
-		if g.sight == nothing {
-			continue
-		}
-		fmt.Fprintf(&text, "  %s_%s:\n    entities: [data]\n    when:\n      - entity.owner == %[1]q and requester.name == %[2]q\n", pair[0], pair[1])
-		if g.inAlarm {
-			text.WriteString("      - sensor(\"alarm/{user}\") == 1\n")
-		}
-		if g.sight == rounded {
-			text.WriteString("    constraints: [round: {field: v, step: 10}]\n")
-		}
+func (m *model) oneIn(n int) bool { return m.random.IntN(n) == 0 }
+
+// attach connects what is always connected.
+func (m *model) attach() {
+	m.console = m.newConsole()
+	for _, c := range m.members {
+		sub := c.subscriptions[0]
+		c.conn = m.connect(c.user).Subscribe("$share/g/$purpose/"+sub.purpose+"/"+sub.filter, 0)
 	}
-	return text.String()
 }
 
-func (m *model) sightOf(reader, name string) sight {
-	owner := strings.Split(name, "/")[1]
-	g := m.grants[[2]string{owner, reader}]
-	switch {
-	case owner == reader:
-		return exact
-	case g.inAlarm && !m.alarms[owner]:
-		return nothing
+func (m *model) restart() {
+	m.rig.restart()
+	clear(m.publishers)
+	for _, c := range m.clients {
+		c.conn = nil
 	}
-	return g.sight
+	m.attach()
 }
 
-// expect checks that a connected client gets these messages, as they are decided now, and no others.
-func (m *model) expect(c *modelClient, inOrder bool, messages ...modelMessage) {
+func (m *model) publisher(user string) *raw.Client {
+	if m.publishers[user] == nil {
+		m.publishers[user] = m.connect(user)
+	}
+	return m.publishers[user]
+}
+
+// expect checks that a connected client gets these messages, and no others.
+func (m *model) expect(c *modelClient, inOrder bool, deliveries []grantedCopy) {
 	m.t.Helper()
 	var want, got []string
-	for _, message := range messages {
-		sight := min(message.sight, m.sightOf(c.user, message.topic))
-		if m.seen[sight]++; sight != nothing {
-			want = append(want, message.topic+modelPayload(message.id, sight))
-			p := raw.Next[*packets.Publish](c.conn)
-			c.conn.Send(&packets.Puback{PacketID: p.PacketID})
-			got = append(got, p.Topic+string(p.Payload))
-		}
+	for _, d := range deliveries {
+		want = append(want, d.topic+d.payload(d.form.sight))
+	}
+	for range want {
+		p := raw.Next[*packets.Publish](c.conn)
+		c.conn.Send(&packets.Puback{PacketID: p.PacketID})
+		got = append(got, p.Topic+string(p.Payload))
 	}
 	c.conn.ExpectSilence()
 	if !inOrder {
@@ -144,96 +153,177 @@ func (m *model) expect(c *modelClient, inOrder bool, messages ...modelMessage) {
 	}
 }
 
-func modelPayload(id int, s sight) string {
-	return fmt.Sprintf(`{"id":%d,"v":%s}`, id, map[sight]string{rounded: "90", exact: "87.5"}[s])
-}
-
-func (m *model) publisher(user string) *raw.Client {
-	if m.publishers[user] == nil {
-		m.publishers[user] = m.connect(user)
+func (c *modelClient) purposesFor(name string) (purposes []string) {
+	for _, sub := range c.subscriptions {
+		if topic.Match(sub.filter, name) {
+			purposes = append(purposes, sub.purpose)
+		}
 	}
-	return m.publishers[user]
+	return purposes
 }
 
-func (m *model) publish() {
+func (m *model) publish() { m.publishFor(nil) }
+
+// publishFor publishes a random message with a lifetime in seconds, or with none.
+func (m *model) publishFor(lifetime *uint32) *modelMessage {
+	outwaitFastThrottles()
 	m.lastID++
-	owner := pick(m, modelUsers)
-	writer := pick(m, []string{owner, owner, pick(m, modelUsers)})
-	message := modelMessage{topic: "data/" + owner + pick(m, []string{"/a", "/b"}), id: m.lastID, sight: exact}
-	payload, retain := modelPayload(message.id, exact), false
-	if m.random.IntN(5) == 0 {
-		m.connect(writer, raw.Will(message.topic, payload, 0)).Cut()
-	} else {
-		retain = m.random.IntN(2) == 0
-		code := m.publisher(writer).TryPublish(&packets.Publish{Topic: message.topic, Payload: []byte(payload), QoS: pick(m, []byte{1, 2}), Retain: retain})
-		same(m.t, "accepted", code == 0, writer == owner)
+	flat := pick(m, modelUsers)
+	message := &modelMessage{
+		topic: "data/" + flat + pick(m, []string{"/a", "/b"}), id: m.lastID, owner: m.owners[flat],
+		writer: pick(m, []string{m.owners[flat], m.owners[flat], "guest", "guest", pick(m, modelUsers)}),
 	}
-	if retain && writer == owner {
-		m.retained[message.topic] = message
+	if message.writer == "" || message.writer == "guest" && m.guestGone {
+		message.writer = pick(m, modelUsers)
+	}
+	accepted := m.grantNow(flat, message.writer, writing).sight != nothing
+	if lifetime == nil && m.oneIn(6) {
+		m.connect(message.writer, raw.Will(message.topic, message.payload(exact), 0)).Cut()
+	} else {
+		if message.retained = m.oneIn(2); message.retained && m.oneIn(10) {
+			message.id = 0
+		}
+		code := m.publisher(message.writer).TryPublish(&packets.Publish{
+			Topic: message.topic, Payload: []byte(message.payload(exact)), QoS: pick(m, []byte{1, 2}),
+			Retain: message.retained, Properties: &packets.Properties{MessageExpiry: lifetime},
+		})
+		same(m.t, "accepted", code == 0, accepted)
+	}
+	if accepted {
+		m.accept(message)
 	}
 	for _, c := range m.clients {
-		if writer == owner && slices.ContainsFunc(c.filters, func(f string) bool { return topic.Match(f, message.topic) }) {
-			c.queue = append(c.queue, modelMessage{message.topic, message.id, m.sightOf(c.user, message.topic)})
+		if c.conn != nil {
+			m.expect(c, true, c.queue)
+			c.queue = nil
 		}
-		m.collect(c)
+	}
+	m.expectInGroup(message, accepted)
+	return message
+}
+
+func (m *model) accept(message *modelMessage) {
+	m.moment++
+	message.stops = slices.DeleteFunc(slices.Clone(m.stops), func(s *stop) bool { return s.flat != message.flat() || !s.until.IsZero() })
+	if m.latest[message.topic] = message; message.retained {
+		m.retained[message.topic] = message
+	}
+	if message.id == 0 {
+		delete(m.latest, message.topic)
+		delete(m.retained, message.topic)
+	}
+	for _, c := range m.clients {
+		c.queue = append(c.queue, m.choose(message, c.user, c.purposesFor(message.topic)...)...)
 	}
 }
 
-func (m *model) collect(c *modelClient) {
-	if c.conn != nil {
-		m.expect(c, true, c.queue...)
-		c.queue = nil
+// expectInGroup checks that one of the members who get the message whole got it,
+// and one of those under each other grant.
+func (m *model) expectInGroup(message *modelMessage, accepted bool) {
+	m.t.Helper()
+	copies := map[string]int{} // by grant
+	for _, c := range m.members {
+		got := sentSoFar(c.conn)
+		var due []grantedCopy
+		if accepted {
+			due = m.choose(message, c.user, c.purposesFor(message.topic)...)
+		}
+		if len(got) > len(due) || len(got) == 1 && got[0] != message.payload(due[0].form.sight) {
+			m.t.Fatalf("in the group, %s got %q of %+v", c.user, got, message)
+		}
+		for _, d := range due {
+			name := "whole"
+			if d.form != whole {
+				name = m.grantNow(d.flat(), c.user, d.purpose).name
+			}
+			copies[name] += len(got)
+			m.note("took turns", len(got) == 0)
+		}
+	}
+	m.note("several forms in a group", len(copies) > 1)
+	for name, n := range copies {
+		if n != 1 {
+			m.t.Fatalf("the members under %q got %d copies of %+v", name, n, message)
+		}
+	}
+}
+
+// sentSoFar returns the payloads that came at QoS 0 before the answer to a ping.
+func sentSoFar(c *raw.Client) (payloads []string) {
+	c.Send(&packets.Pingreq{})
+	for {
+		p, ok := raw.Next[packets.Packet](c).(*packets.Publish)
+		if !ok {
+			return payloads
+		}
+		payloads = append(payloads, string(p.Payload))
+	}
+}
+
+// fetchAll reads every topic over HTTP, as one reader.
+func (m *model) fetchAll() {
+	outwaitFastThrottles()
+	reader, purpose := pick(m, modelUsers), pick(m, modelPurposes)
+	for _, flat := range modelUsers {
+		for _, name := range []string{"data/" + flat + "/a", "data/" + flat + "/b"} {
+			request := httptest.NewRequestWithContext(m.t.Context(), http.MethodGet, "/api/v1/values/"+name+"?purpose="+purpose, nil)
+			request.SetBasicAuth(reader, testkit.Password(reader))
+			answer := httptest.NewRecorder()
+			m.console.ServeHTTP(answer, request)
+			want := m.fetch(name, reader, purpose)
+			if want == "" && answer.Code != http.StatusNotFound || want != "" && answer.Body.String() != want {
+				m.t.Fatalf("%s fetched %s for %s: %d %s, want %q", reader, name, purpose, answer.Code, answer.Body, want)
+			}
+		}
 	}
 }
 
 func (m *model) subscribe() {
-	c, filter := pick(m, m.clients), pick(m, []string{"data/#", "+/+/a", "data/alice/+", "data/bob/b/#"})
+	c := pick(m, m.clients)
+	sub := modelSubscription{pick(m, modelPurposes), pick(m, []string{"data/#", "+/+/a", "data/alice/+", "data/bob/b/#"})}
+	written := "$purpose/" + sub.purpose + "/" + sub.filter
 	if c.conn == nil {
 		return
 	}
-	if i := slices.Index(c.filters, filter); i >= 0 {
-		c.filters = slices.Delete(c.filters, i, i+1)
-		c.conn.Send(&packets.Unsubscribe{PacketID: 1, Topics: []string{filter}})
+	if i := slices.Index(c.subscriptions, sub); i >= 0 {
+		c.subscriptions = slices.Delete(c.subscriptions, i, i+1)
+		c.conn.Send(&packets.Unsubscribe{PacketID: 1, Topics: []string{written}})
 		raw.Next[*packets.Unsuback](c.conn)
 		return
 	}
-	c.filters = append(c.filters, filter)
-	c.conn.Subscribe(filter, 1)
-	var matching []modelMessage
+	c.subscriptions = append(c.subscriptions, sub)
+	outwaitFastThrottles()
+	c.conn.Subscribe(written, 1)
+	m.moment++
+	var due []grantedCopy
 	for name, message := range m.retained {
-		if topic.Match(filter, name) {
-			matching = append(matching, message)
+		if topic.Match(sub.filter, name) && !m.withheld(message) {
+			due = append(due, m.choose(message, c.user, sub.purpose)...)
 		}
 	}
-	m.expect(c, false, matching...)
+	m.expect(c, false, due)
 }
 
 func (m *model) comeOrGo() {
 	c := pick(m, m.clients)
 	if c.conn != nil {
-		c.conn.Cut()
-		c.conn = nil
+		c.leave()
 		return
 	}
 	c.conn = m.connect(c.user, raw.Session("the same for all"), raw.ReceiveMaximum(pick(m, []uint16{1, 100})))
-	m.collect(c)
+	var due []grantedCopy
+	for _, d := range c.queue {
+		if d.form.sight = m.afterWaiting(d, c.user); d.form.sight != nothing {
+			due = append(due, d)
+		}
+	}
+	m.expect(c, true, due)
+	c.queue = nil
 }
 
-func (m *model) changeGrant() {
-	m.grants[[2]string{pick(m, modelUsers), pick(m, modelUsers)}] = grant{pick(m, []sight{nothing, rounded, exact}), m.random.IntN(2) == 0}
-	m.usePolicies(m.policies())
-}
-
-func (m *model) toggleAlarm() {
-	user := pick(m, modelUsers)
-	m.alarms[user] = !m.alarms[user]
-	m.publisher(user).Publish("alarm/"+user, map[bool]string{false: "0", true: "1"}[m.alarms[user]], 1)
-}
-
-func (m *model) restart() {
-	m.rig.restart()
-	clear(m.publishers)
-	for _, c := range m.clients {
+func (c *modelClient) leave() {
+	if c.conn != nil {
+		c.conn.Cut()
 		c.conn = nil
 	}
 }

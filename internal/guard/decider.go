@@ -7,6 +7,7 @@ import (
 	"github.com/mqttguard/mqttguard/eval"
 	"github.com/mqttguard/mqttguard/internal/mqtt"
 	"github.com/mqttguard/mqttguard/internal/mqtt/topic"
+	"github.com/mqttguard/mqttguard/internal/rules/evaluator"
 	"github.com/mqttguard/mqttguard/internal/storage/stored"
 	"github.com/mqttguard/mqttguard/policy"
 )
@@ -41,8 +42,10 @@ type Decider struct {
 	written mqtt.Message
 	// lastReduced is shared by all who are owed the same result.
 	lastReduced *mqtt.Message
-	recalled    recalled
-	line        []place // working memory of Share
+	// alsoThen makes denies count that held when the message was published.
+	alsoThen bool
+	recalled recalled
+	line     []place // working memory of Share
 }
 
 // Grant is what a reader gets. It is valid until the decider's next call.
@@ -134,7 +137,12 @@ func (d *Decider) decide(req *Request, access policy.Access) eval.Decision {
 		return eval.Decision{Reason: eval.PurposeRefused}
 	}
 	d.setRequester(req)
-	decision := d.set.Decide(&d.input)
+	var decision eval.Decision
+	if d.alsoThen {
+		decision = evaluator.DecideLatest(d.set, &d.input)
+	} else {
+		decision = d.set.Decide(&d.input)
+	}
 	// Whoever asks for a topic by name would learn whose pseudonym it is. Refusing
 	// before the constraints run also keeps a throttle from giving that away.
 	if decision.Verdict == eval.Constrained && access == policy.Read && !topic.WildAt(req.Filter, d.subject.Topic.Pseudonyms(decision.Policy)) {

@@ -51,6 +51,7 @@ func (g *Guard) Backdate(m *mqtt.Message) {
 }
 
 // Fetch decides, constrains and records a latest value for a reader who has no subscription.
+// One that was not retained is also refused if it was published during a stop.
 func (g *Guard) Fetch(req *Request, latest stored.Message) eval.Outcome {
 	var d Decider
 	outcome := d.fetch(g, req, latest, false)
@@ -67,6 +68,7 @@ func (g *Guard) Peek(req *Request, latest stored.Message) eval.Outcome {
 func (d *Decider) fetch(g *Guard, req *Request, latest stored.Message, preview bool) eval.Outcome {
 	err := d.OpenStored(g, &Topic{Name: latest.Topic}, latest, time.Now())
 	d.input.Access, d.input.Preview = policy.Read, preview
+	d.alsoThen = !latest.Retain // its writer did not ask to keep it for later readers
 	if err != nil {
 		return eval.Outcome{Decision: eval.Decision{Reason: eval.Withheld}, Err: err}
 	}

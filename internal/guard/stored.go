@@ -5,7 +5,9 @@ import (
 	"time"
 
 	"github.com/mqttguard/mqttguard/eval"
+	"github.com/mqttguard/mqttguard/internal/rules/evaluator"
 	"github.com/mqttguard/mqttguard/internal/storage/stored"
+	"github.com/mqttguard/mqttguard/policy"
 )
 
 // The reasons to withhold a stored message from everyone.
@@ -79,7 +81,17 @@ func (g *Guard) recallWriter(w stored.Writer, now time.Time) recalled {
 	return recalled{writer: w, at: now, author: a, client: client}
 }
 
-func (d *Decider) couldWrite(*recalled) bool { return true }
+// couldWrite decides the write again. What changes by itself counts in the writer's
+// favour, so that a day-time grant does not hide its readings at night.
+func (d *Decider) couldWrite(r *recalled) bool {
+	request := d.input
+	request.Requester, request.Purpose, request.Access = r.client.requester(d.set), r.author.Purpose, policy.Write
+	if r.author.Topic != "" {
+		request.Message = new(eval.Message)
+		request.Message.Reset(d.set.Topic(r.author.Topic), d.message.Payload, d.message.QoS, d.message.Retain, d.message.Time)
+	}
+	return evaluator.Could(d.set, &request, evaluator.Clock|evaluator.Readings|evaluator.Content).Verdict != eval.Denied
+}
 
 // writers are the forms in which one client's messages name their writer.
 type writers struct {
