@@ -36,8 +36,8 @@ func (l *loader) confineSensor(owner string, s *Sensor) {
 		l.errorf(s.Topic.Pos, "an owner's file reads only the owner's sensors, and {requester} can be anyone")
 		return
 	}
-	topic, ok := s.Topic.bind(l.model.territory.bindings(owner, s.Topic))
-	if !ok || !l.model.territory.owns(owner, topic) {
+	topic, ok := s.Topic.bind(l.model.ownership.bindings(owner, s.Topic))
+	if !ok || !l.model.ownership.owns(owner, topic) {
 		l.errorf(s.Topic.Pos, "an owner's file reads only the owner's sensors, and %q does not always belong to %q", s.Topic, owner)
 		return
 	}
@@ -45,7 +45,7 @@ func (l *loader) confineSensor(owner string, s *Sensor) {
 }
 
 func (l *loader) confineSituation(owner string, ref *SituationRef) {
-	if bound, ok := l.model.territory.admits(owner, ref.Situation); !ok {
+	if bound, ok := l.model.ownership.admits(owner, ref.Situation); !ok {
 		// The topic goes unnamed: it may itself say something about its owner.
 		l.errorf(ref.Pos, "situation %q may rest on someone else's readings, so %q cannot use it", ref.Name, owner)
 	} else if len(bound) > 0 {
@@ -57,13 +57,13 @@ func (l *loader) confineSituation(owner string, ref *SituationRef) {
 // and then those of the operator's that rest on no one else's readings.
 func (m *Model) SituationsFor(owner string) []*Situation {
 	return append(writtenBy(owner, m.Situations), slices.DeleteFunc(writtenBy("", m.Situations), func(s *Situation) bool {
-		_, ok := m.territory.admits(owner, s)
+		_, ok := m.ownership.admits(owner, s)
 		return !ok
 	})...)
 }
 
 // admits reports whether an owner may use an operator's situation, and with which variables fixed.
-func (t *territory) admits(owner string, s *Situation) (bound map[string]string, ok bool) {
+func (t *ownership) admits(owner string, s *Situation) (bound map[string]string, ok bool) {
 	topics := sensorTopics(s, map[*Situation]bool{})
 	bound = t.bindings(owner, topics...)
 	for _, pattern := range topics {
@@ -75,7 +75,7 @@ func (t *territory) admits(owner string, s *Situation) (bound map[string]string,
 }
 
 // bindings gives the owner's name to {owner}, and to each variable that says whose a topic is.
-func (t *territory) bindings(owner string, topics ...Pattern) map[string]string {
+func (t *ownership) bindings(owner string, topics ...Pattern) map[string]string {
 	bound := map[string]string{}
 	for _, topic := range topics {
 		if slices.Contains(topic.Variables(), ownerVariable) {

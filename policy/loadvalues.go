@@ -86,7 +86,7 @@ func (f *fileLoader) patterns(list []textAt, check func(Pattern) bool) []Pattern
 	return patterns
 }
 
-// require reports the keys that a mapping lacks, unless a slip for one has been reported as unknown.
+// require reports the keys that a mapping lacks, unless a misspelling of one has been reported as an unknown key.
 func (f *fileLoader) require(pos Pos, what string, n *node, keys ...string) {
 	for _, key := range keys {
 		if n.Kind == yamlfile.Mapping && !hasKeyLike(n, key) {

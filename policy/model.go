@@ -39,7 +39,7 @@ type Model struct {
 	Tests       []*Test
 
 	lines     map[string][]string // by file
-	territory territory
+	ownership ownership
 }
 
 // Problem returns an error at pos, with its source line.

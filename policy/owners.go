@@ -46,14 +46,14 @@ func (f *fileLoader) operatorOnly(section string, n *node) bool {
 // enclose finds the operator's entity that holds all the topics of an owner's entity.
 func (l *loader) enclose(e *Entity) {
 	for _, p := range e.Topics {
-		if !l.model.territory.owns(e.FileOwner, p) {
+		if !l.model.ownership.owns(e.FileOwner, p) {
 			l.errorf(p.Pos, "not all topics of %q belong to %q; an owner's entity lies inside topics that the owner has already", p, e.FileOwner)
 			continue
 		}
-		outer := l.model.territory.enclosing(p)
-		switch rivals := l.model.territory.rivals(p, outer); {
-		case len(rivals) > 0:
-			l.errorf(p.Pos, "%q would take topics from entity %q (%s); make it narrower", p, rivals[0].entity.Name, rivals[0].pattern)
+		outer := l.model.ownership.enclosing(p)
+		switch narrower := l.model.ownership.narrower(p, outer); {
+		case len(narrower) > 0:
+			l.errorf(p.Pos, "%q would take topics from entity %q (%s); make it narrower", p, narrower[0].entity.Name, narrower[0].pattern)
 		case e.Enclosing != nil && e.Enclosing != outer.entity:
 			l.errorf(p.Pos, "%q lies in entity %q, and the topic before it in %q; make two entities of them", p, outer.entity.Name, e.Enclosing.Name)
 		default:

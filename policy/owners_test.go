@@ -206,10 +206,10 @@ policies: {care: {entities: heart, when: situation.emergency}}`
 
 // plainOwner finds a topic's owner by trying every pattern.
 func plainOwner(m *Model, name string) string {
-	var best *claim
+	var best *entityPattern
 	for _, e := range m.WithoutOwners().Entities {
 		if p := e.Topics[0]; topic.Match(p.Filter(), name) && (best == nil || p.Compare(best.pattern) < 0) {
-			best = &claim{e, p}
+			best = &entityPattern{e, p}
 		}
 	}
 	if best == nil {

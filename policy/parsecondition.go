@@ -64,8 +64,8 @@ func parseCondition(text string, locate func(offset int) Pos, report func(Pos, s
 	} else if c = p.condition(tree.Node); len(p.faults) == 0 {
 		return c
 	}
-	if slips := p.slips(); len(slips) > 0 {
-		p.faults = slips
+	if mistakes := p.mistakes(); len(mistakes) > 0 {
+		p.faults = mistakes
 	}
 	for _, f := range p.faults {
 		report(f.pos, "%s", f.message)

@@ -113,7 +113,7 @@ func observeSafely(chain *constraint.Chain, in *constraint.Input) {
 }
 
 func (m *Message) inputFor(t *Topic, p *Policy) *constraint.Input {
-	m.input = constraint.Input{Topic: t.name, Variables: t.base, Doc: m.Doc(), Owner: t.owner, Policy: p.source.Name, Retain: m.Retain, Published: m.Time}
+	m.input = constraint.Input{Topic: t.name, Variables: t.base, Doc: m.docFor(p.source.FileOwner != ""), Owner: t.owner, Policy: p.source.Name, Retain: m.Retain, Published: m.Time}
 	if p.source.FileOwner != "" {
 		m.input.Variables, m.input.Author = (*ownersView)(&t.place), p.source.FileOwner
 	}

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
@@ -66,8 +67,8 @@ func newCompiler(m *policy.Model, o Options) *compiler {
 		situations:  map[*policy.Situation]*Situation{},
 		windows:     map[string]*Window{},
 		chains:      map[string]*constraint.Chain{},
-		fields:      map[string]*payloadField{},
-		comparisons: map[comparisonKey]*condition{},
+		fields:      map[expressionKey]*payloadField{},
+		comparisons: map[expressionKey]*condition{},
 		variables:   map[selectedVariable]bool{},
 	}
 	for _, r := range m.Requesters {
@@ -87,8 +88,8 @@ type compiler struct {
 	situations  map[*policy.Situation]*Situation
 	windows     map[string]*Window           // by ID
 	chains      map[string]*constraint.Chain // by their spelling: equal ones share results
-	fields      map[string]*payloadField     // by their spelling
-	comparisons map[comparisonKey]*condition
+	fields      map[expressionKey]*payloadField
+	comparisons map[expressionKey]*condition
 	variables   map[selectedVariable]bool
 }
 
@@ -140,7 +141,11 @@ func (c *compiler) noteVariables(e *policy.Entity, patterns []policy.Pattern) {
 
 func (c *compiler) policy(source *policy.Policy, rank int) *Policy {
 	at := site{compiler: c, author: source.FileOwner}
-	p := &Policy{source: source, rank: rank, deny: source.Deny, purposes: source.Purposes, topics: at.filters(source.Topics)}
+	p := &Policy{source: source, rank: rank, deny: source.Deny, purposes: source.Purposes}
+	hasVariables := slices.ContainsFunc(source.Topics, func(t policy.Pattern) bool { return len(t.Variables()) > 0 })
+	if hasVariables || len(source.Topics) > 0 && selector.FollowsTopics(source) {
+		p.topics = at.filters(source.Topics)
+	}
 	if source.When != nil {
 		p.when = at.condition(source.When)
 		p.holds = p.when.holds

@@ -52,24 +52,24 @@ func (s site) condition(source policy.Condition) *condition {
 	return c
 }
 
-// comparisonKey is equal for comparisons that compile to the same code. Large
+// expressionKey is equal for expressions that compile to the same code. Large
 // sets repeat a few of them, and sharing those keeps them in the processor's cache.
-type comparisonKey struct {
+type expressionKey struct {
 	spelling string
 	asOwner  bool
 }
 
 // keyOf reports false for a comparison whose code depends on its site in other ways.
-func (s site) keyOf(c *policy.Comparison) (comparisonKey, bool) {
+func (s site) keyOf(c *policy.Comparison) (expressionKey, bool) {
 	isPlain := func(o policy.Operand) bool {
 		field, isField := o.(*policy.Field)
 		_, isLiteral := o.(*policy.Literal)
 		return isLiteral || isField && field.Root != policy.RootContext
 	}
 	if s.situation != nil || !isPlain(c.Left) || !isPlain(c.Right) {
-		return comparisonKey{}, false
+		return expressionKey{}, false
 	}
-	return comparisonKey{c.String(), s.author != ""}, true
+	return expressionKey{c.String(), s.author != ""}, true
 }
 
 // connect joins terms by three-valued logic: one false term settles an "and"

@@ -5,10 +5,9 @@ import (
 	"net/netip"
 
 	"github.com/mqttguard/mqttguard/internal/payload"
+	"github.com/mqttguard/mqttguard/internal/payload/geo"
 	"github.com/mqttguard/mqttguard/policy"
 )
-
-const earthRadius = 6371008.8 // the mean, in metres
 
 func (s site) call(c *policy.Call, comparedWith policy.Operand) reader {
 	if sensor, ok := c.Args[0].(*policy.Sensor); ok && c.Function == policy.Age {
@@ -49,24 +48,17 @@ func has(read reader) reader {
 func distance(args []reader) reader {
 	limits := [4]float64{90, 180, 90, 180}
 	return func(e *env, out *value) *value {
-		var radians [4]float64
+		var at [4]float64
 		for i, limit := range limits {
 			v := args[i](e, out)
 			degrees, ok := v.float()
 			if !ok || math.Abs(degrees) > limit {
 				return unusable(v)
 			}
-			radians[i] = degrees * math.Pi / 180
+			at[i] = degrees
 		}
-		return out.setNumber(greatCircle(radians[0], radians[1], radians[2], radians[3]))
+		return out.setNumber(geo.Distance(at[0], at[1], at[2], at[3]))
 	}
-}
-
-// greatCircle is the haversine formula.
-func greatCircle(lat1, lon1, lat2, lon2 float64) float64 {
-	north, east := math.Sin((lat2-lat1)/2), math.Sin((lon2-lon1)/2)
-	h := north*north + math.Cos(lat1)*math.Cos(lat2)*east*east
-	return 2 * earthRadius * math.Asin(math.Sqrt(min(h, 1)))
 }
 
 func cidr(read reader, prefix netip.Prefix) reader {

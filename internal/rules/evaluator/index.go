@@ -30,25 +30,29 @@ type policyGroup struct {
 // file puts a policy into its groups. Policies must come in the order of their rank.
 func (c *compiler) file(p *Policy) {
 	scope := c.scope(p.source.FileOwner)
-	indexes := []*groupIndex{&scope.anyTopic}
-	if len(p.source.Topics) > 0 {
-		indexes = indexes[:0]
-		for _, pattern := range p.source.Topics {
-			indexes = append(indexes, ensure(scope.byTopic.slot(pattern)))
+	for _, key := range selector.Of(p.source) {
+		patterns := p.source.Topics
+		if key.Entity != nil && selector.FollowsTopics(p.source) {
+			patterns, key = key.Entity.Topics, selector.Key{} // p.topics checks the policy's own
+		}
+		if len(patterns) == 0 {
+			c.group(&scope.anyTopic, key).add(p)
+		}
+		for _, pattern := range patterns {
+			c.group(ensure(scope.byTopic.slot(pattern)), key).add(p)
 		}
 	}
-	for _, r := range indexes {
-		if *r == nil {
-			*r = groupIndex{}
-		}
-		for _, key := range selector.Of(p.source) {
-			if (*r)[key] == nil {
-				(*r)[key] = new(policyGroup)
-				c.groups = append(c.groups, (*r)[key])
-			}
-			(*r)[key].add(p)
-		}
+}
+
+func (c *compiler) group(index *groupIndex, key selector.Key) *policyGroup {
+	if *index == nil {
+		*index = groupIndex{}
 	}
+	if (*index)[key] == nil {
+		(*index)[key] = new(policyGroup)
+		c.groups = append(c.groups, (*index)[key])
+	}
+	return (*index)[key]
 }
 
 func (s *policyGroup) add(p *Policy) {

@@ -19,6 +19,7 @@ type Message struct {
 
 	doc     payload.Doc
 	hasDoc  bool
+	other   *payload.Doc // in the other format, where the owner and the operator differ
 	fields  fieldMemo
 	results []result
 	env     env
@@ -33,7 +34,7 @@ func (m *Message) Reset(t *Topic, body []byte, qos byte, retain bool, at time.Ti
 		m.doc.Reset(nil, payload.Auto)
 		m.fields.forget()
 		clear(m.results)
-		m.hasDoc, m.results = false, m.results[:0]
+		m.hasDoc, m.other, m.results = false, nil, m.results[:0]
 	}
 	if t == nil {
 		m.env.forget()
@@ -49,4 +50,17 @@ func (m *Message) Doc() *payload.Doc {
 		m.hasDoc = true
 	}
 	return &m.doc
+}
+
+// docFor returns the payload as the owner's policies read it, or the operator's.
+func (m *Message) docFor(asOwner bool) *payload.Doc {
+	doc := m.Doc()
+	if m.Topic.own == nil || m.Topic.formatFor(asOwner) == m.Topic.Format() {
+		return doc
+	}
+	if m.other == nil {
+		m.other = new(payload.Doc)
+		m.other.Reset(m.Payload, m.Topic.formatFor(asOwner))
+	}
+	return m.other
 }

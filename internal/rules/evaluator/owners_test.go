@@ -145,3 +145,54 @@ func TestAnOwnerCannotLookUpTheOperatorsPseudonyms(t *testing.T) {
 		t.Errorf("alice is %s and %s under the operator's policy, and %s under eve's", a, b, e)
 	}
 }
+
+func TestAnOwnersDenyOutlastsANarrowerEntity(t *testing.T) {
+	const grants = `
+entities:
+  door: {topics: ["home/{user}/door"], owner: "{user}", data: presence}
+  shed: {topics: ["shed/{user}"], owner: "{user}", data: household}
+policies: {all: {topics: "#"}}`
+	for stop, want := range map[string][4]bool{
+		`entities: [home]`:                       {true, true, false, false},
+		`entities: [home], topics: home/+/door`:  {true, false, false, false},
+		`entities: [home], topics: "shed/alice"`: {false, false, false, false},
+		`entities: [door]`:                       {true, false, false, false},
+		`data: [household]`:                      {false, true, true, false},
+	} {
+		set := compile(t, homes, grants, "owner: alice\npolicies: {stop: {effect: deny, priority: 1000, "+stop+"}}")
+		for i, topic := range []string{"home/alice/door", "home/alice/lamp", "shed/alice", "home/carol/door"} {
+			if got := brief(set.Decide(request(set, "bob", read, topic, ""))); (got == "denied by stop") != want[i] {
+				t.Errorf("with a stop on %s, %s is %s", stop, topic, got)
+			}
+		}
+	}
+}
+
+func TestAnOwnersEntityCannotDefeatARequiredGrant(t *testing.T) {
+	set := compile(t, `
+entities: {home: {topics: ["home/{user}/#"], owner: "{user}"}}
+policies:
+  billing: {topics: home/+/meter, priority: 2000, when: requester.name == "utility" and payload.kwh > 0, constraints: {keep: kwh}}
+  fire:    {topics: home/+/door, priority: 2000, when: 'sensor("home/{user}/smoke").alarm'}
+`, `
+owner: alice
+entities: {mine: {topics: [home/alice/meter, home/alice/smoke], format: binary, max_age: 1s}}
+policies: {hers: {entities: mine, when: payload.kwh > 0}}
+`)
+	r := request(set, "utility", read, "home/alice/meter", `{"kwh":3,"w":900}`)
+	if got := set.Apply(r, set.Decide(r)); string(got.Payload) != `{"kwh":3}` {
+		t.Errorf("the utility gets %+v", got)
+	}
+	r.Requester = set.Requester(evaluator.Client{Name: "bob"})
+	if got := brief(set.Decide(r)); got != "denied" {
+		t.Errorf("her own policy reads the payload in spite of her format: %s", got)
+	}
+	if format := set.Topic("home/alice/smoke").Format(); format != payload.Auto {
+		t.Errorf("the operator's sensor is kept as %s", format)
+	}
+	r = request(set, "brigade", read, "home/alice/door", "")
+	r.Context = newWorld().set("home/alice/smoke", `{"alarm":true}`, noon.Add(-time.Minute))
+	if got := brief(set.Decide(r)); got != "granted by fire" {
+		t.Errorf("her max_age ends the operator's alarm: %s", got)
+	}
+}

@@ -21,11 +21,13 @@ type fieldMemo struct {
 	}
 }
 
-func (c *compiler) payloadField(source *policy.Field) reader {
-	field := c.fields[source.String()]
+func (s site) payloadField(source *policy.Field) reader {
+	asOwner := s.author != ""
+	key := expressionKey{source.String(), asOwner}
+	field := s.fields[key]
 	if field == nil {
 		field = &payloadField{pathOf(source.Path)}
-		c.fields[source.String()] = field
+		s.fields[key] = field
 	}
 	return func(e *env, out *value) *value {
 		memo := &e.message.fields
@@ -35,10 +37,10 @@ func (c *compiler) payloadField(source *policy.Field) reader {
 			}
 		}
 		if memo.count == rememberedFields {
-			return out.setFrom(e.message.Doc(), field.path)
+			return out.setFrom(e.message.docFor(asOwner), field.path)
 		}
 		next := &memo.fields[memo.count]
-		next.field, next.value = field, next.room.setFrom(e.message.Doc(), field.path)
+		next.field, next.value = field, next.room.setFrom(e.message.docFor(asOwner), field.path)
 		memo.count++
 		return next.value
 	}

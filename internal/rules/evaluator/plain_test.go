@@ -138,7 +138,11 @@ func (f facts) concern(p *policy.Policy) bool {
 		}
 		return topic.Match(filter, f.topic)
 	}
-	return selects(p, f.entity) && slices.Contains(p.Access, f.access) &&
+	inItsTopics := func(e *policy.Entity) bool {
+		return slices.ContainsFunc(e.Topics, func(pattern policy.Pattern) bool { return topic.Match(pattern.Filter(), f.topic) })
+	}
+	follows := p.Deny && p.FileOwner != "" && slices.ContainsFunc(p.Entities, inItsTopics)
+	return (follows || selects(p, f.entity)) && slices.Contains(p.Access, f.access) &&
 		(len(p.Purposes) == 0 || anyCovers(p.Purposes, f.purpose)) &&
 		(len(p.Topics) == 0 || slices.ContainsFunc(p.Topics, fits))
 }

@@ -38,7 +38,7 @@ func (s sensor) find(e *env) (topic []byte, maxAge time.Duration, why whyMissing
 	if e.foreign != nil && place.owner != e.topic.owner {
 		*e.foreign = true
 	}
-	return topic, place.maxAge(), 0, true
+	return topic, place.maxAge(s.author != ""), 0, true
 }
 
 // latest returns the sensor's reading if it has a fresh one.

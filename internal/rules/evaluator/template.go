@@ -109,11 +109,7 @@ type filter struct {
 	byID   uint64     // bit i is set if level i has {client_id} in it
 }
 
-// filters returns nil for patterns without variables, which the index matches by itself.
 func (s site) filters(patterns []policy.Pattern) []filter {
-	if !slices.ContainsFunc(patterns, func(p policy.Pattern) bool { return len(p.Variables()) > 0 }) {
-		return nil
-	}
 	filters := make([]filter, len(patterns))
 	for i, pattern := range patterns {
 		f := &filters[i]

@@ -12,13 +12,14 @@ import (
 // Topic is a topic name together with what a Set says about it.
 type Topic struct {
 	place
-	set       *Set
-	things    []string
-	groups    []*policyGroup // the operator's, then the owner's
-	operators int32          // how many of the groups are the operator's
-	system    bool
-	observed  bool // some group has observers
-	ownThings []string
+	set             *Set
+	things          []string
+	groups          []*policyGroup // the operator's, then the owner's
+	operators       int32          // how many of the groups are the operator's
+	system          bool
+	observed        bool // some group has observers
+	operatorsSensor bool // set only if the owner has an entity here
+	ownThings       []string
 
 	// Room for the usual case, so that a decision finds all this side by side.
 	thingRoom [1]string
@@ -39,6 +40,7 @@ func (s *Set) Topic(name string) *Topic {
 		var own *entity
 		if t.own != nil {
 			own, t.ownThings = t.own.entity, t.appendThings(nil, t.own)
+			t.operatorsSensor = s.operator.sensors.best(name) != nil
 		}
 		t.groups = scope.appendGroups(t.groups, name, t.base.entity, own)
 	}
@@ -101,17 +103,21 @@ func (t *Topic) History() bool {
 	return e != nil && e.History
 }
 
-// Format returns the format of the topic's payloads. The operator's word counts
-// before the owner's, since the operator's policies read them too.
-func (t *Topic) Format() payload.Format {
-	switch {
-	case t.base == nil:
-		return payload.Auto
-	case t.base.format == payload.Auto && t.own != nil:
-		return t.own.format
-	default:
-		return t.base.format
+// Format returns the format in which the topic's payloads are kept as context and
+// shown. An owner can state one where the operator has not, but not for a topic
+// that the operator's conditions read as a sensor.
+func (t *Topic) Format() payload.Format { return t.formatFor(!t.operatorsSensor) }
+
+// formatFor returns the format for the owner's policies, or for the operator's.
+// Hers never counts for those, or she could keep a required grant from delivering.
+func (t *Topic) formatFor(asOwner bool) (format payload.Format) {
+	if t.base != nil {
+		format = t.base.format
 	}
+	if asOwner && t.own != nil && format == payload.Auto {
+		return t.own.format
+	}
+	return format
 }
 
 // level returns the level of a topic or key at an index, or "" beyond its end.

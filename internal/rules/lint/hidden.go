@@ -18,27 +18,28 @@ type rule struct {
 	topics    []string // what it can reach at most; a variable stands as a literal
 }
 
-// shelf is where an earlier policy is filed. A later one that it hides has the
-// same term and names no more, and so needs to look on a few shelves only.
-type shelf struct {
+// ruleKey is what an earlier policy is filed under: an entity or kind that it names,
+// and one term of its condition. A later one that it hides has both too, so a few
+// keys find every policy that could hide it.
+type ruleKey struct {
 	fileOwner string
 	selector  selector.Key
 	term      string
 }
 
-type shelved struct {
+type ruleGroup struct {
 	unlimited []*rule
 	byTopic   overlap.Index[*rule]
 }
 
 func (c *checker) hiddenPolicies() {
 	rules, frequency := c.rules()
-	shelves := map[shelf]*shelved{}
+	index := map[ruleKey]*ruleGroup{}
 	for _, r := range rules {
 		if r.FileOwner != "" && r.Deny && !r.Until.Time.IsZero() {
 			continue // a lifted stop, which its owner does not see and should not remove
 		}
-		if earlier := findHider(shelves, r); earlier != nil {
+		if earlier := findHider(index, r); earlier != nil {
 			c.warnf(r.Pos, "policy %q never decides: %q (%s) comes first, and applies whenever it does; give it a higher priority, or remove it", r.Name, earlier.Name, earlier.Pos)
 			continue
 		}
@@ -47,16 +48,16 @@ func (c *checker) hiddenPolicies() {
 			rarest = slices.MinFunc(r.terms, func(a, b string) int { return frequency[a] - frequency[b] })
 		}
 		for _, s := range r.selectors {
-			at := shelf{r.FileOwner, s, rarest}
-			if shelves[at] == nil {
-				shelves[at] = &shelved{}
+			at := ruleKey{r.FileOwner, s, rarest}
+			if index[at] == nil {
+				index[at] = &ruleGroup{}
 			}
-			shelves[at].add(r)
+			index[at].add(r)
 		}
 	}
 }
 
-func (s *shelved) add(r *rule) {
+func (s *ruleGroup) add(r *rule) {
 	if len(r.Topics) == 0 {
 		s.unlimited = append(s.unlimited, r)
 	}
@@ -110,12 +111,12 @@ func reach(p *policy.Policy, reserved map[string][]string) []string {
 	return topics
 }
 
-func findHider(shelves map[shelf]*shelved, r *rule) *rule {
+func findHider(index map[ruleKey]*ruleGroup, r *rule) *rule {
 	hides := func(earlier *rule) bool { return earlier.hides(r) }
 	for _, fileOwner := range slices.Compact([]string{"", r.FileOwner}) {
 		for _, s := range r.selectors[0].Including() {
 			for _, term := range append([]string{""}, r.terms...) {
-				found := shelves[shelf{fileOwner, s, term}]
+				found := index[ruleKey{fileOwner, s, term}]
 				if found == nil {
 					continue
 				}
@@ -134,6 +135,9 @@ func findHider(shelves map[shelf]*shelved, r *rule) *rule {
 func (r *rule) hides(later *rule) bool {
 	if later.Deny && !r.Deny && len(r.terms) > 0 {
 		return false // where the condition is unknown, r passes and the deny decides
+	}
+	if selector.FollowsTopics(later.Policy) && !selector.FollowsTopics(r.Policy) && len(r.Entities)+len(r.Data) > 0 {
+		return false // it also reaches narrower entities
 	}
 	forAllPurposes := len(r.Purposes) == 0 || len(later.Purposes) > 0 && covered(r.Purposes, later.Purposes, policy.PurposeCovers)
 	return forAllPurposes &&

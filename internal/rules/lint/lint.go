@@ -17,7 +17,8 @@ func Check(m *policy.Model) diag.List {
 	c.hiddenPolicies()
 	c.unknownAttributes()
 	c.unheldPurposes()
-	c.carvedTopics()
+	c.narrowerEntities()
+	c.idleDenies()
 	for _, p := range m.Policies {
 		c.locationWithoutKeep(p)
 		c.grantByClientID(p)

@@ -29,6 +29,11 @@ func Of(p *policy.Policy) []Key {
 	return keys
 }
 
+// FollowsTopics reports whether a policy is about all of its owner's topics that
+// the patterns of its entities match, whichever entity they belong to. An owner's
+// deny is, or it would lapse when a narrower entity is added.
+func FollowsTopics(p *policy.Policy) bool { return p.Deny && p.FileOwner != "" && len(p.Entities) > 0 }
+
 // SeenBy returns k as the policies in an owner's files see it, or the operator's for "".
 func (k Key) SeenBy(fileOwner string) Key {
 	if fileOwner == "" && k.Entity != nil && k.Entity.Enclosing != nil {

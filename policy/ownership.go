@@ -8,32 +8,32 @@ import (
 	"github.com/mqttguard/mqttguard/internal/mqtt/topic/overlap"
 )
 
-// territory says whose topics are whose. Only the operator's entities are in
+// ownership says whose topics are whose. Only the operator's entities are in
 // it, so no owner's file can change an answer.
-type territory struct{ claims overlap.Index[claim] }
+type ownership struct{ patterns overlap.Index[entityPattern] }
 
-// claim is one of an entity's patterns.
-type claim struct {
+// entityPattern is one of an entity's patterns.
+type entityPattern struct {
 	entity  *Entity
 	pattern Pattern
 }
 
-// enclosing returns the most specific claim that takes in all the topics of p, or nil.
-func (t *territory) enclosing(p Pattern) *claim {
-	claims := t.claims.Covering(p.Filter())
-	if len(claims) == 0 {
+// enclosing returns the most specific pattern that takes in all the topics of p, or nil.
+func (t *ownership) enclosing(p Pattern) *entityPattern {
+	patterns := t.patterns.Covering(p.Filter())
+	if len(patterns) == 0 {
 		return nil
 	}
-	return new(slices.MinFunc(claims, func(a, b claim) int { return a.pattern.Compare(b.pattern) }))
+	return new(slices.MinFunc(patterns, func(a, b entityPattern) int { return a.pattern.Compare(b.pattern) }))
 }
 
-// rivals returns the claims that win some of the topics of p from the enclosing one.
-func (t *territory) rivals(p Pattern, enclosing *claim) []claim {
-	return slices.DeleteFunc(t.claims.Sharing(p.Filter()), func(c claim) bool { return c.pattern.Compare(enclosing.pattern) >= 0 })
+// narrower returns the patterns that are more specific than the enclosing one, and so take some topics of p from it.
+func (t *ownership) narrower(p Pattern, enclosing *entityPattern) []entityPattern {
+	return slices.DeleteFunc(t.patterns.Sharing(p.Filter()), func(c entityPattern) bool { return c.pattern.Compare(enclosing.pattern) >= 0 })
 }
 
-// gives reports whether the claim makes owner the owner of all topics that it shares with p.
-func (c *claim) gives(p Pattern, owner string) bool {
+// gives reports whether the pattern makes owner the owner of all topics that it shares with p.
+func (c *entityPattern) gives(p Pattern, owner string) bool {
 	name, known := c.entity.Owner.Expand(func(variable string) (string, bool) {
 		i := c.pattern.Index(variable)
 		if i < 0 || i >= len(p.Levels) || p.Levels[i].Kind != LevelLiteral {
@@ -45,20 +45,20 @@ func (c *claim) gives(p Pattern, owner string) bool {
 }
 
 // owns reports whether every topic of p belongs to owner, whatever values its variables take.
-func (t *territory) owns(owner string, p Pattern) bool {
+func (t *ownership) owns(owner string, p Pattern) bool {
 	enclosing := t.enclosing(p)
 	return enclosing != nil && enclosing.gives(p, owner) &&
-		!slices.ContainsFunc(t.rivals(p, enclosing), func(c claim) bool { return !c.gives(p, owner) })
+		!slices.ContainsFunc(t.narrower(p, enclosing), func(c entityPattern) bool { return !c.gives(p, owner) })
 }
 
 // isCommon reports whether p is one topic, and no one's.
-func (t *territory) isCommon(p Pattern) bool {
+func (t *ownership) isCommon(p Pattern) bool {
 	enclosing := t.enclosing(p)
 	return len(p.Variables()) == 0 && (enclosing == nil || len(enclosing.entity.Owner) == 0)
 }
 
 // ownerVariableOf returns the variable of p that says whose topic it is, or "".
-func (t *territory) ownerVariableOf(p Pattern) string {
+func (t *ownership) ownerVariableOf(p Pattern) string {
 	enclosing := t.enclosing(p)
 	if enclosing == nil {
 		return ""
@@ -98,7 +98,7 @@ func (e *Entity) variables() set {
 // placeEntities refuses equal patterns, and finds the entity around each one that an owner defines.
 func (l *loader) placeEntities() {
 	type place struct{ fileOwner, filter string }
-	taken := map[place]claim{}
+	taken := map[place]entityPattern{}
 	for _, e := range l.model.Entities {
 		for _, p := range e.Topics {
 			at := place{e.FileOwner, p.Filter()}
@@ -107,9 +107,9 @@ func (l *loader) placeEntities() {
 					p, first.pattern, first.entity.Name, first.pattern.Pos)
 				continue
 			}
-			taken[at] = claim{e, p}
+			taken[at] = entityPattern{e, p}
 			if e.FileOwner == "" && (len(l.scopes) > 1 || len(l.model.Situations) > 0) { // only owners' files and SituationsFor ask
-				l.model.territory.claims.Add(at.filter, taken[at])
+				l.model.ownership.patterns.Add(at.filter, taken[at])
 			}
 		}
 	}

@@ -8,10 +8,10 @@ import (
 	"github.com/mqttguard/mqttguard/policy"
 )
 
-// carvedTopics warns of an entity whose more specific pattern takes topics out
+// narrowerEntities warns of an entity whose more specific pattern takes topics out
 // of a policy's reach. An entity that a policy names has been thought about,
 // and an owner's entity keeps the policies of the one around it.
-func (c *checker) carvedTopics() {
+func (c *checker) narrowerEntities() {
 	naming := map[selector.Key][]*policy.Policy{}
 	for _, p := range c.model.Policies {
 		for _, s := range selector.Of(p) {
@@ -20,18 +20,14 @@ func (c *checker) carvedTopics() {
 			}
 		}
 	}
-	type claim struct {
-		entity  *policy.Entity
-		pattern policy.Pattern
-	}
-	var shared overlap.Index[claim]
-	var unnamed []claim
+	var shared overlap.Index[entityPattern]
+	var unnamed []entityPattern
 	for _, e := range c.model.WithoutOwners().Entities {
 		for _, pattern := range e.Topics {
 			if len(naming[selector.Key{Entity: e}])+len(naming[selector.Key{Data: e.Data}]) == 0 {
-				unnamed = append(unnamed, claim{e, pattern})
+				unnamed = append(unnamed, entityPattern{e, pattern})
 			} else {
-				shared.Add(pattern.Filter(), claim{e, pattern})
+				shared.Add(pattern.Filter(), entityPattern{e, pattern})
 			}
 		}
 	}

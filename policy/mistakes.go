@@ -6,9 +6,9 @@ import (
 	"unicode/utf8"
 )
 
-// commonSlips are things that people write, and that no valid condition holds
+// commonMistakes are things that people write, and that no valid condition holds
 // outside its quotes. The first group of each pattern is the place to show.
-var commonSlips = []struct {
+var commonMistakes = []struct {
 	pattern *regexp.Regexp
 	advice  string
 }{
@@ -29,15 +29,15 @@ var commonSlips = []struct {
 
 var quotedText = regexp.MustCompile("\"(?:[^\"\\\\]|\\\\.)*\"|'(?:[^'\\\\]|\\\\.)*'|`[^`]*`")
 
-// slips explains a condition that did not parse by its likely causes, if it knows any.
-func (p *conditionParser) slips() []fault {
+// mistakes explains a condition that did not parse by its likely causes, if it knows any.
+func (p *conditionParser) mistakes() []fault {
 	bare := quotedText.ReplaceAllStringFunc(string(p.text), func(quoted string) string {
 		return strings.Repeat(`"`, utf8.RuneCountInString(quoted))
 	})
 	var faults []fault
-	for _, slip := range commonSlips {
-		if match := slip.pattern.FindStringSubmatchIndex(bare); match != nil {
-			advice := slip.pattern.ExpandString(nil, slip.advice, bare, match)
+	for _, mistake := range commonMistakes {
+		if match := mistake.pattern.FindStringSubmatchIndex(bare); match != nil {
+			advice := mistake.pattern.ExpandString(nil, mistake.advice, bare, match)
 			faults = append(faults, fault{p.locate(utf8.RuneCountInString(bare[:match[2]])), string(advice)})
 		}
 	}
