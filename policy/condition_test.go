@@ -128,7 +128,7 @@ func drawCondition(t *rapid.T, depth int, within Connective, situation func() st
 		window := &Window{
 			Function: rapid.SampledFrom([]Function{Mean, Min, Max, Count}).Draw(t, "function"),
 			Sensor:   drawSensor(t),
-			Length:   time.Duration(rapid.Int64Range(int64(minWindow), int64(maxWindow)).Draw(t, "length")),
+			Length:   time.Duration(rapid.Int64Range(int64(time.Second), int64(30*24*time.Hour)).Draw(t, "length")),
 		}
 		return &Comparison{Left: window, Operator: operator(Less, LessOrEqual, Greater, GreaterOrEqual), Right: drawVariable(t)}
 	}

@@ -1,9 +1,9 @@
 package policy
 
 import (
-	"maps"
 	"slices"
-	"strings"
+
+	"github.com/mqttguard/mqttguard/internal/rules/language"
 )
 
 // An owner sees whether her policy held, so whatever its condition can read,
@@ -32,11 +32,11 @@ func (l *loader) confine(owner string, c Condition) {
 }
 
 func (l *loader) confineSensor(owner string, s *Sensor) {
-	if slices.Contains(s.Topic.Variables(), requesterVariable) {
+	if slices.Contains(s.Topic.Variables(), language.RequesterVariable) {
 		l.errorf(s.Topic.Pos, "an owner's file reads only the owner's sensors, and {requester} can be anyone")
 		return
 	}
-	topic, ok := s.Topic.bind(l.model.ownership.bindings(owner, s.Topic))
+	topic, ok := language.Bind(s.Topic, l.model.ownership.bindings(owner, s.Topic))
 	if !ok || !l.model.ownership.owns(owner, topic) {
 		l.errorf(s.Topic.Pos, "an owner's file reads only the owner's sensors, and %q does not always belong to %q", s.Topic, owner)
 		return
@@ -67,7 +67,7 @@ func (t *ownership) admits(owner string, s *Situation) (bound map[string]string,
 	topics := sensorTopics(s, map[*Situation]bool{})
 	bound = t.bindings(owner, topics...)
 	for _, pattern := range topics {
-		if topic, ok := pattern.bind(bound); !ok || !t.owns(owner, topic) && !t.isCommon(topic) {
+		if topic, ok := language.Bind(pattern, bound); !ok || !t.owns(owner, topic) && !t.isCommon(topic) {
 			return nil, false
 		}
 	}
@@ -78,8 +78,8 @@ func (t *ownership) admits(owner string, s *Situation) (bound map[string]string,
 func (t *ownership) bindings(owner string, topics ...Pattern) map[string]string {
 	bound := map[string]string{}
 	for _, topic := range topics {
-		if slices.Contains(topic.Variables(), ownerVariable) {
-			bound[ownerVariable] = owner
+		if slices.Contains(topic.Variables(), language.OwnerVariable) {
+			bound[language.OwnerVariable] = owner
 		} else if variable := t.ownerVariableOf(topic); variable != "" {
 			bound[variable] = owner
 		}
@@ -103,30 +103,4 @@ func sensorTopics(s *Situation, seen map[*Situation]bool) []Pattern {
 		topics = append(topics, sensorTopics(ref.Situation, seen)...)
 	}
 	return topics
-}
-
-// bind fills in some variables. It fails if a value could not be part of a level.
-func (p Pattern) bind(values map[string]string) (Pattern, bool) {
-	for value := range maps.Values(values) {
-		if strings.ContainsAny(value, "/+#") {
-			return Pattern{}, false
-		}
-	}
-	text := p.join(func(level Level) string {
-		parts := slices.Clone(level.Template)
-		if level.Kind == LevelVariable {
-			parts = Template{{Variable: level.Text}}
-		} else if level.Kind != LevelMixed {
-			return level.String()
-		}
-		for i, part := range parts {
-			if value, ok := values[part.Variable]; ok {
-				parts[i] = Part{Text: value}
-			}
-		}
-		return parts.String()
-	})
-	bound, err := ParsePattern(text)
-	bound.Pos = p.Pos
-	return bound, err == nil
 }

@@ -1,6 +1,10 @@
 package policy
 
-import "slices"
+import (
+	"slices"
+
+	"github.com/mqttguard/mqttguard/internal/rules/language"
+)
 
 // Fallback returns what can stand in for an owner's file that no longer fits the
 // operator's: for each of her policies that denies or constrains, a deny that
@@ -33,17 +37,7 @@ func Fallback(file File) (owner string, denies []*Policy) {
 
 // selfContained weakens c to the part that asks only who, when and what for.
 func selfContained(c Condition) Condition {
-	if c == nil {
-		return nil
-	}
-	switch terms := slices.DeleteFunc(slices.Clone(conjuncts(c)), needsLinking); len(terms) {
-	case 0:
-		return nil
-	case 1:
-		return terms[0]
-	default:
-		return &Composite{Connective: And, Terms: terms}
-	}
+	return language.Join(And, slices.DeleteFunc(language.Terms(And, c), needsLinking)...)
 }
 
 // needsLinking reports whether the meaning of c depends on entities or

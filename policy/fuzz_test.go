@@ -8,6 +8,7 @@ import (
 	"github.com/rogpeppe/go-internal/txtar"
 
 	"github.com/mqttguard/mqttguard/internal/files/diag"
+	"github.com/mqttguard/mqttguard/internal/rules/language"
 )
 
 // FuzzParse loads any file beside a good one. It must get either problems that
@@ -31,7 +32,7 @@ func FuzzParse(f *testing.F) {
 			return
 		}
 		for _, p := range m.Policies {
-			for _, c := range conjuncts(p.When) {
+			for _, c := range language.Terms(And, p.When) {
 				if c != nil {
 					printsBack(t, c)
 				}

@@ -7,13 +7,7 @@ import (
 
 	"github.com/mqttguard/mqttguard/internal/files/diag"
 	"github.com/mqttguard/mqttguard/internal/files/yamlfile"
-)
-
-// The variables that a request brings, rather than a pattern.
-const (
-	ownerVariable     = "owner"
-	requesterVariable = "requester"
-	clientIDVariable  = "client_id"
+	"github.com/mqttguard/mqttguard/internal/rules/language"
 )
 
 func (f *fileLoader) requester(item Item, n *node) {
@@ -24,7 +18,7 @@ func (f *fileLoader) requester(item Item, n *node) {
 	item.Description = y.Description
 	r := &Requester{
 		Item:       item,
-		Kind:       cmp.Or(f.choice("kind", y.Kind, requesterKinds...), "user"),
+		Kind:       cmp.Or(f.choice("kind", y.Kind, language.RequesterKinds...), "user"),
 		Admin:      y.Admin,
 		Attributes: f.attributes(RootRequester, y.Attributes),
 	}
@@ -73,7 +67,7 @@ func (f *fileLoader) checkEntityPattern(p Pattern) bool {
 			f.errorf(p.Pos, "in an entity's topic, a variable fills a whole level, and %q does not", level)
 		case level.Kind != LevelVariable:
 			continue
-		case level.Text == requesterVariable || level.Text == clientIDVariable:
+		case level.Text == language.RequesterVariable || level.Text == language.ClientIDVariable:
 			f.errorf(p.Pos, "%s is whoever asks, and has no place in an entity's topic; name the variable {user}, say", level)
 		case p.Index(level.Text) != i:
 			f.errorf(p.Pos, "%s stands twice in this topic; give each level a name of its own", level)
@@ -104,7 +98,7 @@ func (f *fileLoader) entityOwner(e *Entity, owner, entity *node) {
 		}
 	}
 	for _, p := range e.Topics {
-		if p.Index(ownerVariable) >= 0 && e.Owner.soleVariable() != ownerVariable {
+		if p.Index(language.OwnerVariable) >= 0 && language.SoleVariable(e.Owner) != language.OwnerVariable {
 			f.errorf(p.Pos, `{owner} always means the entity's owner; write owner: "{owner}", or rename the variable`)
 		}
 	}
@@ -112,7 +106,7 @@ func (f *fileLoader) entityOwner(e *Entity, owner, entity *node) {
 
 // template reads a name whose variables every topic of the entity must have.
 func (f *fileLoader) template(t textAt, e *Entity) Template {
-	template, err := parseTemplate(f.name(t))
+	template, err := language.ParseTemplate(f.name(t))
 	if err != nil {
 		f.errorf(t.Pos, "%v", err)
 	}

@@ -6,6 +6,7 @@ import (
 
 	"github.com/mqttguard/mqttguard/internal/files/diag"
 	"github.com/mqttguard/mqttguard/internal/files/yamlfile"
+	"github.com/mqttguard/mqttguard/internal/rules/language"
 )
 
 func (f *fileLoader) situation(item Item, n *node) {
@@ -25,7 +26,7 @@ func (f *fileLoader) situation(item Item, n *node) {
 				f.errorf(o.Pos, "a situation cannot read %s; %s", o, advice)
 			}
 		case *Sensor:
-			if slices.Contains(o.Topic.Variables(), requesterVariable) {
+			if slices.Contains(o.Topic.Variables(), language.RequesterVariable) {
 				f.errorf(o.Topic.Pos, "a situation cannot use {requester}; it is the same for everyone who asks, so put this into the policy")
 			}
 		}
@@ -71,7 +72,7 @@ func (f *fileLoader) policy(item Item, n *node) {
 }
 
 func (f *fileLoader) checkPolicyPattern(p Pattern) bool {
-	known := []string{requesterVariable, clientIDVariable}
+	known := []string{language.RequesterVariable, language.ClientIDVariable}
 	for _, variable := range p.Variables() {
 		if !slices.Contains(known, variable) {
 			hint := diag.DidYouMean(variable, known)
@@ -96,25 +97,13 @@ func (f *fileLoader) when(n *node) Condition {
 		if !f.yaml.DecodeAs("when", expression, &text) {
 			continue
 		}
-		if c := parseCondition(text, f.yaml.Locate(expression), f.errorf); c != nil {
-			terms = append(terms, conjuncts(c)...)
-		}
+		terms = append(terms, language.ParseConditionAt(text, f.yaml.Locate(expression), f.errorf))
 	}
-	switch len(terms) {
-	case 0:
-		return nil
-	case 1:
-		return terms[0]
+	all := language.Join(And, terms...)
+	if group, ok := all.(*Composite); ok && group.Connective == And {
+		group.Pos = n.Pos
 	}
-	return &Composite{Connective: And, Terms: terms, Pos: n.Pos}
-}
-
-// conjuncts returns the conditions that must all hold for c to hold.
-func conjuncts(c Condition) []Condition {
-	if all, ok := c.(*Composite); ok && all.Connective == And {
-		return all.Terms
-	}
-	return []Condition{c}
+	return all
 }
 
 func (f *fileLoader) constraints(n *node) []Constraint {

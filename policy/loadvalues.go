@@ -10,6 +10,7 @@ import (
 
 	"github.com/mqttguard/mqttguard/internal/files/diag"
 	"github.com/mqttguard/mqttguard/internal/files/yamlfile"
+	"github.com/mqttguard/mqttguard/internal/rules/language"
 )
 
 const maxNameBytes = 256
@@ -116,7 +117,7 @@ func (f *fileLoader) attributes(root Root, n *node) map[string]Value {
 	}
 	for _, pair := range n.Pairs {
 		name := pair.Key.Text
-		if _, builtin := builtinFields[root][name]; builtin {
+		if language.IsBuiltin(root, name) {
 			f.errorf(pair.Key.Pos, "%s.%s is built in; give the attribute another name", root, name)
 		}
 	}

@@ -11,10 +11,6 @@
 // names of context sources are checked by package eval, which also decides.
 //
 // A Model is not changed after loading, and must not be changed by its users.
-//
-// Other programs can rely on Load, Parse, [ReadFiles], and the fields of a
-// [Model] and its items. The other functions, and [OwnerFile], are exported for
-// the broker's own packages and may change.
 package policy
 
 import (
@@ -23,9 +19,10 @@ import (
 	"time"
 
 	"github.com/mqttguard/mqttguard/internal/files/diag"
+	"github.com/mqttguard/mqttguard/internal/rules/language"
 )
 
-// Pos is a place in a policy file.
+// Pos is a place in a policy file: its File, Line and Column.
 type Pos = diag.Pos
 
 // Model is the content of a set of policy files. Every list is in the order
@@ -62,10 +59,10 @@ func (m *Model) WithoutOwners() *Model {
 	return &operators
 }
 
-func writtenBy[T interface{ item() *Item }](owner string, all []T) []T {
+func writtenBy[T language.HasItem](owner string, all []T) []T {
 	var items []T
 	for _, x := range all {
-		if x.item().FileOwner == owner {
+		if language.ItemOf(x).FileOwner == owner {
 			items = append(items, x)
 		}
 	}
@@ -73,14 +70,12 @@ func writtenBy[T interface{ item() *Item }](owner string, all []T) []T {
 }
 
 // Item is what all the things in a policy file have in common.
-type Item struct {
-	Name        string // unique among the items of one kind and FileOwner
-	Description string
-	Pos         Pos
-	FileOwner   string // whose file defines it; "" for the operator's
-}
-
-func (i *Item) item() *Item { return i }
+//
+//	Name        string // unique among the items of one kind and FileOwner
+//	Description string
+//	Pos         Pos
+//	FileOwner   string // whose file defines it; "" for the operator's
+type Item = language.Item
 
 // Access is what a requester does with a topic.
 type Access uint8
@@ -131,15 +126,25 @@ type Entity struct {
 }
 
 // Situation is a named condition on context, with one state for each value of its variables.
-type Situation struct {
-	Item
-	When      Condition
-	For, Hold time.Duration
+//
+//	Item
+//	When      Condition
+//	For, Hold time.Duration
+//	Variables []string // of its sensor topics, and of the situations that it reads
+type Situation = language.Situation
 
-	// Variables are those of its sensor topics, and the unbound ones of the
-	// situations it reads, sorted. "owner" may be among them.
-	Variables []string
-}
+// Condition is a tree that is true, false or unknown. It prints as a file would spell it.
+type Condition = language.Condition
+
+// Pattern is an MQTT topic filter whose levels may hold {variables}. It prints
+// as a file would spell it, and its method Filter returns it with "+" for each variable.
+type Pattern = language.Pattern
+
+// Template is text with variables in it, such as "{user}-watch".
+type Template = language.Template
+
+// Value is an attribute, or a constant in a condition. It prints as a file would spell it.
+type Value = language.Value
 
 // Policy allows or denies access to entities.
 type Policy struct {

@@ -1,6 +1,9 @@
 package policy
 
-import "github.com/mqttguard/mqttguard/internal/files/diag"
+import (
+	"github.com/mqttguard/mqttguard/internal/files/diag"
+	"github.com/mqttguard/mqttguard/internal/rules/language"
+)
 
 // maxHints bounds the search for likely fixes, which compares each unknown name with all known ones.
 const maxHints = 100
@@ -27,10 +30,10 @@ func newScope() *scope {
 }
 
 // define enters an item's name, and reports whether it is new.
-func define[T interface{ item() *Item }](l *loader, what string, names map[string]T, x T) bool {
-	item := x.item()
+func define[T language.HasItem](l *loader, what string, names map[string]T, x T) bool {
+	item := language.ItemOf(x)
 	if first, taken := names[item.Name]; taken {
-		l.errorf(item.Pos, "%s %q is defined twice; the first is at %s", what, item.Name, first.item().Pos)
+		l.errorf(item.Pos, "%s %q is defined twice; the first is at %s", what, item.Name, language.ItemOf(first).Pos)
 		return false
 	}
 	names[item.Name] = x

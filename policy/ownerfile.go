@@ -8,6 +8,8 @@ import (
 	"time"
 
 	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/mqttguard/mqttguard/internal/rules/language"
 )
 
 // OwnerFile is what one owner has defined, in a form that a program can change and write out.
@@ -55,13 +57,13 @@ func (o *OwnerFile) Marshal() []byte {
 
 type yamlWriter struct{ bytes.Buffer }
 
-func writeSection[T interface{ item() *Item }](w *yamlWriter, section string, items []T, write func(T)) {
+func writeSection[T language.HasItem](w *yamlWriter, section string, items []T, write func(T)) {
 	if len(items) > 0 {
 		fmt.Fprintf(w, "\n%s:\n", section)
 	}
 	for _, x := range items {
-		fmt.Fprintf(w, "  %s:\n", scalar(x.item().Name))
-		w.text("description", x.item().Description)
+		fmt.Fprintf(w, "  %s:\n", scalar(language.ItemOf(x).Name))
+		w.text("description", language.ItemOf(x).Description)
 		write(x)
 	}
 }
@@ -128,7 +130,7 @@ func (w *yamlWriter) when(c Condition) {
 	if c == nil {
 		return
 	}
-	terms := conjuncts(c)
+	terms := language.Terms(And, c)
 	if len(terms) <= 1 {
 		w.raw("when", scalar(c.String()))
 		return
@@ -149,7 +151,7 @@ func (w *yamlWriter) text(key, text string) {
 
 func (w *yamlWriter) duration(key string, d time.Duration) {
 	if d != 0 {
-		w.raw(key, durationString(d))
+		w.raw(key, language.DurationString(d))
 	}
 }
 
@@ -173,9 +175,9 @@ func spelled[T fmt.Stringer](values []T) []string {
 
 // scalar spells text for any place in YAML, in the lightest quotes that are safe.
 func scalar(text string) string {
-	quoted := quote(text)
+	quoted := language.Quote(text)
 	switch lower := strings.ToLower(text); {
-	case isIdentifier(text) && lower != "null" && lower != "true" && lower != "false":
+	case language.IsIdentifier(text) && lower != "null" && lower != "true" && lower != "false":
 		return text
 	case strings.Contains(text, `"`) && strings.ReplaceAll(quoted, `\"`, `"`) == `"`+text+`"`:
 		return "'" + strings.ReplaceAll(text, "'", "''") + "'"

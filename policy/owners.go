@@ -2,6 +2,8 @@ package policy
 
 import (
 	"cmp"
+
+	"github.com/mqttguard/mqttguard/internal/rules/language"
 )
 
 // MaxOwnerPriority is the highest priority in an owner's file; the lowest is 0.
@@ -23,7 +25,7 @@ func (f *fileLoader) identify(file File, documents []documentYAML) bool {
 	}
 	start := Pos{File: file.Path, Line: 1, Column: 1}
 	if file.Owner != "" && f.owner != file.Owner {
-		f.errorf(start, "this file must start with: owner: %s", quote(file.Owner))
+		f.errorf(start, "this file must start with: owner: %s", language.Quote(file.Owner))
 	}
 	if len(f.problems) > before {
 		return false
@@ -74,7 +76,7 @@ func (l *loader) enclose(e *Entity) {
 // inherit keeps what the operator has said about how the topics are read.
 func (l *loader) inherit(e, outer *Entity) {
 	if outer.MaxAge > 0 && e.MaxAge > outer.MaxAge {
-		l.errorf(e.Pos, `"max_age" cannot be longer than the %s of entity %q`, durationString(outer.MaxAge), outer.Name)
+		l.errorf(e.Pos, `"max_age" cannot be longer than the %s of entity %q`, language.DurationString(outer.MaxAge), outer.Name)
 	}
 	if outer.Format != "" && e.Format != "" && e.Format != outer.Format {
 		l.errorf(e.Pos, `"format" cannot differ from that of entity %q, which is %s`, outer.Name, outer.Format)

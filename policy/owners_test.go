@@ -11,6 +11,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/mqttguard/mqttguard/internal/mqtt/topic"
+	"github.com/mqttguard/mqttguard/internal/rules/language"
 )
 
 const estate = `
@@ -38,7 +39,7 @@ policies:
 const alices = "owner: alice\n"
 
 func alicesCondition(text string) string {
-	return alices + "policies: {p: {topics: '#', when: " + quote(text) + "}}"
+	return alices + "policies: {p: {topics: '#', when: " + language.Quote(text) + "}}"
 }
 
 func alicesEntity(body string) string { return alices + "entities: {e: {" + body + "}}" }
@@ -239,9 +240,9 @@ func TestWhateverLoadsTouchesOnlyTheOwnersTopics(t *testing.T) {
 			owners := slices.DeleteFunc([]string{"{v0}", "{v1}", "{v2}"}, func(v string) bool { return !strings.Contains(p, v) })
 			operators += fmt.Sprintf("  e%d: {topics: %q, owner: %q}\n", i, p, rapid.SampledFrom(append(owners, "alice", "bob")).Draw(t, "owner"))
 		}
-		sensor := quote("sensor(" + quote(pattern("", "/{owner}")) + ")")
+		sensor := language.Quote("sensor(" + language.Quote(pattern("", "/{owner}")) + ")")
 		for _, file := range []string{
-			"entities: {e: {topics: " + quote(pattern("", "/#")) + "}}",
+			"entities: {e: {topics: " + language.Quote(pattern("", "/#")) + "}}",
 			"situations: {s: {when: " + sensor + "}}",
 			"situations: {s: {when: situation.shared}}",
 		} {
@@ -254,7 +255,7 @@ func TestWhateverLoadsTouchesOnlyTheOwnersTopics(t *testing.T) {
 			if own := m.OwnerFile("alice"); len(own.Entities) > 0 {
 				touched = own.Entities[0].Topics[0]
 			} else if touched = sensorTopics(own.Situations[0], map[*Situation]bool{})[0]; strings.Contains(file, "shared") {
-				touched, _ = touched.bind(own.Situations[0].When.(*SituationRef).Bound)
+				touched, _ = language.Bind(touched, own.Situations[0].When.(*SituationRef).Bound)
 			}
 			for _, name := range names {
 				if owner := plainOwner(m, name); topic.Match(touched.Filter(), name) && owner != "alice" && (owner != "" || !strings.Contains(file, "shared")) {

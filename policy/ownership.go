@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/mqttguard/mqttguard/internal/mqtt/topic/overlap"
+	"github.com/mqttguard/mqttguard/internal/rules/language"
 )
 
 // ownership says whose topics are whose. Only the operator's entities are in
@@ -63,7 +64,7 @@ func (t *ownership) ownerVariableOf(p Pattern) string {
 	if enclosing == nil {
 		return ""
 	}
-	i := enclosing.pattern.Index(enclosing.entity.Owner.soleVariable())
+	i := enclosing.pattern.Index(language.SoleVariable(enclosing.entity.Owner))
 	if i < 0 || i >= len(p.Levels) || p.Levels[i].Kind != LevelVariable {
 		return ""
 	}

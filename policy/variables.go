@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/mqttguard/mqttguard/internal/files/diag"
+	"github.com/mqttguard/mqttguard/internal/rules/language"
 )
 
 // variableUse is a place where a condition needs the value of a variable.
@@ -43,7 +44,7 @@ func contextVariables(c Condition) iter.Seq[variableUse] {
 func (l *loader) checkVariables(p *Policy) {
 	var uses []variableUse
 	for use := range contextVariables(p.When) {
-		if use.name != ownerVariable && use.name != requesterVariable {
+		if use.name != language.OwnerVariable && use.name != language.RequesterVariable {
 			uses = append(uses, use)
 		}
 	}

@@ -5,13 +5,10 @@ import (
 	"math"
 
 	"github.com/mqttguard/mqttguard/internal/payload/decimal"
+	"github.com/mqttguard/mqttguard/internal/payload/geo"
 )
 
-const (
-	earthRadius = 6371008.8             // metres, the mean
-	poleToPole  = math.Pi * earthRadius // metres
-	radian      = math.Pi / 180         // of one degree
-)
+const poleToPole = math.Pi * geo.EarthRadius // metres
 
 var errInZone = errors.New("the position is inside the zone")
 
@@ -55,7 +52,7 @@ func (g *grid) centre(lat, lon float64) (float64, float64) {
 		lon = -180
 	}
 	lat = middle(lat+90, g.height, g.rows) - 90
-	columns := math.Round(2 * g.rows * math.Cos(lat*radian))
+	columns := math.Round(2 * g.rows * math.Cos(lat*geo.Radian))
 	return lat, middle(lon+180, 360/columns, columns) - 180
 }
 
@@ -79,17 +76,10 @@ func newZone(p *params) action {
 			return err
 		}
 		return w.eachPosition(root, fields, func(lat, lon coordinate) error {
-			if distance(centreLat, centreLon, lat.degrees, lon.degrees) > meters {
+			if geo.Distance(centreLat, centreLon, lat.degrees, lon.degrees) > meters {
 				return nil
 			}
 			return errInZone
 		})
 	}
-}
-
-// distance returns the metres along a great circle, by the haversine formula.
-func distance(lat1, lon1, lat2, lon2 float64) float64 {
-	north, east := math.Sin((lat2-lat1)*radian/2), math.Sin((lon2-lon1)*radian/2)
-	h := north*north + math.Cos(lat1*radian)*math.Cos(lat2*radian)*east*east
-	return 2 * earthRadius * math.Asin(math.Sqrt(min(h, 1)))
 }

@@ -15,6 +15,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/mqttguard/mqttguard/internal/payload"
+	"github.com/mqttguard/mqttguard/internal/payload/geo"
 )
 
 var someKeys = rapid.SampledFrom([]string{"a", "b", "0", `é"`})
@@ -191,14 +192,14 @@ func TestLocationAnywhereOnEarth(t *testing.T) {
 			t.Fatalf("got %s", got)
 		}
 		expect(t, c, input(got), got)
-		if off := distance(lat, lon, centre[0], centre[1]); off > meters {
+		if off := geo.Distance(lat, lon, centre[0], centre[1]); off > meters {
 			t.Fatalf("%s is %v m away", got, off)
 		}
 		// The cell is about as wide as asked: all within 0.4 widths of its centre
 		// gives the same bytes, however it is spelled.
 		reach, offset := 0.4*meters/poleToPole*180, rapid.Float64Range(-1, 1)
 		lat = centre[0] + reach*offset.Draw(t, "north")
-		lon = centre[1] + reach*offset.Draw(t, "east")/math.Cos(centre[0]*radian)
+		lon = centre[1] + reach*offset.Draw(t, "east")/math.Cos(centre[0]*geo.Radian)
 		expect(t, c, input(fmt.Sprintf("[ %.12f, %.15e ]", lat, lon)), got)
 	})
 }

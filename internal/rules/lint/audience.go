@@ -5,6 +5,7 @@ import (
 	"strconv"
 
 	"github.com/mqttguard/mqttguard/internal/rules/evaluator"
+	"github.com/mqttguard/mqttguard/internal/rules/language"
 	"github.com/mqttguard/mqttguard/policy"
 )
 
@@ -50,7 +51,7 @@ func traitOf(name string, v policy.Value) trait {
 // neededTraits returns traits of which a requester must have one.
 func neededTraits(p *policy.Policy) []trait {
 	needed := []trait{{}}
-	for _, term := range conjuncts(p.When) {
+	for _, term := range language.Terms(policy.And, p.When) {
 		c, ok := term.(*policy.Comparison)
 		if !ok {
 			continue

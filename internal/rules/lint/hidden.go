@@ -6,6 +6,7 @@ import (
 
 	"github.com/mqttguard/mqttguard/internal/mqtt/topic/overlap"
 	"github.com/mqttguard/mqttguard/internal/rules/evaluator"
+	"github.com/mqttguard/mqttguard/internal/rules/language"
 	"github.com/mqttguard/mqttguard/internal/rules/selector"
 	"github.com/mqttguard/mqttguard/policy"
 )
@@ -78,7 +79,7 @@ func (c *checker) rules() (rules []*rule, frequency map[string]int) {
 	}
 	for _, p := range evaluator.InOrderTried(c.model.Policies) {
 		r := &rule{Policy: p, selectors: selector.Of(p), topics: reach(p, reserved)}
-		for _, term := range conjuncts(p.When) {
+		for _, term := range language.Terms(policy.And, p.When) {
 			text := term.String()
 			// In an owner's file, these names may mean something of her own.
 			if p.FileOwner != "" && (strings.Contains(text, "situation") || strings.Contains(text, "entity")) {

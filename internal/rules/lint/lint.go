@@ -41,17 +41,6 @@ func (c *checker) warnf(pos policy.Pos, format string, args ...any) {
 
 func hasPeriod(p *policy.Policy) bool { return !p.From.Time.IsZero() || !p.Until.Time.IsZero() }
 
-// conjuncts returns the conditions that must all hold for c to hold.
-func conjuncts(c policy.Condition) []policy.Condition {
-	if all, ok := c.(*policy.Composite); ok && all.Connective == policy.And {
-		return all.Terms
-	}
-	if c == nil {
-		return nil
-	}
-	return []policy.Condition{c}
-}
-
 // enumerate joins names for a sentence, and counts those beyond the first few.
 func enumerate(names []string) string {
 	const shown = 3

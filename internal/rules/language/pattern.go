@@ -1,9 +1,10 @@
-package policy
+package language
 
 import (
 	"cmp"
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
 	"unicode/utf8"
@@ -75,7 +76,7 @@ func parseLevel(text string) (Level, error) {
 	case !strings.ContainsAny(text, "{}"):
 		return Level{Text: text}, nil
 	}
-	t, err := parseTemplate(text)
+	t, err := ParseTemplate(text)
 	switch {
 	case err != nil:
 		return Level{}, err
@@ -162,4 +163,30 @@ func (k LevelKind) breadth() int {
 	default:
 		return 1
 	}
+}
+
+// Bind fills in some variables of p. It fails if a value could not be part of a level.
+func Bind(p Pattern, values map[string]string) (Pattern, bool) {
+	for value := range maps.Values(values) {
+		if strings.ContainsAny(value, "/+#") {
+			return Pattern{}, false
+		}
+	}
+	text := p.join(func(level Level) string {
+		parts := slices.Clone(level.Template)
+		if level.Kind == LevelVariable {
+			parts = Template{{Variable: level.Text}}
+		} else if level.Kind != LevelMixed {
+			return level.String()
+		}
+		for i, part := range parts {
+			if value, ok := values[part.Variable]; ok {
+				parts[i] = Part{Text: value}
+			}
+		}
+		return parts.String()
+	})
+	bound, err := ParsePattern(text)
+	bound.Pos = p.Pos
+	return bound, err == nil
 }

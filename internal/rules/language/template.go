@@ -1,10 +1,17 @@
-package policy
+package language
 
 import (
 	"errors"
 	"fmt"
 	"strings"
 	"unicode"
+)
+
+// The variables that a request brings, rather than a pattern.
+const (
+	OwnerVariable     = "owner"
+	RequesterVariable = "requester"
+	ClientIDVariable  = "client_id"
 )
 
 // Template is text with variables in it, such as "{user}-watch". In a file, a
@@ -22,8 +29,8 @@ var braceEscaper = strings.NewReplacer("{", "{{", "}", "}}")
 // Escape doubles the braces in text, so that a Template or Pattern takes them literally.
 func Escape(text string) string { return braceEscaper.Replace(text) }
 
-// parseTemplate reads text with {variables}.
-func parseTemplate(text string) (Template, error) {
+// ParseTemplate reads text with {variables}.
+func ParseTemplate(text string) (Template, error) {
 	var t Template
 	var literal []byte
 	flush := func() {
@@ -42,7 +49,7 @@ func parseTemplate(text string) (Template, error) {
 			if !closed {
 				return nil, errors.New(`"{" is not closed; write "{{" for the character itself`)
 			}
-			if !isIdentifier(name) {
+			if !IsIdentifier(name) {
 				return nil, fmt.Errorf(`%q cannot name a variable; use letters, digits and "_"`, name)
 			}
 			flush()
@@ -55,7 +62,7 @@ func parseTemplate(text string) (Template, error) {
 	return t, nil
 }
 
-// String spells the template as parseTemplate reads it.
+// String spells the template as ParseTemplate reads it.
 func (t Template) String() string {
 	var b strings.Builder
 	for _, part := range t {
@@ -95,15 +102,16 @@ func (t Template) Variables() []string {
 	return names
 }
 
-// soleVariable returns the variable that is the whole template, or "".
-func (t Template) soleVariable() string {
+// SoleVariable returns the variable that is the whole template, or "".
+func SoleVariable(t Template) string {
 	if len(t) != 1 {
 		return ""
 	}
 	return t[0].Variable
 }
 
-func isIdentifier(s string) bool {
+// IsIdentifier reports whether s can stand as a name without quotes.
+func IsIdentifier(s string) bool {
 	for i, r := range s {
 		if r != '_' && !unicode.IsLetter(r) && (i == 0 || !unicode.IsDigit(r)) {
 			return false

@@ -1,4 +1,4 @@
-package policy
+package language
 
 import (
 	"errors"
@@ -25,7 +25,7 @@ var operators = []Operator{Equal, NotEqual, Less, LessOrEqual, Greater, GreaterO
 func ParseCondition(text string) (Condition, error) {
 	var problems diag.List
 	line := strings.ReplaceAll(text, "\n", " ")
-	c := parseCondition(text,
+	c := ParseConditionAt(text,
 		func(offset int) Pos { return Pos{Line: 1, Column: offset + 1} },
 		func(pos Pos, format string, args ...any) {
 			problems = append(problems, diag.Problem{Pos: pos, Message: fmt.Sprintf(format, args...), Source: line})
@@ -47,8 +47,8 @@ type fault struct {
 	message string
 }
 
-// parseCondition returns nil if it has reported a problem.
-func parseCondition(text string, locate func(offset int) Pos, report func(Pos, string, ...any)) Condition {
+// ParseConditionAt reads an expression that stands in a file. It returns nil if it has reported a problem.
+func ParseConditionAt(text string, locate func(offset int) Pos, report func(Pos, string, ...any)) Condition {
 	switch {
 	case strings.TrimSpace(text) == "":
 		report(locate(0), `the condition is empty; write one, or remove "when" if it should always hold`)

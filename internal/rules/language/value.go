@@ -1,4 +1,4 @@
-package policy
+package language
 
 import (
 	"maps"
@@ -56,7 +56,7 @@ func (v Value) String() string {
 		}
 		return v.Text
 	case String:
-		return quote(v.Text)
+		return Quote(v.Text)
 	case List:
 		for _, element := range v.List {
 			parts = append(parts, element.String())
@@ -64,7 +64,7 @@ func (v Value) String() string {
 		return "[" + strings.Join(parts, ", ") + "]"
 	case Object:
 		for _, key := range slices.Sorted(maps.Keys(v.Object)) {
-			parts = append(parts, quote(key)+": "+v.Object[key].String())
+			parts = append(parts, Quote(key)+": "+v.Object[key].String())
 		}
 		return "{" + strings.Join(parts, ", ") + "}"
 	default:
@@ -72,5 +72,5 @@ func (v Value) String() string {
 	}
 }
 
-// quote uses only the escapes that conditions and YAML have in common.
-func quote(s string) string { return strconv.Quote(strings.ToValidUTF8(s, "\ufffd")) }
+// Quote uses only the escapes that conditions and YAML have in common.
+func Quote(s string) string { return strconv.Quote(strings.ToValidUTF8(s, "\ufffd")) }

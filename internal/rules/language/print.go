@@ -1,4 +1,4 @@
-package policy
+package language
 
 import (
 	"slices"
@@ -10,7 +10,7 @@ import (
 func (c *Comparison) String() string {
 	operator := string(c.Operator)
 	if c.Operator != NotIn && !slices.Contains(operators, c.Operator) {
-		operator = quote(operator) // whatever it is, it must not parse
+		operator = Quote(operator) // whatever it is, it must not parse
 	}
 	return c.Left.String() + " " + operator + " " + c.Right.String()
 }
@@ -54,11 +54,11 @@ func (o *Field) String() string {
 }
 
 func (o *Sensor) String() string {
-	return "sensor(" + quote(o.Topic.String()) + ")" + pathString(o.Path)
+	return "sensor(" + Quote(o.Topic.String()) + ")" + pathString(o.Path)
 }
 
 func (o *Window) String() string {
-	return string(o.Function) + "(" + o.Sensor.String() + ", " + quote(durationString(o.Length)) + ")"
+	return string(o.Function) + "(" + o.Sensor.String() + ", " + Quote(DurationString(o.Length)) + ")"
 }
 
 func (o *Call) String() string {
@@ -83,14 +83,14 @@ func pathString(path []Step) string {
 
 func member(name string) string {
 	// The lexer joins "not" with an operator that follows it.
-	if isIdentifier(name) && name != "not" {
+	if IsIdentifier(name) && name != "not" {
 		return "." + name
 	}
-	return "[" + quote(name) + "]"
+	return "[" + Quote(name) + "]"
 }
 
-// durationString uses the largest unit that divides d: "5m" rather than "5m0s".
-func durationString(d time.Duration) string {
+// DurationString uses the largest unit that divides d: "5m" rather than "5m0s".
+func DurationString(d time.Duration) string {
 	for _, unit := range []struct {
 		name   string
 		length time.Duration

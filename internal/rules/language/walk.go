@@ -1,6 +1,9 @@
-package policy
+package language
 
-import "iter"
+import (
+	"iter"
+	"slices"
+)
 
 // Conditions yields c and all the conditions inside it. c may be nil.
 func Conditions(c Condition) iter.Seq[Condition] {
@@ -54,4 +57,31 @@ func walkOperands(yield func(Operand) bool, operands ...Operand) bool {
 		}
 	}
 	return true
+}
+
+// Terms splits c into what the connective, And or Or, joins at its top: nothing
+// for nil, and else at least c itself. The list is the caller's.
+func Terms(connective Connective, c Condition) []Condition {
+	if c == nil {
+		return nil
+	}
+	if group, ok := c.(*Composite); ok && group.Connective == connective {
+		return slices.Clone(group.Terms)
+	}
+	return []Condition{c}
+}
+
+// Join undoes Terms. It leaves out nil terms, and returns nil if none is left.
+func Join(connective Connective, terms ...Condition) Condition {
+	var flat []Condition
+	for _, term := range terms {
+		flat = append(flat, Terms(connective, term)...)
+	}
+	switch len(flat) {
+	case 0:
+		return nil
+	case 1:
+		return flat[0]
+	}
+	return &Composite{Connective: connective, Terms: flat}
 }

@@ -1,4 +1,4 @@
-package policy
+package language
 
 import (
 	"net/netip"
@@ -70,7 +70,7 @@ func (p *conditionParser) sensor(args []ast.Node, path []Step, pos Pos) Operand 
 		p.errorf(topic.Pos, "%v", err)
 	case slices.ContainsFunc(topic.Levels, func(l Level) bool { return l.Kind == LevelAny || l.Kind == LevelRest }):
 		p.errorf(topic.Pos, `a sensor is one topic; use a variable such as {user} in place of "+" or "#"`)
-	case slices.Contains(topic.Variables(), clientIDVariable):
+	case slices.Contains(topic.Variables(), ClientIDVariable):
 		p.errorf(topic.Pos, "a client chooses its own id, and so could pick any sensor; use {requester}")
 	default:
 		return &Sensor{Topic: topic, Path: path, Pos: pos}
@@ -138,7 +138,7 @@ func (p *conditionParser) window(function Function, sensor *Sensor, length *Lite
 	case err != nil:
 		p.errorf(length.Pos, "%v", err)
 	case d < minWindow || d > maxWindow:
-		p.errorf(length.Pos, "a window is from %s to %s long", durationString(minWindow), durationString(maxWindow))
+		p.errorf(length.Pos, "a window is from %s to %s long", DurationString(minWindow), DurationString(maxWindow))
 	}
 	return &Window{Function: function, Sensor: sensor, Length: d, Pos: pos}
 }

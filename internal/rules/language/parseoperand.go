@@ -1,4 +1,4 @@
-package policy
+package language
 
 import (
 	"cmp"
@@ -23,10 +23,15 @@ var builtinFields = map[Root]map[string]ValueKind{
 
 var roots = []string{"requester", "entity", "payload", "topic", "purpose", "message", "time", "situation", "context"}
 
+// IsBuiltin reports whether root.name is a field of the language, and so no attribute.
+func IsBuiltin(root Root, name string) bool {
+	_, builtin := builtinFields[root][name]
+	return builtin
+}
+
 // IsAttribute reports whether the field is an attribute of the requester or the entity.
 func (o *Field) IsAttribute() bool {
-	_, builtin := builtinFields[o.Root][o.Name]
-	return !builtin && (o.Root == RootRequester || o.Root == RootEntity)
+	return !IsBuiltin(o.Root, o.Name) && (o.Root == RootRequester || o.Root == RootEntity)
 }
 
 // operand returns nil if it has reported a problem.

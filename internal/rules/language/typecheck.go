@@ -1,4 +1,4 @@
-package policy
+package language
 
 import (
 	"net/netip"
@@ -11,7 +11,7 @@ import (
 	"github.com/mqttguard/mqttguard/internal/files/diag"
 )
 
-var requesterKinds = []string{"user", "application", "thing"}
+var RequesterKinds = []string{"user", "application", "thing"}
 
 // kindOf returns the type of an operand, if it is known before a message comes.
 func kindOf(o Operand) (ValueKind, bool) {
@@ -187,9 +187,9 @@ var spellings = map[string]func(text string) (spelled, hint string){
 		return "", "; use mon, tue, wed, thu, fri, sat or sun"
 	},
 	"requester.kind": func(text string) (string, string) {
-		if kind := strings.ToLower(text); slices.Contains(requesterKinds, kind) {
+		if kind := strings.ToLower(text); slices.Contains(RequesterKinds, kind) {
 			return kind, ""
 		}
-		return "", diag.Choices(text, requesterKinds)
+		return "", diag.Choices(text, RequesterKinds)
 	},
 }
