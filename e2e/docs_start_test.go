@@ -3,14 +3,18 @@ package e2e
 import (
 	"encoding/json"
 	"net"
+	"net/http"
 	"os"
 	"path/filepath"
+	"regexp"
 	"strings"
 	"syscall"
 	"testing"
 
 	"github.com/mqttguard/mqttguard/internal/testkit"
 )
+
+var listeningForHTTP = regexp.MustCompile(`address=(\S+) protocol=http`)
 
 // docsStarterSet runs init and moves its listener and its console to free ports.
 func docsStarterSet(t *testing.T) (dir, address string) {
@@ -63,6 +67,19 @@ func TestGettingStarted(t *testing.T) {
 	if after := receive("bob"); after == before {
 		t.Errorf("bob still gets %s", after)
 	}
+
+	s := &testkit.Server{HTTP: listeningForHTTP.FindStringSubmatch(server.Log())[1]}
+	alice, bob := consoleVisitor(t, s), consoleVisitor(t, s)
+	alice.login("alice", "alice-secret").is(http.StatusSeeOther)
+	alice.get("/").is(http.StatusOK, "bob")
+	bob.login("bob", "bob-secret").is(http.StatusSeeOther)
+	bob.get("/metrics").is(http.StatusForbidden)
+	const position = "/api/v1/values/owntracks/alice/phone"
+	bob.get(position).is(http.StatusOK)
+	offset := len(server.Log())
+	docsEdit(t, filepath.Join(dir, "policies", "home.yaml"), "family_of: [alice]", "family_of: []")
+	server.WaitLogAfter(offset, "msg=reloaded") // none of the starter's tests stands in the way
+	bob.get(position).is(http.StatusNotFound)
 }
 
 func TestServeLogFlagsAndSignals(t *testing.T) {

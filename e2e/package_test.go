@@ -1,0 +1,39 @@
+package e2e
+
+import (
+	"fmt"
+	"net/http"
+	"os"
+	"path/filepath"
+	"regexp"
+	"testing"
+
+	"github.com/mqttguard/mqttguard/internal/testkit"
+)
+
+// The package's script runs as it is, but for its folders and the service's user.
+func TestPackageUpgradeLetsUsersChangePasswords(t *testing.T) {
+	t.Parallel()
+	s := consoleServe(t, nil)
+	s.Stop()
+	script := deployFile(t, "packaging/deb/postinst",
+		"etc=/etc/mqttguard", "etc="+s.Dir, "/var/lib/mqttguard", filepath.Join(s.Dir, "data"), "getent", "true", "/run/systemd/system", "/dev/null",
+		"-o mqttguard -g mqttguard", "", "chown mqttguard:mqttguard", fmt.Sprintf("chown %d:%d", os.Getuid(), os.Getgid()))
+	for range 2 {
+		if result := testkit.Finish(t, testkit.Command(testkit.Need(t, "sh"), "-c", script, "postinst", "configure", "0.1")); result.Code != 0 {
+			t.Fatal(result.Stderr)
+		}
+	}
+	s.Restart()
+	newAPIClient(t, s).call("bob", "POST /api/v1/password", `{"old":"bob-password","new":"`+newPassword+`"}`).is(http.StatusNoContent)
+	testkit.Connect(t, s.Address, testkit.Options{User: "bob", Password: newPassword})
+
+	target, err := os.Readlink(filepath.Join(s.Dir, "passwd"))
+	writable := regexp.MustCompile(`(?m)^ReadWritePaths=.*-/etc/mqttguard/` + filepath.Dir(target) + `( |$)`)
+	if err != nil || !writable.MatchString(deployFile(t, "deploy/mqttguard.service")) {
+		t.Errorf("the unit does not let the service replace %q: %v", target, err)
+	}
+	alice := s.Connect("alice")
+	testkit.Run(t, s.Dir, "passwd", "alice", "--delete") // the broker sees a change behind the link
+	alice.WaitClosed()
+}
