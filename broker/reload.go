@@ -31,6 +31,9 @@ func (b *Broker) loadLogins() (use func(*guard.Guard), err error) {
 	if b.cfg.PasswordFile != "" {
 		accounts, err = passwd.Load(b.cfg.PasswordFile)
 	}
+	if warnings := accounts.Warnings(); len(warnings) > 0 {
+		b.log.Warn("some lines of the password file give no login", "lines", warnings.Sorted())
+	}
 	errs := []error{err}
 	certificates := map[*config.TLS]*tls.Config{}
 	for settings := range b.certificates {

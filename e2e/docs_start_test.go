@@ -86,7 +86,7 @@ func TestServeLogFlagsAndSignals(t *testing.T) {
 	dir, address := docsStarterSet(t)
 	server := testkit.Start(t, dir, nil, testkit.Binary(t), "serve", "--log-format", "json", "--log-level", "warn")
 	server.WaitListening(address)
-	testkit.WriteFile(t, filepath.Join(dir, "passwd"), "not a user")
+	testkit.WriteFile(t, filepath.Join(dir, "passwd"), "not\x00text")
 	server.Signal(syscall.SIGHUP)
 	server.WaitLog(`"msg":"reload failed"`)
 	server.Signal(os.Interrupt)

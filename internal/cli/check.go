@@ -103,7 +103,7 @@ func (r *checkReport) checkLogins(cfg *config.Config, configFile string) {
 	if cfg.PasswordFile != "" {
 		users, err := passwd.Load(cfg.PasswordFile)
 		r.passes(cfg.PasswordFile, err)
-		r.Users = users.Len()
+		r.Users, r.Problems = users.Len(), append(r.Problems, users.Warnings()...)
 		return
 	}
 	for _, l := range cfg.Listeners {

@@ -60,11 +60,11 @@ func (p *passwdCommand) run(cmd *cobra.Command, user string) error {
 	if err != nil {
 		return err
 	}
-	if _, err := passwd.Load(path); err != nil {
-		printError(cmd.ErrOrStderr(), err)
-		return errors.New("the change is saved, but takes effect only once those lines are mended")
+	users, err := passwd.Load(path)
+	if warnings := users.Warnings(); len(warnings) > 0 {
+		printError(cmd.ErrOrStderr(), warnings)
 	}
-	return nil
+	return err
 }
 
 func (p *passwdCommand) path(cmd *cobra.Command) (string, error) {

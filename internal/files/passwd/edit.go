@@ -9,8 +9,6 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
-
-	"github.com/mqttguard/mqttguard/internal/files/textfile"
 )
 
 // MaxPasswordBytes is the longest password that a CONNECT packet can carry.
@@ -74,7 +72,7 @@ func edit(path string, createFlag int, change func(lines []string) ([]string, er
 	if err != nil {
 		return err
 	}
-	text, err := textfile.Decode(path, raw)
+	text, err := decodeFile(path, raw)
 	if err != nil {
 		return err
 	}

@@ -50,7 +50,7 @@ func TestStampChangesWithThePassword(t *testing.T) {
 
 func TestSetRefusesWhatTheFileCannotHold(t *testing.T) {
 	path := writeFile(t, "")
-	for _, user := range []string{"", "a:b", "a\nroot", "#a", " a", "a\x00", "\xff", "$7$a", strings.Repeat("a", 65536)} {
+	for _, user := range []string{"", "a:", ":a", "a:$7$b", "a\nroot", "#a", " a", "a\x00", "\xff", "$7$a", strings.Repeat("a", 65536)} {
 		if Set(path, user, "secret") == nil {
 			t.Errorf("the name %.20q was taken", user)
 		}

@@ -60,21 +60,36 @@ func newHash(password string) (string, error) {
 	return fmt.Sprintf("$7$%d$%s$%s", newRounds, encode(salt), encode(sum)), nil
 }
 
+// hashKinds has the parser for the fields that follow each prefix.
+var hashKinds = map[string]func(fields []string) (hash, error){
+	"$6$":            parseSHA512,
+	"$7$":            parsePBKDF2,
+	"PBKDF2$sha512$": parsePBKDF2, // Home Assistant's add-on, and mosquitto-go-auth
+	"$argon2id$":     parseArgon2,
+}
+
+// looksLikeHash is true of damaged hashes too.
+func looksLikeHash(text string) bool {
+	text = strings.TrimSpace(text)
+	for prefix := range hashKinds {
+		if strings.HasPrefix(text, prefix) {
+			return true
+		}
+	}
+	return false
+}
+
 // parseHash's errors quote nothing of text, which may be a password in the clear.
 func parseHash(text string) (hash, error) {
 	if text == "" {
 		return hash{}, errors.New("the password is missing")
 	}
-	if rest, ok := strings.CutPrefix(text, "$6$"); ok {
-		return parseSHA512(strings.Split(rest, "$"))
+	for prefix, parseFields := range hashKinds {
+		if rest, ok := strings.CutPrefix(text, prefix); ok {
+			return parseFields(strings.Split(rest, "$"))
+		}
 	}
-	if rest, ok := strings.CutPrefix(text, "$7$"); ok {
-		return parsePBKDF2(strings.Split(rest, "$"))
-	}
-	if rest, ok := strings.CutPrefix(text, "$argon2id$"); ok {
-		return parseArgon2(strings.Split(rest, "$"))
-	}
-	return hash{}, errors.New("the password is not hashed as $6$, $7$ or $argon2id$")
+	return hash{}, errors.New("the password is not hashed as $6$, $7$, $argon2id$ or PBKDF2$sha512$")
 }
 
 // parseSHA512 reads Mosquitto 1's single SHA-512, which is not crypt(3)'s $6$.
@@ -93,7 +108,7 @@ func parseSHA512(fields []string) (hash, error) {
 
 func parsePBKDF2(fields []string) (hash, error) {
 	if len(fields) != 3 {
-		return hash{}, errors.New("the hash is not of the form $7$ROUNDS$SALT$HASH")
+		return hash{}, errors.New("the hash is not of the form KIND$ROUNDS$SALT$HASH")
 	}
 	rounds, err := strconv.Atoi(fields[0])
 	if err != nil || rounds < 1 || rounds > maxRounds {

@@ -1,22 +1,20 @@
 // Package passwd reads and edits password files in Mosquitto's format.
 //
-// A line is NAME:HASH, a comment that starts with #, or empty. One malformed
-// line makes the whole file an error. No error shows a hash or a password.
+// A line is NAME:HASH, a comment that starts with #, or empty. As in Mosquitto, a
+// malformed line is passed over. No error or warning shows a hash or a password.
 package passwd
 
 import (
-	"crypto/sha256"
-	"encoding/hex"
 	"errors"
 	"fmt"
 	"hash/maphash"
 	"os"
+	"slices"
 	"strings"
 	"unicode"
 	"unicode/utf8"
 
 	"github.com/mqttguard/mqttguard/internal/files/diag"
-	"github.com/mqttguard/mqttguard/internal/files/textfile"
 )
 
 // maxNameBytes is the longest name that a CONNECT packet can carry.
@@ -26,6 +24,7 @@ const maxNameBytes = 65535
 type File struct {
 	users    map[string]int // index into accounts
 	accounts []account
+	warnings diag.List
 }
 
 type account struct {
@@ -34,69 +33,25 @@ type account struct {
 	line  int
 }
 
-// Load reads the file at path. Malformed lines are reported as a diag.List.
+// Load reads the file at path. A line that gives no login is one of the file's Warnings.
 func Load(path string) (*File, error) {
 	raw, err := os.ReadFile(path)
 	if err != nil {
 		return nil, fmt.Errorf("cannot read the password file: %w", err)
 	}
-	text, err := textfile.Decode(path, raw)
+	text, err := decodeFile(path, raw)
 	if err != nil {
 		return nil, err
 	}
-	return parse(path, text)
+	return parse(path, text), nil
 }
 
-func parse(path, text string) (*File, error) {
-	file := &File{users: map[string]int{}}
-	var problems diag.List
-	for i, line := range strings.Split(text, "\n") {
-		if isComment(line) {
-			continue
-		}
-		if problem := file.add(line, diag.Pos{File: path, Line: i + 1, Column: 1}); problem != nil {
-			problems = append(problems, *problem)
-		}
+// Warnings names the lines that do not count. f may be nil.
+func (f *File) Warnings() diag.List {
+	if f == nil {
+		return nil
 	}
-	if len(problems) > 0 {
-		return nil, problems
-	}
-	return file, nil
-}
-
-func (f *File) add(line string, pos diag.Pos) *diag.Problem {
-	name, hashText, ok := splitLine(line)
-	if !ok || strings.Count(name, "$") > 1 { // such a name would be a misplaced hash
-		return &diag.Problem{Pos: pos, Message: "expected NAME:HASH; remove this line, or start it with #"}
-	}
-	beforeHash := line[:strings.Index(line, ":")+1]
-	source := beforeHash + "***"
-	if err := CheckName(name); err != nil {
-		return &diag.Problem{Pos: pos, Message: err.Error(), Source: source}
-	}
-	if first, taken := f.users[name]; taken {
-		message := fmt.Sprintf("user %q is already on line %d; remove one of the two", name, f.accounts[first].line)
-		return &diag.Problem{Pos: pos, Message: message, Source: source}
-	}
-	parsed, err := parseHash(hashText)
-	if err != nil {
-		pos.Column += utf8.RuneCountInString(beforeHash)
-		return &diag.Problem{Pos: pos, Message: err.Error() + `; set it anew with "mqttguard passwd"`, Source: source}
-	}
-	stamp := sha256.Sum256([]byte(hashText))
-	f.users[name] = len(f.accounts)
-	f.accounts = append(f.accounts, account{parsed, hex.EncodeToString(stamp[:16]), pos.Line})
-	return nil
-}
-
-func isComment(line string) bool {
-	line = strings.TrimSpace(line)
-	return line == "" || line[0] == '#'
-}
-
-func splitLine(line string) (name, hashText string, ok bool) {
-	name, hashText, ok = strings.Cut(line, ":")
-	return strings.TrimSpace(name), strings.TrimSpace(hashText), ok
+	return f.warnings
 }
 
 // CheckName says why a password file cannot hold name, or returns nil.
@@ -108,10 +63,10 @@ func CheckName(name string) error {
 		return fmt.Errorf("the user name is longer than %d bytes", maxNameBytes)
 	case !utf8.ValidString(name) || strings.ContainsFunc(name, unicode.IsControl):
 		return errors.New("a user name must be UTF-8 text without control characters")
-	case strings.Contains(name, ":") || strings.Count(name, "$") > 1:
-		return errors.New(`a user name cannot hold ":", or more than one "$"`)
-	case name != strings.TrimSpace(name) || name[0] == '#':
-		return errors.New(`a user name cannot start with "#", nor start or end with a space`)
+	case slices.ContainsFunc(strings.Split(name, ":"), looksLikeHash):
+		return errors.New("a user name cannot look like a password's hash")
+	case name != trimName(name) || name[0] == '#':
+		return errors.New(`a user name cannot start with "#", nor start or end with a space or ":"`)
 	}
 	return nil
 }

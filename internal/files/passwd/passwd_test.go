@@ -1,15 +1,12 @@
 package passwd
 
 import (
-	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
 	"strings"
 	"testing"
 	"unicode/utf16"
-
-	"github.com/mqttguard/mqttguard/internal/files/diag"
 )
 
 // argon2Vector is the Argon2 reference implementation's hash of "password".
@@ -81,7 +78,7 @@ func TestFilesAsPeopleSaveThem(t *testing.T) {
 	}
 }
 
-func TestMalformedLinesAreErrorsThatShowNoSecret(t *testing.T) {
+func TestMalformedLinesAreWarningsThatShowNoSecret(t *testing.T) {
 	const salt = "SECRETSECRETSECR"
 	sum := strings.Repeat("SECRET", 14) + "AA=="
 	argon2 := func(costs string) string { return "bob:$argon2id$v=19$" + costs + "$" + salt + "$" + sum[:44] }
@@ -91,9 +88,11 @@ func TestMalformedLinesAreErrorsThatShowNoSecret(t *testing.T) {
 		want   string
 	}{
 		{"SECRET", 1, "expected NAME:HASH"},
-		{"$7$101$" + salt + "$" + sum + ":bob", 1, "expected NAME:HASH"},
+		{"$7$101$" + salt + "$" + sum + ":bob", 1, "look like"},
 		{":SECRET", 1, "name is empty"},
-		{"alice:SECRET", 1, "already on line 1"},
+		{"alice:SECRET", 7, "not hashed"},
+		{"bob:SECRET:SECRET", 5, "not hashed"},
+		{"aa:bb:$7$1$SECRET", 7, "not of the form"},
 		{"bob:", 5, "missing"},
 		{"böb:SECRET", 5, "not hashed"},
 		{"bob:$2y$10$SECRET", 5, "not hashed"},
@@ -107,11 +106,12 @@ func TestMalformedLinesAreErrorsThatShowNoSecret(t *testing.T) {
 		{argon2("m=256,t=0,p=1"), 5, "at most"},
 		{argon2("m=4096,t=1,p=256"), 5, "at most"},
 		{argon2("m=256,t=1,p=1,SECRET"), 5, "not of the form"},
-		{"bob:SECRET\xe9", 11, "UTF-8"},
+		{"b\xe9b:" + argon2Vector, 1, "UTF-8"},
 	} {
-		file, err := Load(writeFile(t, "alice:"+argon2Vector+"\n"+c.line+"\n"))
-		problems, _ := errors.AsType[diag.List](err)
-		if file != nil || len(problems) != 1 {
+		file := load(t, writeFile(t, "alice:"+argon2Vector+"\n"+c.line+"\n"))
+		problems := file.Warnings()
+		err := error(problems)
+		if file.Len() != 1 || file.Stamp("alice") == "" || len(problems) != 1 {
 			t.Errorf("%s: got %v, want one problem", c.line, err)
 			continue
 		}
@@ -125,19 +125,43 @@ func TestMalformedLinesAreErrorsThatShowNoSecret(t *testing.T) {
 }
 
 func TestAllProblemsAtOnce(t *testing.T) {
-	_, err := Load(writeFile(t, "a:x\nb\nc:\n"))
-	if problems, _ := errors.AsType[diag.List](err); len(problems) != 3 {
-		t.Errorf("got %v, want three problems", err)
+	if problems := load(t, writeFile(t, "a:x\nb\nc:\n")).Warnings(); len(problems) != 3 {
+		t.Errorf("got %v, want three problems", problems)
+	}
+}
+
+func TestAFileThatIsNotTextIsAnError(t *testing.T) {
+	if _, err := Load(writeFile(t, "alice:\x00\x00\x00")); err == nil {
+		t.Error("it loads")
+	}
+}
+
+func TestNamesWithColons(t *testing.T) {
+	const device = "a4:cf:12:00:00:01"
+	path := writeFile(t, "# f\xfcr Ger\xe4te\n")
+	must(t, Set(path, device, "one"))
+	must(t, Set(path, "a4", "two"))
+	if file := load(t, path); !file.Verify(device, []byte("one")) || file.Verify("a4", []byte("one")) || len(file.Warnings()) > 0 {
+		t.Error("the names are not kept apart")
+	}
+	must(t, Delete(path, device))
+	if got := content(t, path); got != "# f\xfcr Ger\xe4te\na4:NEW\n" {
+		t.Errorf("the file holds %q", got)
+	}
+}
+
+func TestTheHashesOfHomeAssistant(t *testing.T) {
+	// Made with Python's hashlib.pbkdf2_hmac.
+	file := load(t, writeFile(t, "addons:PBKDF2$sha512$1000$8PHy8/T19vf4+fr7/P3+/w==$7JpjqKnxCfKupr7RXyhBzOyaiDby3r66zVaV0PpzTHeAv/Rhegfu5r6FVr4bD7pDGkeRerZdnt6Zcqjq6quNSw=="))
+	if !file.Verify("addons", []byte("password")) || file.Verify("addons", []byte("passwore")) {
+		t.Error("the user is not told from an impostor")
 	}
 }
 
 func FuzzParse(f *testing.F) {
 	f.Add("alice:" + argon2Vector + "\n# comment\nbob:$7$1$AAAAAAAAAAAAAAAA$\n")
 	f.Fuzz(func(t *testing.T, text string) {
-		file, err := parse("passwd", text)
-		if err != nil {
-			return
-		}
+		file := parse("passwd", text)
 		for name, i := range file.users {
 			if CheckName(name) != nil || len(file.accounts[i].hash.sum) < minArgon2Bytes {
 				t.Errorf("%q became an account", name)
@@ -149,8 +173,7 @@ func FuzzParse(f *testing.F) {
 func BenchmarkVerify(b *testing.B) {
 	hashText, err := newHash("secret")
 	must(b, err)
-	file, err := parse("passwd", "alice:"+hashText)
-	must(b, err)
+	file := parse("passwd", "alice:"+hashText)
 	for _, user := range []string{"alice", "unknown"} {
 		b.Run(fmt.Sprint("user=", user), func(b *testing.B) {
 			for b.Loop() {
