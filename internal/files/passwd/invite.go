@@ -9,8 +9,6 @@ import (
 	"slices"
 	"strings"
 	"time"
-
-	"github.com/mqttguard/mqttguard/internal/files/textfile"
 )
 
 // An invitation is a comment line, so Mosquitto still reads the file, and one
@@ -65,7 +63,7 @@ func Invited(path, code string) (user string, err error) {
 	if err != nil {
 		return "", err
 	}
-	text, err := textfile.Decode(path, raw)
+	text, err := decodeFile(path, raw)
 	if err != nil {
 		return "", err
 	}
