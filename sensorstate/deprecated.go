@@ -5,7 +5,7 @@ import (
 	"time"
 )
 
-// Value is the latest accepted write on a topic.
+// Value is the latest accepted write on a topic, as [Store.Latest] returns it.
 type Value struct {
 	Payload []byte
 	Time    time.Time
@@ -18,7 +18,7 @@ type Value struct {
 // Deprecated: it also returns a value that has expired, or whose writer has lost
 // the right to write it. Conditions read values through [Store.Sensor].
 func (s *Store) Latest(topic string) (Value, bool) {
-	m, ok := s.LatestStored(topic)
+	m, ok := s.Stored().Latest(topic)
 	if !ok {
 		return Value{}, false
 	}
@@ -29,7 +29,7 @@ func (s *Store) Latest(topic string) (Value, bool) {
 //
 // Deprecated: it lists the values of [Store.Latest].
 func (s *Store) Topics(owner string) []string {
-	topics := s.StoredTopics(func(name string) bool { return name == owner && name != "" })
+	topics := s.Stored().Topics(func(name string) bool { return name == owner && name != "" })
 	slices.Sort(topics)
 	return topics
 }

@@ -2,19 +2,16 @@
 // each topic, windows over recent values, the state of situations, and the
 // values of providers.
 //
-// A [Store] is an [eval.Context]. Tell it the policy set with [Store.Use] and
-// each accepted write with [Store.Update]. Everything is answered from memory;
-// a database, if there is one, is written in the background and read only by
-// [Open].
+// A program that embeds the broker needs only [Provider], to supply context of its own.
+//
+// A program that decides by itself calls [Open] for a [Store], which is an
+// [eval.Context]. It gives the store each policy set with [Store.Use] and each
+// accepted write with [Store.Update]. Everything is answered from memory; a
+// database, if there is one, is written in the background and read only by Open.
 //
 // What the store does not know is unknown, never a guess. A value that does not
 // fit within the limits is forgotten rather than left stale, and so is one whose
-// topic gets another owner.
-//
-// A program that embeds the broker needs only [Provider]. One that decides by
-// itself also has [Open], [Store.Use], [Store.Update] and [Store.Close], and
-// hands the Store to package eval. Options.History and the other methods are
-// exported for the broker's own packages, and may change.
+// topic is taken from its owner.
 package sensorstate
 
 // Locks are taken in this order: Store.reload; an instance, then the instances

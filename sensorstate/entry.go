@@ -34,7 +34,7 @@ type entry struct {
 	size    int64        // its share of Store.used; zero if it does not count
 	provenance
 
-	set          *eval.Set // that format, read, history and windows come from
+	set          *eval.Set // the source of format, read, history and windows
 	windows      []*series
 	watchers     []*instance  // that have read it; only appended to or replaced
 	firstWatcher [1]*instance // room for the usual case, without another cache miss
@@ -43,15 +43,15 @@ type entry struct {
 
 	older, newer *entry // in the shard's evictable queue
 
-	share   uint16 // where in Store.shares it is booked
-	format  payload.Format
-	qos     byte
-	retain  bool
-	present bool // there is a value
-	read    bool // a condition may read it
-	history bool
-	fresh   bool // written since eviction last passed it over
-	queued  bool
+	usageSlot uint16 // where in Store.ownerUsage it counts
+	format    payload.Format
+	qos       byte
+	retain    bool
+	present   bool // there is a value
+	read      bool // a condition may read it
+	history   bool
+	fresh     bool // written since eviction last passed it over
+	queued    bool
 
 	stored             bool // the database has a record of it
 	noted, notedUrgent bool // what the shard's notes say, to spare a write the look-up

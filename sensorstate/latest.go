@@ -1,32 +1,24 @@
 package sensorstate
 
 import (
-	"bytes"
 	"time"
 
 	"github.com/mqttguard/mqttguard/eval"
-	"github.com/mqttguard/mqttguard/internal/mqtt"
 	"github.com/mqttguard/mqttguard/internal/storage/history"
-	"github.com/mqttguard/mqttguard/internal/storage/stored"
 )
 
 // Update takes in an accepted write and copies what it keeps. When it returns,
 // all situations that depend on the write have their new state. An empty
 // retained message makes the store forget the topic's value and windows.
-func (s *Store) Update(m *eval.Message) { s.UpdateStored(m, "", time.Time{}) }
+func (s *Store) Update(m *eval.Message) { s.update(m, provenance{}) }
 
-// UpdateStored is the broker's Update. It keeps who wrote the value and when it expires.
-func (s *Store) UpdateStored(m *eval.Message, writer stored.Writer, expires time.Time) {
+func (s *Store) update(m *eval.Message, from provenance) {
 	t := m.Topic
 	if s.archive != nil && t.History() {
 		s.archive.Record(history.Point{
 			Topic: t.Name(), Owner: t.Owner(), Entity: t.Entity(),
 			Payload: m.Payload, Format: t.Format(), Time: m.Time,
 		})
-	}
-	from := provenance{writer: writer}
-	if !expires.IsZero() {
-		from.expires = expires.UnixNano()
 	}
 	s.put(m, from, true)
 }
@@ -76,7 +68,7 @@ func (s *Store) write(e *entry, m *eval.Message, from provenance) (feeds []eval.
 		return nil
 	}
 	if !s.admit(e, len(m.Payload)) {
-		s.litter.Store(true)
+		s.needsSweep.Store(true)
 		s.forget(e)
 		return nil
 	}
@@ -95,7 +87,7 @@ func (s *Store) write(e *entry, m *eval.Message, from provenance) (feeds []eval.
 // archive cannot bring the value back.
 func (s *Store) clear(e *entry, at time.Time) {
 	if e.read {
-		s.litter.Store(true)
+		s.needsSweep.Store(true)
 	}
 	e.windows, e.instances = nil, 0
 	if !e.history || !s.admit(e, 0) {
@@ -122,33 +114,6 @@ func (s *Store) empty(e *entry) {
 	if written {
 		s.markUnsaved(e)
 	}
-}
-
-// LatestStored returns a copy of a topic's value, for the broker to judge.
-func (s *Store) LatestStored(topic string) (stored.Message, bool) {
-	sh := s.shardOf(topic)
-	sh.Lock()
-	defer sh.Unlock()
-	e := sh.entries[topic]
-	if e == nil || !e.present || isSourceKey(topic) {
-		return stored.Message{}, false
-	}
-	m := &mqtt.Message{Topic: topic, Payload: bytes.Clone(e.payload), QoS: e.qos, Retain: e.retain, Time: time.Unix(0, e.time)}
-	if e.expires != 0 {
-		m.Expires = time.Unix(0, e.expires)
-	}
-	return stored.Message{Message: m, Origin: stored.Origin{Owner: e.owner, Writer: e.writer}}, true
-}
-
-// StoredTopics lists for the broker, in no order, the topics that have a value and
-// whose owner fits. ownerFits must not call the store.
-func (s *Store) StoredTopics(ownerFits func(owner string) bool) (topics []string) {
-	s.eachEntry(func(e *entry) {
-		if e.present && ownerFits(e.owner) && !isSourceKey(e.topic) {
-			topics = append(topics, e.topic)
-		}
-	})
-	return topics
 }
 
 // Sensor implements [eval.Context].

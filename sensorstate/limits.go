@@ -67,7 +67,7 @@ func (s *Store) account(e *entry) {
 		e.shard.evictable.remove(e)
 	}
 	s.pinned.resize(pinned, e.pinnedSize())
-	s.shares.move(e, pinned)
+	s.ownerUsage.move(e, pinned)
 }
 
 // admit reports whether e may take a payload of n bytes: whether that would fit
@@ -90,11 +90,11 @@ func (s *Store) admit(e *entry, n int) bool {
 	return false
 }
 
-// shedIfGrown forgets a value that new policies have made larger, once it would
-// take from the reserve or, for a modest owner, the store is at twice its limit.
-// Owners write policies too, and could else take any amount of memory by putting
-// many windows on many topics.
-func (s *Store) shedIfGrown(e *entry, before int64) {
+// forgetIfTooLarge forgets a value that a reload has made larger, if there is no
+// room for it. Otherwise an owner could take any amount of memory with policies
+// that put many windows on many topics. A modest owner has room until the store is
+// at twice its limit; any other, until only the reserve is left.
+func (s *Store) forgetIfTooLarge(e *entry, before int64) {
 	if e.pinnedSize() <= before {
 		return
 	}
@@ -102,7 +102,7 @@ func (s *Store) shedIfGrown(e *entry, before int64) {
 	inReserve := topics > withoutReserve(s.maxTopics) || bytes > withoutReserve(s.maxBytes)
 	if bytes/2 > s.maxBytes || inReserve && !s.isModest(e.owner, 0) {
 		s.warnFull(e)
-		s.litter.Store(true)
+		s.needsSweep.Store(true)
 		s.forget(e)
 	}
 }

@@ -85,5 +85,5 @@ func (s *Store) resume(p *plan) {
 		}
 	}
 	s.restored = nil
-	s.litter.Store(true)
+	s.needsSweep.Store(true)
 }

@@ -7,20 +7,20 @@ import (
 	"github.com/mqttguard/mqttguard/eval"
 )
 
-// disowned collects the instances that were fed by topics which a reload has
-// given to someone else. Their state tells of the previous owner.
-type disowned struct {
+// handedOver collects the instances whose topics a reload has given to another
+// owner. They must be reset, as their state tells about the previous one.
+type handedOver struct {
 	mu    sync.Mutex
 	feeds []eval.Instance
 }
 
-func (d *disowned) add(feeds []eval.Instance) {
+func (d *handedOver) add(feeds []eval.Instance) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	d.feeds = append(d.feeds, feeds...)
 }
 
-func (d *disowned) take() []eval.Instance {
+func (d *handedOver) take() []eval.Instance {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	feeds := d.feeds
@@ -41,9 +41,9 @@ func withDependants(feeds []eval.Instance) map[eval.Instance]bool {
 	return all
 }
 
-// resetDisowned ends the for and hold of instances that have changed hands.
-func (s *Store) resetDisowned(p *plan) {
-	feeds := withDependants(s.disowned.take())
+// resetHandedOver ends the for and hold of instances that have changed hands.
+func (s *Store) resetHandedOver(p *plan) {
+	feeds := withDependants(s.handedOver.take())
 	partial := map[*eval.Situation][]eval.Instance{}
 	for feed := range feeds {
 		if feed.Partial() {

@@ -68,11 +68,11 @@ func (s *Store) Use(set *eval.Set) {
 		if e.set != set && e.time != 0 && !isSourceKey(e.topic) {
 			size := e.size
 			s.bind(e, set)
-			s.shedIfGrown(e, size)
+			s.forgetIfTooLarge(e, size)
 		}
 	})
 	s.resume(p)
-	s.resetDisowned(p)
+	s.resetHandedOver(p)
 
 	// An unchanged situation can still come out differently, as max_age belongs
 	// to the entity.
@@ -89,7 +89,7 @@ func (s *Store) bind(e *entry, set *eval.Set) []eval.Instance {
 	t := set.Topic(e.topic) // its owner and keys share the memory of the name
 	uses := t.Uses()
 	if e.time != 0 && t.Owner() != e.owner && e.owner != "" {
-		s.disowned.add(uses.Situations)
+		s.handedOver.add(uses.Situations)
 		s.empty(e)
 	}
 	if e.time != 0 && t.Owner() != e.owner { // its first owner

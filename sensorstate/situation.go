@@ -107,7 +107,7 @@ func (s *Store) ask(t *tracker, key []byte) *instance {
 	in := t.lock(string(key))
 	defer in.Unlock()
 	s.setAsked(in, in.named == 0)
-	s.litter.Store(true)
+	s.needsSweep.Store(true)
 	return in
 }
 

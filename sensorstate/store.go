@@ -44,8 +44,8 @@ type Store struct {
 	sources map[string]*source
 
 	maxTopics, maxBytes int64
-	used, pinned        usage  // all entries; those that cannot be evicted
-	shares              shares // of pinned
+	used, pinned        usage      // all entries; those that cannot be evicted
+	ownerUsage          ownerUsage // of pinned
 	seed                maphash.Seed
 	shards              [shardCount]shard
 	nextVictim          atomic.Uint32 // the shard to evict from
@@ -54,14 +54,14 @@ type Store struct {
 	plan     atomic.Pointer[plan]
 	restored *restored // from Open until the first Use
 
-	disowned disowned
+	handedOver handedOver
 
-	passes  atomic.Uint64
-	asked   atomic.Int64 // instances that exist only because a decision asked
-	litter  atomic.Bool  // some instances may have nothing to follow
-	timers  timers
-	unsaved unsavedInstances
-	warm    chan struct{} // a new plan may have windows to fill
+	passes     atomic.Uint64
+	asked      atomic.Int64 // instances that exist only because a decision asked
+	needsSweep atomic.Bool  // some instances may be unused
+	timers     timers
+	unsaved    unsavedInstances
+	warm       chan struct{} // a new plan may have windows to fill
 
 	background sync.WaitGroup
 	close      func() error

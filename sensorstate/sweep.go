@@ -12,7 +12,7 @@ const (
 	retirement = 10 * time.Second
 )
 
-// runSweeps frees the instances that have nothing to follow, so that topics and
+// runSweeps frees the instances that are no longer used, so that topics and
 // situations which come and go leave nothing behind.
 func (s *Store) runSweeps(ctx context.Context) {
 	for sleep(ctx, sweepInterval) {
@@ -21,7 +21,7 @@ func (s *Store) runSweeps(ctx context.Context) {
 			s.plan.Store(newPlan(p.set, p.current, nil))
 			s.drop(p.retired)
 		}
-		if s.litter.Swap(false) {
+		if s.needsSweep.Swap(false) {
 			s.sweep(s.plan.Load())
 		}
 		s.reload.Unlock()
@@ -42,7 +42,7 @@ func (s *Store) sweep(p *plan) {
 			switch {
 			case in.named >= number || len(in.dependants) > 0:
 			case !in.phase.idle() || in.log.untold > 0:
-				s.litter.Store(true) // for a later sweep
+				s.needsSweep.Store(true) // for a later sweep
 			case in.asked && s.asked.Load() < maxAsked/2 && in.informed: // something may yet start it
 			default:
 				s.remove(in)
@@ -65,7 +65,7 @@ func (s *Store) drop(trackers []*tracker) {
 			in.Unlock()
 		}
 	}
-	s.litter.Store(true)
+	s.needsSweep.Store(true)
 	s.dropDeadWatchers()
 }
 

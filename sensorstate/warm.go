@@ -59,15 +59,15 @@ func (s *Store) loadValues(ctx context.Context, loaded *int) error {
 	})
 }
 
-// gap is the part of a window from before its first reading.
-type gap struct {
+// missingSpan is the part of a window from before its first reading.
+type missingSpan struct {
 	entry  *entry
 	series *series
 	span   history.Span
 }
 
 func (s *Store) loadWindows(ctx context.Context, loaded *int) error {
-	for _, g := range s.gaps() {
+	for _, g := range s.missingSpans() {
 		buckets, err := s.archive.Buckets(ctx, g.span)
 		if err != nil {
 			return err
@@ -88,17 +88,17 @@ func (s *Store) loadWindows(ctx context.Context, loaded *int) error {
 	return nil
 }
 
-func (s *Store) gaps() (gaps []gap) {
+func (s *Store) missingSpans() (missingSpans []missingSpan) {
 	now := time.Now()
 	s.eachEntry(func(e *entry) {
 		for _, w := range e.windows {
 			if from := now.Add(-w.Length()); e.history && !w.retired && w.since > max(from.UnixNano(), 0) {
-				gaps = append(gaps, gap{e, w, history.Span{
+				missingSpans = append(missingSpans, missingSpan{e, w, history.Span{
 					Topic: e.topic, Owner: e.owner, Path: w.path,
 					From: from, Before: time.Unix(0, w.since), Width: window.Width(w.Length()),
 				}})
 			}
 		}
 	})
-	return gaps
+	return missingSpans
 }

@@ -10,8 +10,8 @@ import (
 	"github.com/mqttguard/mqttguard/internal/mqtt"
 )
 
-// farewellTime is how long an ending connection has for its last packets.
-const farewellTime = time.Second
+// closingTime is how long an ending connection has for its last packets.
+const closingTime = time.Second
 
 var errTakenOver = mqtt.Errorf(mqtt.SessionTakenOver, "another connection took over the session")
 
@@ -27,31 +27,31 @@ func (h *Hub) Attach(socket net.Conn, client *guard.Client, hello *mqtt.Connect,
 	c.wire = wire{socket: socket, open: true, idle: make(chan struct{}, 1)}
 	c.lifetime, c.abandon = context.WithCancel(context.Background())
 	for {
-		rival, will, err := h.tryAttach(c, hello, connack)
+		previous, will, err := h.tryAttach(c, hello, connack)
 		will.publish()
 		if err != nil {
 			c.abandon()
 			return nil, err
 		}
-		if rival == nil {
+		if previous == nil {
 			return c, nil
 		}
-		// Waiting until the rival has handled its last packet keeps the order.
-		rival.Interrupt(errTakenOver) // [MQTT-3.1.4-3]
-		<-rival.detached
+		// Waiting until the previous connection has handled its last packet keeps the order.
+		previous.Interrupt(errTakenOver) // [MQTT-3.1.4-3]
+		<-previous.detached
 	}
 }
 
 // tryAttach attaches c, or returns the connection that is in its way. It also returns
 // the will of a session that had to make room.
-func (h *Hub) tryAttach(c *Conn, hello *mqtt.Connect, connack mqtt.Connack) (rival *Conn, will dueWill, err error) {
+func (h *Hub) tryAttach(c *Conn, hello *mqtt.Connect, connack mqtt.Connack) (previous *Conn, will dueWill, err error) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	key := sessionKey{c.client.Name, c.client.ClientID}
 	s := h.sessions[key]
 	if s != nil {
-		if rival, will = s.makeWay(hello.CleanStart); rival != nil {
-			return rival, will, nil
+		if previous, will = s.makeWay(hello.CleanStart); previous != nil {
+			return previous, will, nil
 		}
 	}
 	replaced := s != nil && h.sessions[key] == nil
@@ -77,23 +77,23 @@ func (h *Hub) tryAttach(c *Conn, hello *mqtt.Connect, connack mqtt.Connack) (riv
 	return nil, will, nil
 }
 
-// makeWay readies the session for a new connection, or returns the present one.
-func (s *session) makeWay(cleanStart bool) (rival *Conn, will dueWill) {
+// makeWay readies the session for a new connection. If it still has one, it returns that instead.
+func (s *session) makeWay(cleanStart bool) (previous *Conn, will dueWill) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	switch {
 	case s.conn != nil:
-		rival = s.conn
+		previous = s.conn
 	case cleanStart || time.Since(s.left) >= s.expiry: // [MQTT-3.1.2-4]
 		will = s.end()
 	case s.will != nil && time.Since(s.left) >= s.will.Delay:
 		will = s.takeWill()
 	}
-	return rival, will
+	return previous, will
 }
 
 func (s *session) join(c *Conn, hello *mqtt.Connect) {
-	s.stopClocks() // a delayed will is off [MQTT-3.1.3-9]
+	s.stopTimers() // a delayed will is off [MQTT-3.1.3-9]
 	c.session = s
 	s.conn, s.left, s.will, s.expiry = c, time.Time{}, hello.Will, s.hub.capExpiry(hello.SessionExpiry)
 	s.client.Store(c.client)
@@ -122,7 +122,7 @@ func (c *Conn) Disconnect(d *mqtt.Disconnect) error {
 	return nil
 }
 
-// Detach ends the connection's hold on its session, and sends what is owed to
+// Detach takes the connection off its session, and writes its last packets to
 // the socket. If cause is an *mqtt.Error, the client is told.
 func (c *Conn) Detach(cause error) {
 	defer c.drain()
@@ -154,6 +154,6 @@ func (c *Conn) leave(cause error) dueWill {
 	}
 	s.rewind()
 	s.save()
-	s.startClocks()
+	s.startTimers()
 	return will
 }

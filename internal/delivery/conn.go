@@ -13,7 +13,7 @@ import (
 // TopicAliases is how many topic aliases a client may define.
 const TopicAliases = 64
 
-// Conn is one connection's hold on its session. Interrupt, Interrupted and
+// Conn is a connection that is attached to a session. Interrupt, Interrupted and
 // Client are for any goroutine; the rest is for the one that reads the socket.
 type Conn struct {
 	publisher
@@ -40,7 +40,7 @@ type Conn struct {
 func (c *Conn) Interrupt(cause error) {
 	if c.cause.CompareAndSwap(nil, &cause) {
 		// A TLS or WebSocket read may have to write, and then waits behind a stalled writer.
-		time.AfterFunc(farewellTime, c.giveUpWriting)
+		time.AfterFunc(closingTime, c.giveUpWriting)
 	}
 	c.session.mu.Lock()
 	c.open = false

@@ -6,7 +6,7 @@
 // comes. All state lives in memory, and a journal mirrors the part that must
 // survive a crash. Acknowledgements wait for that journal.
 //
-// Locks are taken in this order: an entry, the hub, a session, and last any one of
+// Locks are taken in this order: a topic's entry, the hub, a session, and last any one of
 // the subscriptions, the retained messages and the journal.
 // Clause numbers are those of MQTT 5.
 package delivery
@@ -81,10 +81,10 @@ func Open(o Options) (*Hub, error) {
 	return h, nil
 }
 
-// Resume starts the clocks: stored sessions can expire, and their wills fire.
+// Resume starts the timers: stored sessions can expire, and their wills fire.
 func (h *Hub) Resume() {
 	for _, s := range h.clientSessions() {
-		s.resumeClocks()
+		s.resumeTimers()
 	}
 	h.every(tidyInterval, h.tidy)
 	h.every(reportInterval, h.reporter())
@@ -127,7 +127,7 @@ func (h *Hub) Close() error {
 	defer h.mu.Unlock()
 	for _, s := range h.sessions {
 		s.mu.Lock()
-		s.stopClocks()
+		s.stopTimers()
 		s.mu.Unlock()
 	}
 	return h.journal.Close()

@@ -59,7 +59,7 @@ func (h *Hub) Link(o LinkOptions) (*Link, error) {
 	h.mu.Lock()
 	if l.session = h.sessions[sessionKey{}]; l.session == nil {
 		l.session = h.newSession(sessionKey{}, h.lastNumber+1)
-		l.session.retainedOwed = map[string]int{}
+		l.session.retainedQueued = map[string]int{}
 	}
 	h.mu.Unlock()
 	l.publisher = publisher{hub: h, session: l.session, client: client}
@@ -165,7 +165,7 @@ func (l *Link) take() (out Outgoing, found, more bool) {
 		return out, false, false
 	}
 	it := s.waiting.pop()
-	if !s.stillOwes(it, &l.review, time.Now()) {
+	if !s.mayStillSend(it, &l.review, time.Now()) {
 		s.discard(it)
 		return out, false, true
 	}
@@ -206,7 +206,7 @@ func (l *Link) Backlog() int {
 func (l *Link) Owes(name string) bool {
 	l.session.mu.Lock()
 	defer l.session.mu.Unlock()
-	return l.session.retainedOwed[name] > 0
+	return l.session.retainedQueued[name] > 0
 }
 
 // Publish takes in a message from the upstream. The ticket says when it is safe

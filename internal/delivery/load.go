@@ -75,7 +75,7 @@ func (l *loader) startSession(number uint64, r *sessionRecord) error {
 	s.client.Store(client)
 	s.expiry, s.left, s.received = r.Expiry, fromUnixNano(r.Left), map[uint16]bool{}
 	if s.key == (sessionKey{}) {
-		s.retainedOwed = map[string]int{}
+		s.retainedQueued = map[string]int{}
 	}
 	if w := r.Will; w != nil {
 		if w.Message == nil {

@@ -22,7 +22,7 @@ type queueUsage struct {
 	sessions int // guarded by the hub's lock
 }
 
-// outbox holds what a session is owed, in order. The session's lock guards it.
+// outbox holds the messages for a session, in order. The session's lock guards it.
 type outbox struct {
 	waiting  ring[*item]
 	flights  ring[flight] // sent; finished ones stay until all before them are too
@@ -31,9 +31,9 @@ type outbox struct {
 	items    int
 	bytes    int64
 	purged   time.Time
-	// retainedOwed counts the items that set or clear each retained topic. Only
+	// retainedQueued counts the items that set or clear each retained topic. Only
 	// the upstream's session keeps it.
-	retainedOwed map[string]int
+	retainedQueued map[string]int
 }
 
 // item is a message that waits, or that may have to be sent again.
@@ -44,7 +44,7 @@ type item struct {
 	size     int64
 	stored   bool
 	released bool // the client has it; only the PUBREL is owed
-	guessed  bool // it is marked Dup only because a crash left us unsure
+	guessed  bool // it is marked Dup only because it may have been sent before a crash
 }
 
 // expired applies only before delivery has begun [MQTT-3.3.2-5].
@@ -52,7 +52,7 @@ func (it *item) expired(now time.Time) bool {
 	return !it.released && (!it.Dup || it.guessed) && it.Original.Expired(now)
 }
 
-// flight is a message that awaits its acknowledgement.
+// flight is a message in flight: it was sent, and awaits its acknowledgement.
 type flight struct {
 	seq            uint64
 	qos            byte
@@ -92,10 +92,10 @@ func (s *session) account(it *item, sign int) {
 	s.usage.bytes.Add(int64(sign) * it.size)
 	s.hub.counters.queued.Add(int64(sign))
 	s.hub.counters.queuedBytes.Add(int64(sign) * it.size)
-	if it.Retain && s.retainedOwed != nil {
+	if it.Retain && s.retainedQueued != nil {
 		name := it.Original.Topic
-		if s.retainedOwed[name] += sign; s.retainedOwed[name] == 0 {
-			delete(s.retainedOwed, name)
+		if s.retainedQueued[name] += sign; s.retainedQueued[name] == 0 {
+			delete(s.retainedQueued, name)
 		}
 	}
 }
@@ -138,7 +138,7 @@ func (o *outbox) flightAt(seq uint64) *flight {
 	return o.flights.at(i)
 }
 
-// finish finishes a flight.
+// finish takes an acknowledged message out of the outbox.
 func (s *session) finish(f *flight) {
 	if f.item != nil {
 		s.discard(f.item)

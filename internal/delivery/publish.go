@@ -7,12 +7,12 @@ import (
 	"github.com/mqttguard/mqttguard/internal/mqtt"
 )
 
-// promise is what the sender of a message is told about it.
+// promise says what the sender of a message expects of it.
 type promise uint8
 
 const (
 	unacknowledged promise = iota
-	refusable              // it waits for an answer, and can be told no
+	refusable              // the sender waits for an answer, and can be told no
 	retainOnly             // the message is not news; it only sets the retained one
 )
 

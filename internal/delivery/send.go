@@ -96,8 +96,8 @@ func (c *Conn) canSendWaiting() bool {
 	return c.canSend(next.QoS, next.seq)
 }
 
-// send puts a message on the wire and reports whether it fitted. It takes over it,
-// which may be nil.
+// send puts a message on the wire and reports whether it fitted. If the message has
+// an item in the outbox, send keeps that until the acknowledgement or discards it.
 func (c *Conn) send(m *mqtt.Message, e *mqtt.Envelope, seq uint64, it *item, now time.Time) bool {
 	s, buf := c.session, c.buffer()
 	e.ID = packetID(seq)
@@ -138,7 +138,7 @@ func (c *Conn) sendWaiting() {
 	s, now := c.session, time.Now()
 	for n := 0; n < turnLength && c.canSendWaiting(); n++ {
 		it := s.waiting.pop()
-		if !s.stillOwes(it, review, now) {
+		if !s.mayStillSend(it, review, now) {
 			c.withdraw(it)
 		} else if c.send(it.Allowed, &it.Envelope, it.seq, it, now) {
 			review.Record()
@@ -147,8 +147,8 @@ func (c *Conn) sendWaiting() {
 	reviews.Put(review)
 }
 
-// stillOwes decides a waiting message again.
-func (s *session) stillOwes(it *item, review *guard.Review, now time.Time) bool {
+// mayStillSend decides a waiting message again.
+func (s *session) mayStillSend(it *item, review *guard.Review, now time.Time) bool {
 	if it.released {
 		return false
 	}

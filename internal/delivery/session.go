@@ -45,7 +45,7 @@ type session struct {
 	expiry time.Duration
 	left   time.Time // when the last connection ended; zero while there is one
 	will   *mqtt.Will
-	clocks []*time.Timer
+	timers []*time.Timer
 	ended  bool
 }
 
@@ -71,7 +71,7 @@ func (h *Hub) newSession(key sessionKey, number uint64) *session {
 func (s *session) end() dueWill {
 	h := s.hub
 	s.ended = true
-	s.stopClocks()
+	s.stopTimers()
 	for filter := range s.subscriptions {
 		s.unsubscribe(filter)
 	}
@@ -94,11 +94,11 @@ func (s *session) end() dueWill {
 	return s.takeWill()
 }
 
-// startClocks sets the timers of a session that has no connection. It is locked.
-func (s *session) startClocks() {
+// startTimers sets the timers of a session that has no connection. It is locked.
+func (s *session) startTimers() {
 	left := s.left
 	at := func(d time.Duration, due func() dueWill) {
-		s.clocks = append(s.clocks, s.hub.after(time.Until(left.Add(d)), func() {
+		s.timers = append(s.timers, s.hub.after(time.Until(left.Add(d)), func() {
 			s.whileAwaySince(left, due).publish()
 		}))
 	}
@@ -125,21 +125,21 @@ func (s *session) whileAwaySince(left time.Time, f func() dueWill) dueWill {
 	return f()
 }
 
-// resumeClocks starts the timers of a session that was loaded from disk.
-func (s *session) resumeClocks() {
+// resumeTimers starts the timers of a session that was loaded from disk.
+func (s *session) resumeTimers() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.conn == nil && !s.ended {
-		s.stopClocks() // its client may have come and gone already
-		s.startClocks()
+		s.stopTimers() // its client may have come and gone already
+		s.startTimers()
 	}
 }
 
-func (s *session) stopClocks() {
-	for _, clock := range s.clocks {
-		clock.Stop()
+func (s *session) stopTimers() {
+	for _, timer := range s.timers {
+		timer.Stop()
 	}
-	s.clocks = nil
+	s.timers = nil
 }
 
 func (h *Hub) capExpiry(asked time.Duration) time.Duration {

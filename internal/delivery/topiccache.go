@@ -15,7 +15,7 @@ const (
 )
 
 // topicEntry is what is known about a topic apart from any message: its entity and who
-// subscribes. It never holds a decision that is used twice. A topic has one entry
+// subscribes. It caches no decision. A topic has one entry
 // at a time, so its lock puts the topic's messages in one order for everyone.
 type topicEntry struct {
 	mu      sync.Mutex

@@ -41,8 +41,8 @@ type wire struct {
 	open    bool         // messages may be added
 	broken  bool         // nothing more can be written
 	writing bool
-	flusher *publisher // the last one to promise that it will start the writer
-	feeder  *publisher // the last one to keep that promise
+	flusher *publisher // the last one that added a message, and has yet to start the writer
+	feeder  *publisher // the last one that started it
 
 	idle     chan struct{} // signalled when the writer has made progress
 	lifetime context.Context
@@ -88,12 +88,12 @@ func (c *Conn) reply(packet []byte, onceSaved bool) {
 func (c *Conn) Flush() error {
 	c.flush()
 	c.incoming = mqtt.Message{} // it points into a buffer that may be large
-	if !c.swamped() {
+	if !c.repliesPileUp() {
 		return nil
 	}
 	stalled := time.NewTimer(stallTime)
 	defer stalled.Stop()
-	for c.swamped() && c.Interrupted() == nil {
+	for c.repliesPileUp() && c.Interrupted() == nil {
 		select {
 		case <-c.idle:
 		case <-stalled.C:
@@ -103,8 +103,8 @@ func (c *Conn) Flush() error {
 	return nil
 }
 
-// swamped starts the writer, and reports whether replies pile up in front of it.
-func (c *Conn) swamped() bool {
+// repliesPileUp starts the writer, and reports whether replies pile up in front of it.
+func (c *Conn) repliesPileUp() bool {
 	c.session.mu.Lock()
 	defer c.session.mu.Unlock()
 	c.writeNow()
@@ -194,10 +194,10 @@ func (c *Conn) breakOff() {
 	c.open, c.broken, c.writing, c.pending, c.replies = false, true, false, nil, 0
 }
 
-// drain waits until the writer has ended, and gives it farewellTime to do so.
+// drain waits until the writer has ended, and gives it closingTime to do so.
 func (c *Conn) drain() {
 	defer c.abandon()
-	defer time.AfterFunc(farewellTime, c.giveUpWriting).Stop()
+	defer time.AfterFunc(closingTime, c.giveUpWriting).Stop()
 	for c.isWriting() {
 		<-c.idle
 	}

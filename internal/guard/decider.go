@@ -26,7 +26,7 @@ type Topic struct {
 // Forget lets go of the policies.
 func (t *Topic) Forget() { t.resolved = nil }
 
-// Decider tries requests on one message, all under the same policies and at the same
+// Decider decides requests for one message, all under the same policies and at the same
 // moment. It is for one goroutine, which reuses it from message to message.
 type Decider struct {
 	guard   *Guard
@@ -40,7 +40,7 @@ type Decider struct {
 	grant   Grant
 	reduced mqtt.Message
 	written mqtt.Message
-	// lastReduced is shared by all who are owed the same result.
+	// lastReduced is shared by all queues that get the same result.
 	lastReduced *mqtt.Message
 	// alsoThen makes denies count that held when the message was published.
 	alsoThen bool
@@ -56,7 +56,7 @@ type Grant struct {
 	common     bool // the next reader of this message with this decision gets it too
 }
 
-// Open starts the decider of a message whose payload is only borrowed.
+// Open starts on a message. Its payload is only borrowed, and is copied if it must be kept.
 func (d *Decider) Open(g *Guard, where *Topic, m *mqtt.Message, now time.Time) {
 	d.guard, d.set, d.origin = g, g.set.Load(), stored.Origin{}
 	if where.resolved == nil || where.resolved.Set() != d.set {
@@ -88,7 +88,7 @@ func (d *Decider) Close() {
 	}
 }
 
-// Message returns the message on decider.
+// Message returns the message that is being decided.
 func (d *Decider) Message() *mqtt.Message { return d.message }
 
 // Keep returns the message in memory of its own, copying it at most once.
@@ -121,7 +121,7 @@ func (d *Decider) Write(req *Request) *mqtt.Message {
 
 // UpdateContext makes an accepted write a reading.
 func (d *Decider) UpdateContext() {
-	d.guard.context.UpdateStored(&d.subject, d.origin.Writer, d.message.Expires)
+	d.guard.values.Update(&d.subject, d.origin.Writer, d.message.Expires)
 	d.set.Observe(&d.subject, d.guard.constraints)
 }
 

@@ -14,6 +14,7 @@ import (
 	"github.com/mqttguard/mqttguard/internal/mqtt"
 	"github.com/mqttguard/mqttguard/internal/ratelog"
 	"github.com/mqttguard/mqttguard/internal/storage/audit"
+	"github.com/mqttguard/mqttguard/internal/storage/stored"
 	"github.com/mqttguard/mqttguard/sensorstate"
 )
 
@@ -33,7 +34,8 @@ type Guard struct {
 	constraints    *constraint.State
 	activity       *audit.Record
 	log            *ratelog.Logger
-	retained       Retained // nil if there are none to ask
+	values         stored.Values // of context
+	retained       Retained      // nil if there are none to ask
 	allowAnonymous bool
 
 	set      atomic.Pointer[eval.Set]
@@ -47,7 +49,7 @@ type Guard struct {
 // New returns a Guard. It needs UsePolicies before the first message.
 func New(o Options) *Guard {
 	return &Guard{
-		context: o.Context, constraints: o.Constraints, activity: o.Activity, log: ratelog.New(o.Log),
+		context: o.Context, values: o.Context.Stored(), constraints: o.Constraints, activity: o.Activity, log: ratelog.New(o.Log),
 		allowAnonymous: o.AllowAnonymous, failures: failures{limit: o.MaxFailedLogins},
 	}
 }

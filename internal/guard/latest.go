@@ -27,7 +27,7 @@ func (g *Guard) UseRetained(r Retained) { g.retained = r }
 // The context store may lack a retained message: it makes room for other values,
 // forgets on a change of owner, and saves only now and then. So both are asked.
 func (g *Guard) Latest(topic string) (stored.Message, bool) {
-	latest, ok := g.context.LatestStored(topic)
+	latest, ok := g.values.Latest(topic)
 	if g.retained != nil {
 		if retained, found := g.retained.Get(topic); found && (!ok || !latest.Time.After(retained.Time)) {
 			latest, ok = retained, true
@@ -43,7 +43,7 @@ func (g *Guard) Latest(topic string) (stored.Message, bool) {
 // Backdate gives a retained message that is not news a time at which it does not
 // displace the topic's latest value.
 func (g *Guard) Backdate(m *mqtt.Message) {
-	if latest, ok := g.context.LatestStored(m.Topic); ok {
+	if latest, ok := g.values.Latest(m.Topic); ok {
 		if m.Time = latest.Time; !bytes.Equal(latest.Payload, m.Payload) {
 			m.Time = m.Time.Add(-time.Nanosecond)
 		}
@@ -115,7 +115,7 @@ func (r Readings) AllTopics() []string {
 // topicsWithValues sifts first by the owner at the time of publication, which is
 // quick enough to be done under the stores' locks, and then by name.
 func (g *Guard) topicsWithValues(ownerFits, topicFits func(string) bool) []string {
-	topics := g.context.StoredTopics(ownerFits)
+	topics := g.values.Topics(ownerFits)
 	if g.retained != nil {
 		g.retained.Each(func(m stored.Message) {
 			if ownerFits(m.Owner) {

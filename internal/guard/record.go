@@ -11,8 +11,8 @@ import (
 // repeatDenial is how often the same denial of one request is offered to the log.
 const repeatDenial = 10 * time.Second
 
-// Request is a client's standing wish to read, or to write, one topic. It remembers
-// where its last outcome was counted, and nothing that a decision depends on.
+// Request is a client that reads or writes one topic. Reusing it for the next message
+// saves looking up its counter in the activity record. It caches no decision.
 type Request struct {
 	Client  *Client
 	Purpose string // as stated

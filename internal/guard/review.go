@@ -30,7 +30,7 @@ func (q *Queued) Size() int64 {
 	return q.Original.Size() + q.Allowed.Size()
 }
 
-// Queue turns a grant into something that outlives the decider.
+// Queue copies a grant, so that it can wait in a queue.
 func (d *Decider) Queue(req *Request, grant *Grant) Queued {
 	return Queued{
 		Original: d.Keep(), Origin: d.origin, Allowed: d.keepGranted(grant),

@@ -4,10 +4,12 @@ package stored
 
 import (
 	"net/netip"
+	"time"
 	"unique"
 
 	"github.com/fxamacker/cbor/v2"
 
+	"github.com/mqttguard/mqttguard/eval"
 	"github.com/mqttguard/mqttguard/internal/mqtt"
 )
 
@@ -22,6 +24,17 @@ type Message struct {
 type Origin struct {
 	Owner  string // of the topic at that time; "" if it had none
 	Writer Writer
+}
+
+// Values holds the latest value of each topic. It applies no rule.
+type Values interface {
+	// Update takes in an accepted write, and copies what it keeps.
+	Update(m *eval.Message, writer Writer, expires time.Time)
+	// Latest returns a copy of a topic's value.
+	Latest(topic string) (Message, bool)
+	// Topics lists, in no order, the topics that have a value and whose owner fits.
+	// ownerFits runs under a lock.
+	Topics(ownerFits func(owner string) bool) []string
 }
 
 // Writer is an [Author] in the form that goes to disk. All messages of one client
