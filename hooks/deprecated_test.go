@@ -1,20 +1,14 @@
 package hooks_test
 
 import (
-	"log/slog"
 	"net/netip"
-	"path/filepath"
 	"testing"
 	"time"
 
-	"go.etcd.io/bbolt"
-
-	"github.com/mqttguard/mqttguard/constraint"
 	"github.com/mqttguard/mqttguard/eval"
 	"github.com/mqttguard/mqttguard/hooks"
+	"github.com/mqttguard/mqttguard/internal/guard/guardtest"
 	"github.com/mqttguard/mqttguard/internal/mqtt"
-	"github.com/mqttguard/mqttguard/internal/storage/audit"
-	"github.com/mqttguard/mqttguard/policy"
 	"github.com/mqttguard/mqttguard/sensorstate"
 )
 
@@ -32,41 +26,14 @@ policies:
     constraints: [{round: {step: 10}}]
 `
 
-func releasedSet(t *testing.T, text string) *eval.Set {
-	t.Helper()
-	model, err := policy.Parse(policy.File{Path: "p.yaml", Data: []byte(text)})
-	if err != nil {
-		t.Fatal(err)
-	}
-	set, err := eval.Compile(model, eval.Options{})
-	if err != nil {
-		t.Fatal(err)
-	}
-	return set
-}
-
 func releasedGuard(t *testing.T) (*hooks.Guard, *sensorstate.Store) {
 	t.Helper()
-	log := slog.New(slog.DiscardHandler)
-	db, err := bbolt.Open(filepath.Join(t.TempDir(), "activity.db"), 0o600, &bbolt.Options{NoSync: true})
-	if err != nil {
-		t.Fatal(err)
-	}
-	activity, err := audit.Open(db, audit.Options{Log: log})
-	if err != nil {
-		t.Fatal(err)
-	}
-	context, err := sensorstate.Open(nil, sensorstate.Options{})
-	if err != nil {
-		t.Fatal(err)
-	}
-	t.Cleanup(func() { _, _, _ = context.Close(), activity.Close(), db.Close() })
+	o := guardtest.Options(t)
 	g := hooks.New(hooks.Options{
-		Context: context, Constraints: constraint.NewState([]byte("secret")), Activity: activity, Log: log,
-		AllowAnonymous: true, MaxFailedLogins: 1,
+		Context: o.Context, Constraints: o.Constraints, Activity: o.Activity, Log: o.Log, AllowAnonymous: true, MaxFailedLogins: 1,
 	})
-	g.UsePolicies(releasedSet(t, releasedEntities+releasedGrant))
-	return g, context
+	g.UsePolicies(guardtest.Set(t, releasedEntities+releasedGrant))
+	return g, o.Context
 }
 
 func TestReleasedNamesCarryAMessage(t *testing.T) {
@@ -101,7 +68,7 @@ func TestReleasedNamesCarryAMessage(t *testing.T) {
 	if got := g.Fetch(bob.Client, "", m); string(got.Payload) != "40" {
 		t.Errorf("Fetch gave %q", got.Payload)
 	}
-	g.UsePolicies(releasedSet(t, releasedEntities))
+	g.UsePolicies(guardtest.Set(t, releasedEntities))
 	if g.Review(&review, bob, &owed, time.Now()) {
 		t.Error("the waiting message outlived its grant")
 	}

@@ -127,6 +127,12 @@ func TestTheStoredFormat(t *testing.T) {
 	if got := hex.EncodeToString(encodeEntry(e)); got != storedEntry {
 		t.Errorf("an entry is stored as %s", got)
 	}
+	e.provenance = provenance{writer: "w", expires: 2000}
+	want := strings.Replace(storedEntry, "d00f06", "d00f36", 1) + "0277" + "a01f"
+	again, err := decodeEntry(encodeEntry(e))
+	if got := hex.EncodeToString(encodeEntry(e)); got != want || err != nil || again.provenance != e.provenance {
+		t.Errorf("an entry with a writer and an expiry is stored as %s: %v", got, err)
+	}
 	in := savedInstance{id: "id", key: "k", owner: "alice", phase: phase{condition: off, ends: 1000}, since: 7}
 	if got := hex.EncodeToString(encodeInstance(in)); got != storedInstance {
 		t.Errorf("an instance is stored as %s", got)

@@ -88,6 +88,18 @@ func TestThrottlesAreSavedWhileTheyRun(t *testing.T) {
 	restart(2*time.Minute, 0)
 }
 
+// Data folders hold these bytes, so they must never change.
+func TestTheStoredFormatOfAThrottle(t *testing.T) {
+	in, records := input("1"), recordMap{}
+	in.Topic, in.Requester, in.Owner, in.Policy, in.Now = "a/b", "bob", "alice", "p", time.Unix(0, 1)
+	SaveThrottles(in.State, records, in.Now)
+	expect(t, compile(t, `throttle {"every":"1s"}`), in, "1")
+	SaveThrottles(in.State, records, in.Now)
+	if got := fmt.Sprintf("%x", records); got != "map[cd54932128b4552f126e50095089a25b:0000000000000001000000003b9aca012bd806c97f0e00af]" {
+		t.Errorf("it is stored as %s", got)
+	}
+}
+
 func TestThrottleLetsOneOfManyThrough(t *testing.T) {
 	c, first := compile(t, `throttle {"every":"1m"}`), input("1")
 	var passed atomic.Int32

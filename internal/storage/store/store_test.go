@@ -101,6 +101,45 @@ func TestAFolderThatCannotBeTrustedIsRefusedAndLeftAlone(t *testing.T) {
 	}
 }
 
+func TestMigrationFromFormat1(t *testing.T) {
+	for name, c := range map[string]struct {
+		files      map[string]string
+		wantFormat string
+	}{
+		"at rest":                    {nil, "2\n"},
+		"killed while it was saving": {map[string]string{".saving-1": "2"}, "2\n"},
+		"killed just after":          {map[string]string{"format": "2\n"}, "2\n"},
+		"damaged":                    {map[string]string{"context.db": strings.Repeat("?", 1<<16)}, "1\n"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			path := t.TempDir()
+			_, err := withJournal(path, func(j *Journal) { j.Put("key", []byte("value")) })
+			must(t, err)
+			must(t, WriteFile(filepath.Join(path, "format"), []byte("1\n"), 0o600))
+			for file, text := range c.files {
+				must(t, WriteFile(filepath.Join(path, file), []byte(text), 0o600))
+			}
+			loaded, err := withJournal(path, func(*Journal) {})
+			format, _ := os.ReadFile(filepath.Join(path, "format"))
+			if opens := c.wantFormat == "2\n"; string(format) != c.wantFormat || opens != (err == nil) || opens != (loaded["key"] == "value") {
+				t.Errorf("format %q, records %v, error %v", format, loaded, err)
+			}
+		})
+	}
+}
+
+func TestAFolderInUseIsNotMigrated(t *testing.T) {
+	path := t.TempDir()
+	dir, err := Open(path)
+	must(t, err)
+	defer dir.Close()
+	must(t, WriteFile(filepath.Join(path, "format"), []byte("1\n"), 0o600))
+	_, err = Open(path)
+	if format, _ := os.ReadFile(filepath.Join(path, "format")); err == nil || string(format) != "1\n" {
+		t.Errorf("format %q, error %v", format, err)
+	}
+}
+
 func TestTheFolderIsPrivateAndLocked(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "data")
 	dir, err := Open(path)
