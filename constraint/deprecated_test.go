@@ -45,7 +45,7 @@ func TestReleasedChain(t *testing.T) {
 		Write: false, Published: now, Now: now, State: constraint.NewState([]byte("secret")), Preview: false,
 	}
 	in.Doc = fresh(in.Doc)
-	in.Doc.Reset([]byte("21.50"), 0)
+	in.Doc.Reset([]byte("21.50"), in.Doc.Stated())
 	chain.Observe(in)
 	out, err := chain.Apply(in)
 	if err != nil || string(out.Payload) != "21.5 on h/alice for bob in 2026" ||

@@ -42,6 +42,7 @@ type entityYAML struct {
 	MaxAge      yamlfile.At[time.Duration] `yaml:"max_age"`
 	History     yamlfile.At[bool]          `yaml:"history"`
 	Format      textAt                     `yaml:"format"`
+	Pattern     textAt                     `yaml:"pattern"`
 }
 
 type situationYAML struct {

@@ -7,6 +7,7 @@ import (
 
 	"github.com/mqttguard/mqttguard/internal/files/diag"
 	"github.com/mqttguard/mqttguard/internal/files/yamlfile"
+	"github.com/mqttguard/mqttguard/internal/payload"
 	"github.com/mqttguard/mqttguard/internal/rules/language"
 )
 
@@ -45,8 +46,9 @@ func (f *fileLoader) entity(item Item, n *node) {
 		Attributes: f.attributes(RootEntity, y.Attributes),
 		MaxAge:     y.MaxAge.Value,
 		History:    y.History.Value,
-		Format:     f.choice("format", y.Format, "json", "cbor", "text", "binary"),
+		Format:     f.choice("format", y.Format, "json", "cbor", "text", "binary", "senml", "ha-discovery"),
 	}
+	f.textPattern(e, y.Pattern)
 	e.Things = each(y.Things, func(t textAt) Template { return f.template(t, e) })
 	f.entityOwner(e, y.Owner, n)
 	if y.MaxAge.Given() && e.MaxAge == 0 {
@@ -58,6 +60,19 @@ func (f *fileLoader) entity(item Item, n *node) {
 	if define(f.loader, "entity", f.scope.entities, e) {
 		f.model.Entities = append(f.model.Entities, e)
 	}
+}
+
+// textPattern reads "pattern", which implies that the payloads are text.
+func (f *fileLoader) textPattern(e *Entity, pattern textAt) {
+	if !pattern.Given() {
+		return
+	}
+	if _, err := payload.ParsePattern(pattern.Value); err != nil {
+		f.errorf(pattern.Pos, "%v", err)
+	} else if e.Format != "" && e.Format != "text" {
+		f.errorf(pattern.Pos, `"pattern" is for text, not for %s; remove it or "format"`, e.Format)
+	}
+	e.Format, e.Pattern = "text", pattern.Value
 }
 
 func (f *fileLoader) checkEntityPattern(p Pattern) bool {

@@ -117,11 +117,12 @@ type Entity struct {
 	Attributes map[string]Value
 	MaxAge     time.Duration // 0: readings do not go stale
 	History    bool
-	Format     string // "json", "cbor", "text", "binary", or "" to detect it
+	Format     string // "json", "cbor", "text", "binary", "senml", "ha-discovery", or "" to detect it
+	Pattern    string // names the parts of a text payload, as "{lat},{lon}" does; or ""
 
 	// Enclosing is set for an entity in an owner's file: it is the operator's
 	// entity that all its topics would otherwise belong to. Data, MaxAge,
-	// History and Format are filled in from there where the file leaves them out.
+	// History, Format and Pattern are filled in from there where the file leaves them out.
 	Enclosing *Entity
 }
 

@@ -81,6 +81,9 @@ func (w *yamlWriter) entity(e *Entity) {
 	if e.Format != inherited.Format {
 		w.text("format", e.Format)
 	}
+	if e.Pattern != inherited.Pattern {
+		w.text("pattern", e.Pattern)
+	}
 	if e.MaxAge != inherited.MaxAge {
 		w.duration("max_age", e.MaxAge)
 	}

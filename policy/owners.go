@@ -81,6 +81,10 @@ func (l *loader) inherit(e, outer *Entity) {
 	if outer.Format != "" && e.Format != "" && e.Format != outer.Format {
 		l.errorf(e.Pos, `"format" cannot differ from that of entity %q, which is %s`, outer.Name, outer.Format)
 	}
+	if outer.Format == "text" && e.Pattern != "" && e.Pattern != outer.Pattern {
+		l.errorf(e.Pos, `"pattern" cannot differ from that of entity %q, which is %q`, outer.Name, outer.Pattern)
+	}
+	e.Pattern = cmp.Or(e.Pattern, outer.Pattern)
 	e.Data, e.Format = cmp.Or(e.Data, outer.Data), cmp.Or(e.Format, outer.Format)
 	e.MaxAge, e.History = cmp.Or(e.MaxAge, outer.MaxAge), outer.History
 }

@@ -8,8 +8,6 @@ import (
 	"unicode/utf8"
 
 	"github.com/x448/float16"
-
-	"github.com/mqttguard/mqttguard/internal/payload/decimal"
 )
 
 // Major types (RFC 8949, section 3.1).
@@ -43,6 +41,8 @@ const (
 	tagTimeEpoch   = 1
 	tagBigUnsigned = 2
 	tagBigNegative = 3
+	tagDecimal     = 4
+	tagBigFloat    = 5
 	tagStringRef   = 25
 	tagValueRef    = 29
 )
@@ -95,7 +95,10 @@ func (s *cborScanner) item(key token, depth int) error {
 	}
 	if h.major() == cborList || h.major() == cborMap {
 		n.value.raw = between(start, tagsEnd)
-		return s.children(at, h, depth+1)
+		if err = s.children(at, h, depth+1); err == nil && isNumberTag(tag) {
+			s.compound(at, start, tag)
+		}
+		return err
 	}
 	n.kind, n.value.text, err = s.scalar(h)
 	n.value.raw = between(start, s.offset)
@@ -249,28 +252,4 @@ func (s *cborScanner) simple(h head) Kind {
 	default:
 		return Other
 	}
-}
-
-// float spells f with the fewest digits that its width needs, which gives back
-// the 0.15 that a device meant by the float32 nearest to it.
-func (s *cborScanner) float(f float64, width int) Kind {
-	if math.IsNaN(f) || math.IsInf(f, 0) {
-		return Other
-	}
-	s.extra = strconv.AppendFloat(s.extra, f, 'g', -1, width)
-	return Number
-}
-
-// bignum turns a tagged byte string into a number, unless it is too long for one.
-func (s *cborScanner) bignum(n *node, negative bool) {
-	content := s.bytes(n.value.text)
-	if len(content) > decimal.MaxDigits/3 {
-		return
-	}
-	value, length := new(big.Int).SetBytes(content), len(s.extra)
-	if negative {
-		value.Not(value)
-	}
-	s.extra = value.Append(s.extra, 10)
-	n.kind, n.value.text = Number, s.since(length)
 }

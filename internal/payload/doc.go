@@ -1,4 +1,4 @@
-// Package payload decodes JSON, CBOR and bare values into one flat form that
+// Package payload decodes JSON, CBOR, SenML and text into one flat form that
 // conditions read and constraints edit.
 //
 // A [Doc] is a list of nodes in document order. Nodes point into the payload
@@ -21,6 +21,11 @@ const (
 	MaxDepth  = 128     // lists and objects inside one another
 	MaxValues = 1 << 21 // values in one payload
 	maxSize   = 1 << 28 // MQTT's own limit, which keeps offsets within 32 bits
+
+	// SenML's base fields and Home Assistant's ~ are repeated wherever they apply.
+	// These two keep a small payload from becoming a huge one that way.
+	maxBase     = 512      // bytes in what is repeated
+	maxResolved = 32 << 20 // bytes that repeating adds
 )
 
 // A Doc lets go of memory beyond this, so that one large payload does not stay
@@ -40,6 +45,7 @@ var (
 	errDuplicate = errors.New("the payload has a duplicate key")
 	errDepth     = fmt.Errorf("the payload is nested more than %d deep", MaxDepth)
 	errTooLarge  = fmt.Errorf("the payload has more than %d values", MaxValues)
+	errResolved  = fmt.Errorf("the payload has a base of more than %d bytes, or is over %d MiB when written out", maxBase, maxResolved>>20)
 )
 
 // A Doc is a payload, decoded when first read. The zero value is an empty
@@ -50,7 +56,9 @@ type Doc struct {
 	nodes   []node
 	err     error
 	stated  Format
-	format  Format
+	format  Format // JSON, CBOR, Text or Binary, once decoded
+	whole   *Doc   // what this is a part of, or nil
+	byName  uint32 // of a SenML pack: the object that has its values by name
 	decoded bool
 }
 
@@ -77,7 +85,8 @@ func (d *Doc) Reset(raw []byte, format Format) {
 		d.nodes, d.extra = nil, nil
 	}
 	d.raw, d.extra, d.nodes = raw, d.extra[:0], d.nodes[:0]
-	d.stated, d.format, d.decoded, d.err = format, format, false, nil
+	d.stated, d.decoded, d.err = format, false, nil
+	d.whole, d.byName = nil, 0
 }
 
 // Bytes returns the payload as it was given.
@@ -86,7 +95,7 @@ func (d *Doc) Bytes() []byte { return d.raw }
 // Stated returns the format that was given to Reset.
 func (d *Doc) Stated() Format { return d.stated }
 
-// Format returns the stated format, or the detected one in place of Auto.
+// Format returns how the payload is encoded: JSON, CBOR, Text or Binary.
 func (d *Doc) Format() Format {
 	_ = d.Err()
 	return d.format
@@ -101,7 +110,17 @@ func (d *Doc) Err() error {
 }
 
 // Root returns the whole payload, or a missing value if it does not decode.
+// A SenML pack reads as an object with the newest value of each name.
 func (d *Doc) Root() Value {
+	if d.Err() != nil {
+		return Value{}
+	}
+	return Value{d, d.byName}
+}
+
+// Tree is Root, except that a SenML pack is the list of its resolved records.
+// This is what a [Draft] edits.
+func (d *Doc) Tree() Value {
 	if d.Err() != nil {
 		return Value{}
 	}
@@ -112,23 +131,33 @@ func (d *Doc) Root() Value {
 func (d *Doc) Get(path Path) Value { return d.Root().Get(path) }
 
 func (d *Doc) decode() error {
-	if d.format == Auto {
-		d.format = detect(d.raw)
+	switch d.stated {
+	case Auto:
+		return d.decodeAs(detect(d.raw))
+	case JSON, CBOR, Text, Binary:
+		return d.decodeAs(d.stated)
+	case SenML, senmlPart:
+		return d.decodeSenML()
+	case Discovery:
+		return d.decodeDiscovery()
+	default:
+		return d.decodePattern()
 	}
-	switch {
+}
+
+func (d *Doc) decodeAs(format Format) error {
+	switch d.format = format; {
 	case len(d.raw) == 0:
 		return errEmpty
 	case len(d.raw) > maxSize:
 		return errTooLarge
-	}
-	switch d.format {
-	case JSON:
+	case format == JSON:
 		d.reserve()
 		return d.decodeJSON()
-	case CBOR:
+	case format == CBOR:
 		d.reserve()
 		return d.decodeCBOR()
-	case Text:
+	case format == Text:
 		return d.decodeText()
 	default:
 		return errBinary
@@ -166,6 +195,20 @@ func between(start, end int) span { return span{uint32(start), uint32(end)} }
 // since returns the span of what was appended to extra after it had a length.
 func (d *Doc) since(length int) span {
 	return between(len(d.raw)+length, len(d.raw)+len(d.extra))
+}
+
+// store appends the parts to extra, and returns where they are.
+func (d *Doc) store(parts ...string) span {
+	length := len(d.extra)
+	for _, part := range parts {
+		d.extra = append(d.extra, part...)
+	}
+	return d.since(length)
+}
+
+// name gives a node the key under which it is read.
+func (d *Doc) name(n *node, key span) {
+	n.key.text, n.fingerprint = key, fingerprint(d.view(key))
 }
 
 func (d *Doc) bytes(s span) []byte {

@@ -20,8 +20,9 @@ func (d *Draft) Reset(source *Doc) error {
 	if err := source.Err(); err != nil {
 		return err
 	}
-	d.doc.Reset(source.raw, source.format)
-	d.doc.nodes = append(d.doc.nodes, source.nodes...)
+	d.doc.Reset(source.raw, source.stated)
+	d.doc.format = source.format
+	d.doc.nodes = append(d.doc.nodes, source.nodes[:source.nodes[0].next]...)
 	d.doc.extra = append(d.doc.extra, source.extra...)
 	return nil
 }
@@ -29,8 +30,17 @@ func (d *Draft) Reset(source *Doc) error {
 // Release lets go of the source's payload.
 func (d *Draft) Release() { d.doc.Reset(nil, Auto) }
 
-// Root returns the whole payload.
+// Root returns the whole payload, as [Doc.Tree] does.
 func (d *Draft) Root() Value { return Value{doc: &d.doc} }
+
+// BeforeEdits returns what a value of a draft of d was before it was replaced.
+// That is missing if it was not.
+func (d *Doc) BeforeEdits(v Value) Value {
+	if v.node().flags&rewritten == 0 {
+		return Value{}
+	}
+	return Value{d, v.at}
+}
 
 // Remove takes a child out of the list or object that holds it.
 func (d *Draft) Remove(parent, child Value) {
@@ -96,7 +106,11 @@ func (d *Draft) clear(v Value, kind Kind) {
 // objects on the way to them.
 func (d *Draft) Keep(paths []Path) {
 	for _, path := range paths {
-		mark(d.Root(), path)
+		if root := d.Root(); root.IsPack() {
+			markRecords(root, path)
+		} else {
+			mark(root, path)
+		}
 	}
 	d.sweep(d.Root())
 }
@@ -119,6 +133,13 @@ func mark(v Value, path Path) (found bool) {
 		v.node().flags |= keptInPart
 	}
 	return found
+}
+
+// markRecords is mark for a SenML pack, where a name alone keeps whole records.
+func markRecords(pack Value, path Path) {
+	for record := range pack.Records(path[0]) {
+		mark(record, path[1:])
+	}
 }
 
 // sweep removes the children that are not marked, and takes the marks away.

@@ -15,14 +15,25 @@ import (
 
 // Append encodes the draft. Keys and untouched scalars keep their bytes. White
 // space and the widths of CBOR lengths do not, as they can tell of what is gone.
-func (d *Draft) Append(dst []byte) []byte {
-	switch root := d.Root(); {
+//
+// It fails if the edits have left something that is no SenML pack any more, or
+// that does not fit the pattern.
+func (d *Draft) Append(dst []byte, names Names) ([]byte, error) {
+	switch root, stated := d.Root(), d.doc.stated; {
+	case stated == SenML:
+		return appendPack(dst, d.doc.format, root.Children(), packStyle{names: names})
+	case stated == senmlPart:
+		return appendPack(dst, d.doc.format, root.Children(), packStyle{names: OwnNames, numbered: true})
+	case d.doc.format == JSON:
+		return d.doc.appendJSON(dst, 0), nil
 	case d.doc.format == CBOR:
-		return appendCBOR(dst, root)
-	case d.doc.format == Text && root.Kind() == String:
-		return append(dst, root.View()...)
+		return appendCBOR(dst, root), nil
+	case stated.isPattern():
+		return appendPattern(dst, stated, root)
+	case root.Kind() == String:
+		return append(dst, root.View()...), nil
 	default:
-		return d.doc.appendJSON(dst, 0)
+		return d.doc.appendJSON(dst, 0), nil
 	}
 }
 

@@ -2,35 +2,37 @@ package payload
 
 import (
 	"bytes"
+	"cmp"
 	"fmt"
 	"strings"
 	"unicode/utf8"
 )
 
-// A Format says how a payload is encoded.
-type Format uint8
+// A Format says how a payload is read. It is one of the names below, or a
+// pattern that [ParsePattern] has accepted.
+type Format string
 
-// The formats. Text is one bare value, such as 21.4 or ON.
+// The formats that have a name.
 const (
-	Auto Format = iota
-	JSON
-	CBOR
-	Text
-	Binary
+	Auto      Format = "" // the payload's start decides between the next four
+	JSON      Format = "json"
+	CBOR      Format = "cbor"
+	Text      Format = "text" // one bare value, such as 21.4 or ON
+	Binary    Format = "binary"
+	SenML     Format = "senml"        // RFC 8428, in JSON or CBOR
+	Discovery Format = "ha-discovery" // JSON that describes a device to Home Assistant
 )
 
-var formatNames = [...]string{"auto", "json", "cbor", "text", "binary"}
-
-func (f Format) String() string { return formatNames[f] }
+func (f Format) String() string { return cmp.Or(string(f), "auto") }
 
 // ParseFormat reads the name of a format. The empty name is Auto.
 func ParseFormat(name string) (Format, error) {
-	for f, known := range formatNames {
-		if name == "" || strings.EqualFold(name, known) {
-			return Format(f), nil
+	for _, f := range []Format{Auto, JSON, CBOR, Text, Binary, SenML, Discovery} {
+		if name == "" || strings.EqualFold(name, f.String()) {
+			return f, nil
 		}
 	}
-	return Auto, fmt.Errorf("unknown format %q; use json, cbor, text or binary", name)
+	return Auto, fmt.Errorf("unknown format %q; use json, cbor, text, binary, senml or ha-discovery", name)
 }
 
 // detect goes by how a payload starts, never by whether it decodes: broken JSON
@@ -50,7 +52,19 @@ func detect(raw []byte) Format {
 	if (structured || float) && !bytes.HasPrefix(raw, []byte("\x89PNG")) {
 		return CBOR
 	}
+	if text := TrimNULs(raw); len(text) > 0 && isText(text) {
+		return Text
+	}
 	return Binary
+}
+
+// TrimNULs returns text without the zero bytes that firmware written in C leaves
+// at its end.
+func TrimNULs(text []byte) []byte {
+	for len(text) > 0 && text[len(text)-1] == 0 {
+		text = text[:len(text)-1]
+	}
+	return text
 }
 
 func isText(raw []byte) bool {
@@ -82,21 +96,28 @@ func skipPreamble(raw []byte) int {
 	return skipSpace(raw, 0)
 }
 
-// decodeText reads a bare value: a number, true, false or null as JSON spells
-// them, and otherwise a string.
+// decodeText reads a bare value.
 func (d *Doc) decodeText() error {
-	if !isText(d.raw) {
+	text := TrimNULs(d.raw)
+	if len(text) == 0 || !isText(text) {
 		return errText
 	}
-	start, end := skipPreamble(d.raw), len(d.raw)
+	d.addBare(skipPreamble(text), len(text))
+	return nil
+}
+
+// addBare adds the text between two offsets, without the white space around it.
+// It is a number, true, false or null if JSON would spell one so, else a string.
+func (d *Doc) addBare(start, end int) *node {
+	start = skipSpace(d.raw[:end], start)
 	for end > start && isSpace(d.raw[end-1]) {
 		end--
 	}
-	kind, stop := scanLiteral(d.raw, start)
+	kind, stop := scanLiteral(d.raw[:end], start)
 	if stop != end {
 		kind = String
 	}
 	n := d.add()
 	n.kind, n.value = kind, token{between(start, end), between(start, end)}
-	return nil
+	return n
 }

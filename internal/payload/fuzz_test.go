@@ -56,7 +56,10 @@ func encodeUnchanged(t *testing.T, doc *Doc) []byte {
 	if err := draft.Reset(doc); err != nil {
 		t.Fatal(err)
 	}
-	encoded := draft.Append(nil)
+	encoded, err := draft.Append(nil, FullNames)
+	if err != nil {
+		t.Fatal(err)
+	}
 	if again := decoded(string(encoded), doc.Format()); again.Err() != nil || !reflect.DeepEqual(plainly(again.Root()), plainly(doc.Root())) {
 		t.Fatalf("encoded as %q, which differs (%v)", encoded, again.Err())
 	}
@@ -68,7 +71,7 @@ func FuzzJSON(f *testing.F) {
 	addSeeds(f)
 	f.Fuzz(func(t *testing.T, raw []byte) {
 		doc := decoded(string(raw), JSON)
-		reference := jsontext.Value(bytes.Clone(bytes.TrimPrefix(raw, []byte("\ufeff"))))
+		reference := jsontext.Value(bytes.Clone(bytes.TrimPrefix(bytes.TrimRight(raw, "\x00"), []byte("\ufeff"))))
 		if !errors.Is(doc.Err(), errDepth) && reference.IsValid() != (doc.Err() == nil) {
 			t.Fatalf("jsontext says valid is %v, we say %v", reference.IsValid(), doc.Err())
 		}

@@ -16,7 +16,7 @@ func (d *Doc) decodeJSON() error {
 		return err
 	case end == broken:
 		return errJSON
-	case skipSpace(d.raw, end) != len(d.raw):
+	case skipSpace(d.raw, end) != len(TrimNULs(d.raw)):
 		return errTrailing
 	default:
 		return nil

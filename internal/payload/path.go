@@ -29,6 +29,14 @@ func Key(name string) Step { return Step{key: name, fingerprint: fingerprint(nam
 // Index returns the step to an element of a list.
 func Index(i int) Step { return Step{index: i, matches: matchIndex} }
 
+// Name returns the key of a step, or its index in digits.
+func (s Step) Name() string {
+	if s.matches == matchIndex {
+		return strconv.Itoa(s.index)
+	}
+	return s.key
+}
+
 // Wild reports whether s stands for every element or member. Value.Get finds
 // nothing under such a step; the caller has to go through Value.Children.
 func (s Step) Wild() bool { return s.matches == matchAll }

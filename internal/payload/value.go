@@ -93,6 +93,29 @@ func (v Value) Float() (float64, bool) {
 	return d.Float()
 }
 
+// HasDecimalComma reports whether text is a number but for its comma, as 21,4 is.
+func HasDecimalComma(text string) bool {
+	if len(text) > decimal.MaxDigits || !strings.Contains(text, ",") {
+		return false
+	}
+	_, ok := decimal.Parse(strings.Replace(strings.TrimSpace(text), ",", ".", 1))
+	return ok
+}
+
+// MayHoldFields reports whether there could be fields inside v, if only in a shape
+// that no path reaches.
+func (v Value) MayHoldFields() bool {
+	switch v.Kind() {
+	case List, Object:
+		return v.Len() > 0
+	case String: // JSON inside a string
+		text := strings.TrimSpace(v.View())
+		return strings.HasPrefix(text, "{") || strings.HasPrefix(text, "[")
+	default:
+		return v.Kind() == Other
+	}
+}
+
 // Len returns the number of elements of a list or members of an object.
 func (v Value) Len() int {
 	if v.doc == nil {
@@ -145,7 +168,14 @@ func (v Value) Get(path Path) Value {
 func (v Value) Child(step Step) Value {
 	switch kind := v.Kind(); {
 	case kind == Object && step.matches&matchKey != 0:
-		return v.doc.member(v.at, step.key, step.fingerprint)
+		if v.doc.byName != 0 && v.at == v.doc.byName {
+			return v.doc.newest(step)
+		}
+		member := v.doc.member(v.at, step.key, step.fingerprint)
+		if member.doc == nil && v.doc.stated == Discovery {
+			return v.abbreviated(step.key)
+		}
+		return member
 	case kind == List && step.matches&matchIndex != 0:
 		return v.Index(step.index)
 	default:

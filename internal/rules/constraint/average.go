@@ -38,7 +38,10 @@ func newAverage(p *params) action {
 	if p.has("min_samples") {
 		a.minSamples = p.whole("min_samples", 1, 1e6)
 	}
-	p.chain.observed = p.index + 1
+	p.chain.observed = len(p.chain.steps) + 1
+	for _, f := range a.fields {
+		p.chain.averaged = append(p.chain.averaged, f.path)
+	}
 	return a.apply
 }
 
@@ -58,9 +61,14 @@ func (a *average) apply(w *work) error {
 		f := &a.fields[i]
 		matches, err := w.find(root, f)
 		fault = cmp.Or(fault, err)
+		if root.IsPack() && w.feeds() {
+			// Several records may share a name. Each gets the mean of them all.
+			for _, m := range matches {
+				_, _ = a.total(w, state, f, message, m) // the loop below meets any fault again
+			}
+		}
 		for _, m := range matches {
-			key := w.hash(a.identity, w.access(), w.in.Owner, w.in.Topic, f.name, strconv.FormatUint(m.place, 16))
-			if err := a.replace(w, state, key, message, m.value); err != nil && fault == nil {
+			if err := a.replace(w, state, f, message, m); err != nil && fault == nil {
 				fault = f.fault(err)
 			}
 		}
@@ -68,30 +76,36 @@ func (a *average) apply(w *work) error {
 	return fault
 }
 
-func (a *average) replace(w *work, state *State, key digest, message sample, v payload.Value) error {
-	if v.Kind() == payload.Null {
-		return nil
-	}
-	value, ok := v.Float()
+// feeds reports whether the message's values join their histories. A write's do
+// while it is constrained, as nothing has observed it before.
+func (w *work) feeds() bool { return w.observing || w.in.Write && !w.in.Preview }
+
+// total returns the sum of a value's window, to which it may add the value first.
+func (a *average) total(w *work, state *State, f *field, message sample, m match) (total slot, err error) {
+	value, ok := m.value.Float()
 	if !ok {
-		return errNotNumber
+		return total, notNumber(m.value)
 	}
-	if w.rehearsing() {
-		return nil
-	}
-	published := w.in.Published
+	key := w.hash(a.identity, w.access(), w.in.Owner, w.in.Topic, f.name, strconv.FormatUint(m.place, 16))
+	published, feeds := w.in.Published, w.feeds()
 	number := published.UnixNano() / int64(a.window/windowSlots)
-	feeds := w.observing || w.in.Write && !w.in.Preview // nothing observes a write before it is constrained
-	var total slot
-	err := state.averages.update(key, w.in.Owner, published, func(e entry[series]) (entry[series], bool) {
+	err = state.averages.update(key, w.in.Owner, published, func(e entry[series]) (entry[series], bool) {
 		if feeds {
-			e.value.add(message, number, value)
+			e.value.add(message, m.value.Ordinal(), number, value)
 			e.expires = published.Add(a.window + seriesGrace)
 		}
 		total = e.value.total(number)
 		return e, feeds
 	})
-	if err != nil {
+	return total, err
+}
+
+func (a *average) replace(w *work, state *State, f *field, message sample, m match) error {
+	if m.value.Kind() == payload.Null {
+		return nil
+	}
+	total, err := a.total(w, state, f, message, m)
+	if err != nil || w.rehearsing() {
 		return err
 	}
 	if total.count < a.minSamples {
@@ -101,14 +115,17 @@ func (a *average) replace(w *work, state *State, key digest, message sample, v p
 	if !ok {
 		return errNotNumber // the sum overflowed
 	}
-	w.draft.SetNumber(v, mean)
+	w.draft.SetNumber(m.value, mean)
 	return nil
 }
 
 // A series is the recent history of one value.
 type series struct {
 	slots []slot // by number
-	last  sample
+
+	// The last reading came from this message, and this value in it.
+	last        sample
+	lastOrdinal int
 }
 
 // A slot sums the readings of one part of a window.
@@ -118,11 +135,11 @@ type slot struct {
 	count  int
 }
 
-func (s *series) add(from sample, number int64, value float64) {
-	if from == s.last {
+func (s *series) add(from sample, ordinal int, number int64, value float64) {
+	if from == s.last && ordinal <= s.lastOrdinal {
 		return // several policies share this series, and each observes the message
 	}
-	s.last = from
+	s.last, s.lastOrdinal = from, ordinal
 	i, found := slices.BinarySearchFunc(s.slots, number, func(s slot, n int64) int { return cmp.Compare(s.number, n) })
 	if !found {
 		s.slots = slices.Insert(s.slots, i, slot{number: number})

@@ -1,14 +1,9 @@
 package constraint
 
 import (
-	"errors"
-	"slices"
-
 	"github.com/mqttguard/mqttguard/internal/payload"
 	"github.com/mqttguard/mqttguard/internal/payload/decimal"
 )
-
-var errOutOfRange = errors.New("is out of range")
 
 // bounds are inclusive; a nil one is open.
 type bounds struct{ min, max *decimal.Decimal }
@@ -33,37 +28,6 @@ func (p *params) bounds() bounds {
 
 func (b bounds) contain(n decimal.Decimal) bool {
 	return (b.min == nil || n.Cmp(*b.min) >= 0) && (b.max == nil || n.Cmp(*b.max) <= 0)
-}
-
-func newRange(p *params) action {
-	fields, b := p.fields(), p.bounds()
-	open := (*work).read
-	if slices.ContainsFunc(fields, func(f field) bool { return slices.ContainsFunc(f.path, payload.Step.Wild) }) {
-		open = (*work).edit
-	}
-	return func(w *work) error {
-		root, err := open(w)
-		for i := 0; i < len(fields) && err == nil; i++ {
-			err = w.filter(root, &fields[i], b)
-		}
-		return err
-	}
-}
-
-func (w *work) filter(root payload.Value, f *field, b bounds) error {
-	matches, err := w.find(root, f)
-	for _, m := range matches {
-		switch number, ok := m.value.Decimal(); {
-		case m.value.Kind() == payload.Null, ok && b.contain(number):
-		case !ok:
-			return f.fault(errNotNumber)
-		case m.element.Kind() == payload.Missing:
-			return f.fault(errOutOfRange)
-		default:
-			w.draft.Remove(m.container, m.element)
-		}
-	}
-	return err
 }
 
 func newClamp(p *params) action {

@@ -20,6 +20,7 @@ type Chain struct {
 	id           string
 	steps        []step
 	observed     int // steps up to the last one that keeps a history
+	averaged     []payload.Path
 	perRequester bool
 	variables    []string
 }
@@ -81,10 +82,13 @@ func (c *Chain) Variables() []string { return slices.Clone(c.variables) }
 func (c *Chain) Apply(in *Input) (Output, error) {
 	w := startWork(in)
 	defer w.finish()
-	if err := w.run(c.steps); err != nil {
+	err := w.run(c.steps)
+	if err == nil {
+		w.out.Payload, err = w.result()
+	}
+	if err != nil {
 		return Output{}, err
 	}
-	w.out.Payload = w.payload()
 	return w.out, nil
 }
 

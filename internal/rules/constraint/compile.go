@@ -62,17 +62,40 @@ func Compile(specs []Spec, extra []Kind) (*Chain, error) {
 	chain := new(Chain)
 	var faults Errors
 	id := sha256.New()
-	for i, spec := range specs {
+	for _, i := range runningOrder(specs) {
+		spec := specs[i]
 		_, _ = fmt.Fprintf(id, "%q%q", spec.Kind, spec.Params)
 		p := &params{spec: spec, chain: chain, identity: string(id.Sum(nil)), index: i, faults: &faults}
 		apply := build(p, extra)
 		chain.steps = append(chain.steps, step{kind: spec.Kind, apply: apply, seesEmpty: p.seesEmpty})
 	}
 	if len(faults) > 0 {
+		slices.SortStableFunc(faults, func(a, b Error) int { return a.Index - b.Index })
 		return nil, faults
 	}
 	chain.id = hex.EncodeToString(id.Sum(nil)[:16])
 	return chain, nil
+}
+
+// runningOrder returns the indexes of the specs with each zone moved to the front,
+// so that a hidden position is neither blurred out of its zone, nor averaged, nor
+// counted by a throttle. A zone stays behind a program's own kind, which may be
+// what makes the payload readable.
+func runningOrder(specs []Spec) []int {
+	order, front := make([]int, 0, len(specs)), 0
+	for i, spec := range specs {
+		switch {
+		case spec.Kind == "zone":
+			order = slices.Insert(order, front, i)
+			front++
+		case builtIn[spec.Kind] == nil:
+			order = append(order, i)
+			front = len(order)
+		default:
+			order = append(order, i)
+		}
+	}
+	return order
 }
 
 func build(p *params, extra []Kind) action {

@@ -17,8 +17,18 @@ var (
 	errAbsent    = errors.New("is absent")
 	errOnTheWay  = errors.New("lies under a value of the wrong type")
 	errNotNumber = errors.New("is not a number")
+	errComma     = errors.New("is not a number: it has a decimal comma, where a point is needed")
+	errNoLabel   = errors.New("is neither the name of a SenML record nor a name and a label, such as hr.t")
 	errGrowth    = errors.New("makes the payload too large")
 )
+
+// notNumber says why v is no number.
+func notNumber(v payload.Value) error {
+	if v.Kind() == payload.String && payload.HasDecimalComma(v.View()) {
+		return errComma
+	}
+	return errNotNumber
+}
 
 // A field is a path as a constraint names it.
 type field struct {
@@ -40,9 +50,10 @@ func (f *field) fault(cause error) error { return &fieldError{f.name, cause} }
 type match struct {
 	value payload.Value
 
-	// Under a wildcard: what the last * stood for, and where that is.
+	// Under a wildcard, element is what the last * stood for. In a SenML pack, it
+	// is the record. The container holds it.
 	element, container payload.Value
-	place              uint64 // a hash of what each * stood for
+	place              uint64 // a hash of what each * stood for, or of the record's name
 }
 
 var hashSeed = maphash.MakeSeed()
@@ -51,6 +62,10 @@ var hashSeed = maphash.MakeSeed()
 // Nulls are among them only at the end of the path.
 func (w *work) find(root payload.Value, f *field) ([]match, error) {
 	w.matches = w.matches[:0]
+	if root.IsPack() && len(f.path) > 0 {
+		err := w.findInPack(root, f)
+		return w.matches, err
+	}
 	if err := w.descend(match{value: root}, f.path, f.optional); err != nil {
 		return nil, f.fault(err)
 	}
@@ -115,7 +130,7 @@ func (w *work) expand(parent match, rest payload.Path, optional bool) error {
 // isPlainMember reports whether * has met a scalar among an object's members.
 // That is no surprise: Tasmota, for one, puts Time beside its sensors.
 func (m *match) isPlainMember() bool {
-	return m.value == m.element && m.container.Kind() == payload.Object && !mayHoldFields(m.value)
+	return m.value == m.element && m.container.Kind() == payload.Object && !m.value.MayHoldFields()
 }
 
 // rewrite calls change for each value of the fields that is not null.
@@ -156,7 +171,7 @@ func (w *work) rewriteNumbers(fields []field, change func(v payload.Value, numbe
 		if number, ok := v.Decimal(); ok {
 			change(v, number)
 		} else if v.Kind() != payload.Null {
-			return errNotNumber
+			return notNumber(v)
 		}
 		return nil
 	})

@@ -29,11 +29,12 @@ var (
 // decoding bounds how many images are in memory at full size.
 var decoding = make(chan struct{}, 2)
 
-// turns, picked by a hash of the name, keep an owner to one place in decoding.
-var turns [256]sync.Mutex
+// ownerLocks let one image of an owner be scaled at a time, so that her camera
+// cannot hold up everyone's. A hash of her name picks the lock.
+var ownerLocks [256]sync.Mutex
 
-func turnOf(owner string) *sync.Mutex {
-	return &turns[maphash.String(hashSeed, owner)%uint64(len(turns))]
+func lockOf(owner string) *sync.Mutex {
+	return &ownerLocks[maphash.String(hashSeed, owner)%uint64(len(ownerLocks))]
 }
 
 type codec struct {
@@ -54,10 +55,13 @@ var (
 func newImage(p *params) action {
 	width := p.whole("width", 1, 8192)
 	return func(w *work) error {
-		raw, turn := w.payload(), turnOf(w.in.Owner)
-		turn.Lock()
-		defer turn.Unlock()
-		var err error
+		raw, err := w.payload()
+		if err != nil {
+			return err
+		}
+		lock := lockOf(w.in.Owner)
+		lock.Lock()
+		defer lock.Unlock()
 		switch {
 		case bytes.HasPrefix(raw, []byte("\x89PNG")):
 			raw, err = pngCodec.reduce(raw, width, upright)
@@ -66,7 +70,7 @@ func newImage(p *params) action {
 		case bytes.Count(raw, []byte("\xff\xda")) > maxScans:
 			err = errHugeImage
 		default:
-			raw, err = jpegCodec.reduce(raw, width, jpegOrientation(raw))
+			raw, err = jpegCodec.reduce(withHuffmanTables(raw), width, jpegOrientation(raw))
 		}
 		if err == nil {
 			w.replace(raw)

@@ -34,7 +34,7 @@ func TestOneOwnersImagesHoldUpNoOneElses(t *testing.T) {
 	}
 	<-started
 	other := "alice"
-	for turnOf(other) == turnOf("eve") {
+	for lockOf(other) == lockOf("eve") {
 		other += "'"
 	}
 	scale(other, signature)

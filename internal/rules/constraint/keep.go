@@ -3,7 +3,6 @@ package constraint
 import (
 	"errors"
 	"slices"
-	"strings"
 
 	"github.com/mqttguard/mqttguard/internal/payload"
 )
@@ -20,7 +19,7 @@ func newKeep(p *params) action {
 		if err != nil || root.Kind() == payload.Null {
 			return err
 		}
-		if !slices.ContainsFunc(paths, func(path payload.Path) bool { return path[0].Fits(root.Kind()) }) {
+		if !root.IsPack() && !slices.ContainsFunc(paths, func(path payload.Path) bool { return path[0].Fits(root.Kind()) }) {
 			return errNoFields
 		}
 		w.draft.Keep(paths)
@@ -34,6 +33,9 @@ func newDrop(p *params) action {
 		root, err := w.edit()
 		if err != nil || root.Kind() == payload.Null {
 			return err
+		}
+		if root.IsPack() {
+			return w.dropFromPack(root, fields)
 		}
 		if root.Kind() != payload.Object && root.Kind() != payload.List {
 			return errNoFields
@@ -65,7 +67,7 @@ func (w *work) findDropped(v payload.Value, path payload.Path) bool {
 		return true
 	}
 	if !path[0].Fits(v.Kind()) {
-		return !mayHoldFields(v)
+		return !v.MayHoldFields()
 	}
 	if !path[0].Wild() {
 		return visit(v.Child(path[0]))
@@ -76,16 +78,4 @@ func (w *work) findDropped(v payload.Value, path payload.Path) bool {
 		}
 	}
 	return true
-}
-
-func mayHoldFields(v payload.Value) bool {
-	switch v.Kind() {
-	case payload.List, payload.Object:
-		return v.Len() > 0
-	case payload.String: // JSON inside a string
-		text := strings.TrimSpace(v.View())
-		return strings.HasPrefix(text, "{") || strings.HasPrefix(text, "[")
-	default:
-		return v.Kind() == payload.Other
-	}
 }

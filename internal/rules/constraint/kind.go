@@ -49,7 +49,11 @@ func (k Kind) build(p *params) action {
 	}
 	p.chain.perRequester = p.chain.perRequester || k.PerRequester
 	return func(w *work) error {
-		m := Message{Topic: w.in.Topic, Payload: bytes.Clone(w.payload()), Published: w.in.Published}
+		raw, err := w.payload()
+		if err != nil {
+			return err
+		}
+		m := Message{Topic: w.in.Topic, Payload: bytes.Clone(raw), Published: w.in.Published}
 		if k.PerRequester {
 			m.Requester = w.in.Requester
 		}

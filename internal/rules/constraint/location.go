@@ -1,7 +1,6 @@
 package constraint
 
 import (
-	"errors"
 	"math"
 
 	"github.com/mqttguard/mqttguard/internal/payload/decimal"
@@ -9,8 +8,6 @@ import (
 )
 
 const poleToPole = math.Pi * geo.EarthRadius // metres
-
-var errInZone = errors.New("the position is inside the zone")
 
 func newLocation(p *params) action {
 	fields, g := p.positions(), newGrid(p.float("meters", 1, 5e6))
@@ -21,8 +18,8 @@ func newLocation(p *params) action {
 		}
 		return w.eachPosition(root, fields, func(lat, lon coordinate) error {
 			y, x := g.centre(lat.degrees, lon.degrees)
-			w.draft.SetNumber(lat.value, g.spell(y))
-			w.draft.SetNumber(lon.value, g.spell(x))
+			w.draft.SetNumber(lat.value, g.spell(y, fields.scale))
+			w.draft.SetNumber(lon.value, g.spell(x, fields.scale))
 			return nil
 		})
 	}
@@ -37,13 +34,13 @@ type grid struct {
 	rows   float64
 	height float64 // of a row, in degrees
 	places int     // decimal places that put a centre within 1% of a cell
-	scale  float64 // ten to the power of places
+	shift  float64 // ten to the power of places
 }
 
 func newGrid(meters float64) *grid {
 	rows := math.Round(poleToPole / meters)
 	places := int(math.Ceil(math.Log10(rows/180))) + 2
-	return &grid{rows: rows, height: 180 / rows, places: places, scale: math.Pow10(places)}
+	return &grid{rows: rows, height: 180 / rows, places: places, shift: math.Pow10(places)}
 }
 
 func (g *grid) centre(lat, lon float64) (float64, float64) {
@@ -62,24 +59,11 @@ func middle(x, width, count float64) float64 {
 	return float64((min(math.Floor(x/width), count-1) + 0.5) * width)
 }
 
-func (g *grid) spell(degrees float64) decimal.Decimal {
-	return decimal.New(int64(math.Round(degrees*g.scale)), -g.places)
-}
-
-func newZone(p *params) action {
-	fields := p.positions()
-	centreLat, centreLon := p.float("lat", -90, 90), p.float("lon", -180, 180)
-	meters := p.float("meters", 1, 2e7)
-	return func(w *work) error {
-		root, err := w.read()
-		if err != nil {
-			return err
-		}
-		return w.eachPosition(root, fields, func(lat, lon coordinate) error {
-			if geo.Distance(centreLat, centreLon, lat.degrees, lon.degrees) > meters {
-				return nil
-			}
-			return errInZone
-		})
+// spell writes a coordinate in degrees or, with a scale, as a whole number of its units.
+func (g *grid) spell(degrees, scale float64) decimal.Decimal {
+	digits := math.Round(degrees * g.shift)
+	if scale != 0 {
+		return decimal.New(int64(math.Round(digits/g.shift*scale)), 0)
 	}
+	return decimal.New(int64(digits), -g.places)
 }

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/binary"
 	"image"
+	"iter"
 )
 
 // An orientation says how stored pixels are turned for display. Phones note it
@@ -53,18 +54,26 @@ func (o orientation) apply(stored *image.RGBA) *image.RGBA {
 	return shown
 }
 
-// jpegOrientation looks for Exif among the segments at the start of a JPEG.
+// jpegSegments yields the segments at the start of a JPEG, each with its marker and length.
+func jpegSegments(raw []byte) iter.Seq[[]byte] {
+	return func(yield func([]byte) bool) {
+		for rest := raw[2:]; len(rest) >= 4 && rest[0] == 0xff; {
+			end := 2 + int(binary.BigEndian.Uint16(rest[2:]))
+			if end < 4 || end > len(rest) || !yield(rest[:end]) {
+				return
+			}
+			rest = rest[end:]
+		}
+	}
+}
+
+// jpegOrientation looks for Exif in a JPEG.
 func jpegOrientation(raw []byte) orientation {
 	const app1 = 0xe1
-	for rest := raw[2:]; len(rest) >= 4 && rest[0] == 0xff; {
-		end := 2 + int(binary.BigEndian.Uint16(rest[2:]))
-		if end < 4 || end > len(rest) {
-			break
-		}
-		if tiff, ok := bytes.CutPrefix(rest[4:end], []byte("Exif\x00\x00")); ok && rest[1] == app1 {
+	for segment := range jpegSegments(raw) {
+		if tiff, ok := bytes.CutPrefix(segment[4:], []byte("Exif\x00\x00")); ok && segment[1] == app1 {
 			return tiffOrientation(tiff)
 		}
-		rest = rest[end:]
 	}
 	return upright
 }

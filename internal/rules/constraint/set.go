@@ -11,9 +11,11 @@ func newSet(p *params) action {
 			w.draft.Set(v, value)
 			return nil
 		})
-		if err == nil && structured {
-			w.replace(w.payload()) // so that later steps can see inside the value
+		if err != nil || !structured {
+			return err
 		}
+		raw, err := w.payload()
+		w.replace(raw) // so that later steps can see inside the value
 		return err
 	}
 }

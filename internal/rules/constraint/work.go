@@ -10,7 +10,10 @@ import (
 // keptScratch is the length up to which scratch space goes back to the pool.
 const keptScratch = 16 << 10
 
-var errNoState = errors.New("there is no key or state to work with")
+var (
+	errNoState      = errors.New("there is no key or state to work with")
+	errEmptiedWrite = errors.New("no field of the write is left")
+)
 
 // work is one message passing through one chain.
 type work struct {
@@ -68,6 +71,9 @@ func (w *work) read() (payload.Value, error) {
 		if err := w.draft.Reset(w.current); err != nil {
 			return payload.Value{}, err
 		}
+		if w.draft.Root().HidesRecords() {
+			return payload.Value{}, payload.ErrUnstatedSenML
+		}
 		w.opened = true
 	}
 	return w.draft.Root(), nil
@@ -80,16 +86,32 @@ func (w *work) edit() (payload.Value, error) {
 	return w.read()
 }
 
-// payload returns the bytes as the steps so far have left them.
-func (w *work) payload() []byte {
-	if !w.edited {
-		return w.current.Bytes()
+// payload returns the bytes as the steps so far have left them, for another step.
+func (w *work) payload() ([]byte, error) { return w.encode(payload.OwnNames) }
+
+// result returns the bytes that the requester gets, or that are published for it.
+func (w *work) result() ([]byte, error) {
+	if !w.in.Write {
+		return w.encode(payload.FullNames)
 	}
-	w.scratch = w.draft.Append(w.scratch[:0])
-	encoded := w.scratch
+	// The writer would be told that a command went out, of which nothing is left.
+	if root := w.draft.Root(); w.edited && root.Len() == 0 && root.Kind() == w.current.Tree().Kind() && w.current.Tree().Len() > 0 {
+		return nil, errEmptiedWrite
+	}
+	return w.encode(payload.OwnNames)
+}
+
+func (w *work) encode(names payload.Names) ([]byte, error) {
+	if !w.edited {
+		return w.current.Bytes(), nil
+	}
+	encoded, err := w.draft.Append(w.scratch[:0], names)
+	if w.scratch = encoded; err != nil {
+		return nil, err
+	}
 	fresh := make([]byte, len(encoded)) // quicker than bytes.Clone
 	copy(fresh, encoded)
-	return fresh
+	return fresh, nil
 }
 
 // replace makes the following steps start from other bytes.

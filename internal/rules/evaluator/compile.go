@@ -115,6 +115,9 @@ func (c *compiler) scope(fileOwner string) *scope {
 
 func (c *compiler) entity(source *policy.Entity) {
 	format, err := payload.ParseFormat(source.Format)
+	if source.Pattern != "" {
+		format, err = payload.ParsePattern(source.Pattern)
+	}
 	if err != nil {
 		c.errorf(source.Pos, "%v", err)
 	}

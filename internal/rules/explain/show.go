@@ -28,6 +28,9 @@ func Show(raw []byte, format payload.Format) string {
 		}
 	}
 	text := string(raw)
+	if doc.Format() != payload.Binary {
+		text = string(payload.TrimNULs(raw))
+	}
 	if !utf8.ValidString(text) || strings.ContainsFunc(text, func(r rune) bool { return unicode.IsControl(r) && !unicode.IsSpace(r) }) {
 		return fmt.Sprintf("(%d bytes that are not text)", len(raw))
 	}

@@ -110,9 +110,11 @@ func samePayload(want, got []byte, format payload.Format) bool {
 		return true
 	}
 	var a, b payload.Doc
-	a.Reset(want, payload.Auto)
-	b.Reset(got, format)
-	return sameValue(a.Root(), b.Root())
+	a.Reset(want, format)
+	if b.Reset(got, format); a.Err() != nil || format == payload.CBOR || format == payload.Text {
+		a.Reset(want, payload.Auto) // a test spells CBOR as JSON, and may spell a pattern's parts so
+	}
+	return sameValue(a.Tree(), b.Tree())
 }
 
 func sameValue(a, b payload.Value) bool {
