@@ -51,7 +51,7 @@ func needsLinking(c Condition) bool {
 	}
 	for o := range Operands(c) {
 		_, isSensor := o.(*Sensor)
-		if f, ok := o.(*Field); isSensor || ok && f.Root != RootRequester && f.Root != RootTime && f.Root != RootPurpose {
+		if f, ok := o.(*Field); isSensor || language.IsReadable(o) || ok && f.Root != RootRequester && f.Root != RootTime && f.Root != RootPurpose {
 			return true
 		}
 	}

@@ -25,6 +25,10 @@ func (f *fileLoader) situation(item Item, n *node) {
 			if o.Root != RootTime && o.Root != RootContext {
 				f.errorf(o.Pos, "a situation cannot read %s; %s", o, advice)
 			}
+		case *Call:
+			if language.IsReadable(o) {
+				f.errorf(o.Pos, "a situation cannot ask what a requester may read; %s", advice)
+			}
 		case *Sensor:
 			if slices.Contains(o.Topic.Variables(), language.RequesterVariable) {
 				f.errorf(o.Topic.Pos, "a situation cannot use {requester}; it is the same for everyone who asks, so put this into the policy")

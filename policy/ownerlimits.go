@@ -3,6 +3,8 @@ package policy
 import (
 	"regexp/syntax"
 	"strings"
+
+	"github.com/mqttguard/mqttguard/internal/rules/language"
 )
 
 // What one owner's files may cost the broker, all of them together.
@@ -13,6 +15,7 @@ const (
 	maxOwnerSituations  = 100
 	maxOwnerDerivations = 100
 	maxOwnerWindows     = 50
+	maxOwnerReadables   = 20 // each is a decision of its own
 	maxOwnerComparisons = 5000
 	maxOwnerConstraints = 16  // in one policy
 	maxOwnerRegexp      = 200 // compiled steps; matching costs this much for each byte
@@ -32,7 +35,7 @@ const (
 // usage counts what an owner has defined so far.
 type usage struct {
 	bytes, entities, policies, situations, derivations int
-	windows, comparisons                               int
+	windows, comparisons, readables                    int
 	endingDenies                                       int
 }
 
@@ -107,6 +110,8 @@ func (l *loader) limitCondition(owner string, c Condition) {
 	for o := range Operands(c) {
 		if w, ok := o.(*Window); ok {
 			l.spend(w.Pos, &used.windows, 1, maxOwnerWindows, "windows (mean, min, max and count)")
+		} else if language.IsReadable(o) {
+			l.spend(o.(*Call).Pos, &used.readables, 1, maxOwnerReadables, "calls of readable")
 		}
 	}
 }

@@ -52,6 +52,12 @@ func (l *loader) checkVariables(p *Policy) {
 		if f, ok := o.(*Field); ok && f.Root == RootTopic {
 			uses = append(uses, variableUse{f.Name, f.Pos, f})
 		}
+		topic, _ := language.WrittenTopic(o)
+		for _, name := range topic.Variables() {
+			if name != language.OwnerVariable && name != language.RequesterVariable && name != language.ClientIDVariable {
+				uses = append(uses, variableUse{name, topic.Pos, o})
+			}
+		}
 	}
 	if len(uses) == 0 {
 		return

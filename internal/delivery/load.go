@@ -137,7 +137,7 @@ func (r *messageRecord) message() *mqtt.Message {
 }
 
 func (r *originRecord) origin() stored.Origin {
-	return stored.Origin{Owner: r.Owner, Writer: stored.LoadWriter(r.Writer)}
+	return stored.Origin{Owner: r.Owner, Writer: stored.LoadWriter(r.Writer), Cleared: string(r.Cleared)}
 }
 
 func fromUnixNano(n int64) time.Time {

@@ -55,11 +55,14 @@ type retainedRecord struct {
 
 // originRecord is part of retainedRecord and of itemRecord since data format 2.
 type originRecord struct {
-	Owner  string `cbor:"20,keyasint,omitempty"`
-	Writer []byte `cbor:"21,keyasint,omitempty"`
+	Owner   string `cbor:"20,keyasint,omitempty"`
+	Writer  []byte `cbor:"21,keyasint,omitempty"`
+	Cleared []byte `cbor:"22,keyasint,omitempty"`
 }
 
-func recordOrigin(o stored.Origin) originRecord { return originRecord{o.Owner, []byte(o.Writer)} }
+func recordOrigin(o stored.Origin) originRecord {
+	return originRecord{o.Owner, []byte(o.Writer), []byte(o.Cleared)}
+}
 
 type sessionRecord struct {
 	Requester   string        `cbor:"1,keyasint,omitempty"`

@@ -103,6 +103,7 @@ func (d *Decider) Keep() *mqtt.Message {
 // nil. Constraints may have changed its payload and its topic, and reads are
 // decided on the result.
 func (d *Decider) Write(req *Request) *mqtt.Message {
+	cleared := d.findCleared()
 	grant := d.Constrain(req, d.decide(req, policy.Write))
 	if grant == nil {
 		return nil
@@ -115,14 +116,33 @@ func (d *Decider) Write(req *Request) *mqtt.Message {
 			where = d.set.Topic(d.written.Topic)
 		}
 		d.setMessage(where, &d.written)
+		cleared = d.findCleared()
 	}
+	d.origin.Cleared = string(cleared)
 	return d.message
+}
+
+// findCleared makes an empty retained message go by the payload of the one that it
+// clears, and returns that. What an earlier owner left is not for this one's conditions.
+func (d *Decider) findCleared() []byte {
+	if !d.message.Retain || len(d.message.Payload) > 0 || d.guard.retained == nil {
+		return nil
+	}
+	old, ok := d.guard.retained.Get(d.message.Topic)
+	if !ok || old.Owner != "" && old.Owner != d.subject.Topic.Owner() {
+		return nil
+	}
+	evaluator.SetCleared(&d.subject, old.Payload)
+	return old.Payload
 }
 
 // UpdateContext makes an accepted write a reading.
 func (d *Decider) UpdateContext() {
 	d.guard.values.Update(&d.subject, d.origin.Writer, d.message.Expires)
 	d.set.Observe(&d.subject, d.guard.constraints)
+	if err := evaluator.SensorFault(&d.subject); err != nil {
+		d.guard.log.Warn(d.message.Topic, "a sensor does not decode, so the conditions that read it are unknown", "topic", d.message.Topic, "reason", err.Error())
+	}
 }
 
 // Decide decides a read. Constrain carries the decision out.

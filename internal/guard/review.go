@@ -25,9 +25,9 @@ type Queued struct {
 // Size estimates the memory that keeping it takes, in bytes.
 func (q *Queued) Size() int64 {
 	if q.Allowed == q.Original {
-		return q.Original.Size()
+		return q.Original.Size() + int64(len(q.Origin.Cleared))
 	}
-	return q.Original.Size() + q.Allowed.Size()
+	return q.Original.Size() + q.Allowed.Size() + int64(len(q.Origin.Cleared))
 }
 
 // Queue copies a grant, so that it can wait in a queue.

@@ -29,7 +29,9 @@ func (d *Decider) Origin() stored.Origin { return d.origin }
 // message where it is, as a later reload may bring it back.
 func (d *Decider) OpenStored(g *Guard, where *Topic, m stored.Message, now time.Time) error {
 	d.OpenKept(g, where, m.Message, now)
-	d.origin = m.Origin
+	if d.origin = m.Origin; m.Cleared != "" {
+		evaluator.SetCleared(&d.subject, []byte(m.Cleared))
+	}
 	if m.Owner != "" && m.Owner != d.subject.Topic.Owner() {
 		return errOtherOwner
 	}

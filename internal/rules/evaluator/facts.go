@@ -1,6 +1,9 @@
 package evaluator
 
-import "github.com/mqttguard/mqttguard/policy"
+import (
+	"github.com/mqttguard/mqttguard/internal/rules/language"
+	"github.com/mqttguard/mqttguard/policy"
+)
 
 // Facts is a set of things that conditions read. A question of the form "could
 // this hold?" names those that are open, and so may turn out either way.
@@ -9,7 +12,7 @@ type Facts uint16
 // The facts.
 const (
 	Clock      Facts = 1 << iota // time.clock, time.weekday and time.date
-	Readings                     // sensors, situations and context sources
+	Readings                     // sensors, situations, context sources and readable()
 	Content                      // the payload, and the message's qos, retain, size and age
 	Connection                   // ip, tls and client_id, also as {client_id} in a policy's topics
 	Purpose                      // any that the requester may state
@@ -45,6 +48,9 @@ func factsOfOperand(o policy.Operand) (facts Facts) {
 	case *policy.Field:
 		return factsOfField(o)
 	case *policy.Call:
+		if o.Function == language.Readable {
+			facts = Readings // open within another readable, so that the two cannot ask each other for ever
+		}
 		for _, arg := range o.Args {
 			facts |= factsOfOperand(arg)
 		}

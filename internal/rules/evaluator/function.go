@@ -6,12 +6,16 @@ import (
 
 	"github.com/mqttguard/mqttguard/internal/payload"
 	"github.com/mqttguard/mqttguard/internal/payload/geo"
+	"github.com/mqttguard/mqttguard/internal/rules/language"
 	"github.com/mqttguard/mqttguard/policy"
 )
 
 func (s site) call(c *policy.Call, comparedWith policy.Operand) reader {
 	if sensor, ok := c.Args[0].(*policy.Sensor); ok && c.Function == policy.Age {
 		return s.age(sensor, comparedWith)
+	}
+	if c.Function == language.Readable && s.situation == nil {
+		return s.readable(c)
 	}
 	args := make([]reader, len(c.Args))
 	for i, arg := range c.Args {

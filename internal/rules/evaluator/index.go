@@ -15,6 +15,7 @@ type scope struct {
 	anyTopic groupIndex       // the policies that have no "topics"
 	byTopic  trie[groupIndex] // those that have
 	sensors  trie[sensorUses]
+	decoded  trie[struct{}] // the sensors whose payloads have to decode
 }
 
 // groupIndex files policies under what they select. A policy stands once for each

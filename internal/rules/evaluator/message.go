@@ -20,6 +20,8 @@ type Message struct {
 	doc     payload.Doc
 	hasDoc  bool
 	other   *payload.Doc // in the other format, where the owner and the operator differ
+	cleared *Message     // whose payload conditions read, if this is a clearing
+	side    *sideQuestion
 	fields  fieldMemo
 	results []result
 	env     env
@@ -30,6 +32,7 @@ type Message struct {
 // change while m is in use. With a nil topic, m lets go of all that it has seen.
 func (m *Message) Reset(t *Topic, body []byte, qos byte, retain bool, at time.Time) {
 	m.Topic, m.Payload, m.QoS, m.Retain, m.Time = t, body, qos, retain, at
+	m.cleared = nil
 	if m.hasDoc {
 		m.doc.Reset(nil, payload.Auto)
 		m.fields.forget()
@@ -38,7 +41,7 @@ func (m *Message) Reset(t *Topic, body []byte, qos byte, retain bool, at time.Ti
 	}
 	if t == nil {
 		m.env.forget()
-		m.input = constraint.Input{}
+		m.input, m.side = constraint.Input{}, nil
 	}
 }
 
@@ -50,6 +53,22 @@ func (m *Message) Doc() *payload.Doc {
 		m.hasDoc = true
 	}
 	return &m.doc
+}
+
+// SetCleared says that m, an empty retained message, clears one with this payload.
+// m is then decided with that payload, so that those who got the message learn of
+// its removal, and no one else. Call it after Reset and before the first decision.
+func SetCleared(m *Message, body []byte) {
+	m.Doc() // so that Reset forgets the fields that conditions read
+	m.cleared = &Message{Topic: m.Topic, Payload: body}
+}
+
+// judged returns the payload that a decision goes by.
+func (m *Message) judged(asOwner bool) *payload.Doc {
+	if m.cleared != nil {
+		return m.cleared.docFor(asOwner)
+	}
+	return m.docFor(asOwner)
 }
 
 // docFor returns the payload as the owner's policies read it, or the operator's.

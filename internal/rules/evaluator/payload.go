@@ -37,10 +37,10 @@ func (s site) payloadField(source *policy.Field) reader {
 			}
 		}
 		if memo.count == rememberedFields {
-			return out.setFrom(e.message.docFor(asOwner), field.path)
+			return out.setFrom(e.message.judged(asOwner), field.path)
 		}
 		next := &memo.fields[memo.count]
-		next.field, next.value = field, next.room.setFrom(e.message.docFor(asOwner), field.path)
+		next.field, next.value = field, next.room.setFrom(e.message.judged(asOwner), field.path)
 		memo.count++
 		return next.value
 	}

@@ -18,9 +18,22 @@ type sensor struct {
 	author string
 }
 
-func (s site) sensor(source *policy.Sensor, feeds *Window) sensor {
+// sensor compiles a reference. Without readsValue, it asks only when readings came.
+func (s site) sensor(source *policy.Sensor, feeds *Window, readsValue bool) sensor {
 	s.noteSensor(source.Topic, feeds)
+	if readsValue || len(source.Path) > 0 {
+		ensure(s.scope(s.author).decoded.slot(source.Topic))
+	}
 	return sensor{s.set, s.template(source.Topic.Levels...), s.author}
+}
+
+// SensorFault returns why m does not decode, if conditions read a value from its
+// topic as a sensor. They are all unknown until a message comes that does.
+func SensorFault(m *Message) error {
+	if !m.Topic.decoded || len(m.Payload) == 0 {
+		return nil
+	}
+	return m.Doc().Err()
 }
 
 // find returns the sensor's topic and its max_age, or says why it cannot be read.
@@ -61,7 +74,7 @@ func (s sensor) latest(e *env) (reading Reading, why whyMissing, ok bool) {
 }
 
 func (s site) sensorValue(source *policy.Sensor) reader {
-	sensor, path := s.sensor(source, nil), pathOf(source.Path)
+	sensor, path := s.sensor(source, nil, true), pathOf(source.Path)
 	return func(e *env, out *value) *value {
 		reading, why, ok := sensor.latest(e)
 		if !ok {
@@ -74,7 +87,7 @@ func (s site) sensorValue(source *policy.Sensor) reader {
 // age needs the payload to decode only if it asks for a part of it, so that it
 // also tells when a camera last sent a picture.
 func (s site) age(source *policy.Sensor, comparedWith policy.Operand) reader {
-	sensor, path := s.sensor(source, nil), pathOf(source.Path)
+	sensor, path := s.sensor(source, nil, false), pathOf(source.Path)
 	mark, hasMark := secondsOf(comparedWith)
 	return func(e *env, out *value) *value {
 		reading, why, ok := sensor.latest(e)
@@ -114,7 +127,7 @@ func (s site) windowStatistic(source *policy.Window) reader {
 		w = &Window{ID: id, Path: pathOf(source.Sensor.Path), Length: source.Length}
 		s.windows[id] = w
 	}
-	sensor := s.sensor(source.Sensor, w)
+	sensor := s.sensor(source.Sensor, w, source.Function != policy.Count)
 	return func(e *env, out *value) *value {
 		topic, _, why, ok := sensor.find(e)
 		if !ok {

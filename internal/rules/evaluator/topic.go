@@ -16,6 +16,7 @@ type Topic struct {
 	things          []string
 	groups          []*policyGroup // the operator's, then the owner's
 	operators       int32          // how many of the groups are the operator's
+	decoded         bool           // some condition reads a value from it as a sensor
 	system          bool
 	observed        bool // some group has observers
 	operatorsSensor bool // set only if the owner has an entity here
@@ -36,7 +37,9 @@ func (s *Set) Topic(name string) *Topic {
 	t.things = t.appendThings(t.thingRoom[:0], t.base)
 	t.groups = s.operator.appendGroups(t.groupRoom[:0], name, t.base.entity, nil)
 	t.operators = int32(len(t.groups)) //nolint:gosec // at most three for each pattern in the files
+	t.decoded = s.operator.decoded.best(name) != nil
 	if scope := s.owners[t.owner]; scope != nil {
+		t.decoded = t.decoded || scope.decoded.best(name) != nil
 		var own *entity
 		if t.own != nil {
 			own, t.ownThings = t.own.entity, t.appendThings(nil, t.own)

@@ -163,6 +163,9 @@ func (r *situationRef) evaluateInside(e *env, shown map[Instance]bool) *Evaluati
 
 func (c *condition) whyUnknown(values []*value) string {
 	for i, v := range values {
+		if v.kind == payload.Missing && v.why == undecodable {
+			return c.operands[i].source.String() + " " + missingReasons[v.why] + ": " + v.text
+		}
 		if v.kind == payload.Missing {
 			return c.operands[i].source.String() + " " + missingReasons[v.why]
 		}

@@ -19,7 +19,7 @@ type value struct {
 	kind    payload.Kind
 	why     whyMissing    // why it is Missing
 	number  float64       // a Number; 1 or 0 for a Bool
-	text    string        // a String; the spelling of a Number, if it has one
+	text    string        // a String; the spelling of a Number, if it has one; why a payload does not decode
 	written *collection   // set if it comes from a policy file
 	node    payload.Value // a List or an Object in a payload
 }
@@ -64,7 +64,8 @@ func (v *value) setName(s string) *value {
 // setFrom takes the value at a path in a payload.
 func (v *value) setFrom(doc *payload.Doc, path payload.Path) *value {
 	if doc.Err() != nil && len(doc.Bytes()) > 0 {
-		return missing(undecodable)
+		v.kind, v.why, v.text = payload.Missing, undecodable, doc.Err().Error()
+		return v
 	}
 	return v.setNode(doc.Get(path))
 }

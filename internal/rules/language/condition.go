@@ -147,6 +147,7 @@ const (
 	Age      Function = "age"      // one *Sensor
 	Distance Function = "distance" // lat1, lon1, lat2, lon2
 	CIDR     Function = "cidr"     // an address, and a *Literal that netip.ParsePrefix accepts
+	Readable Function = "readable" // a topic; a *Literal may have variables, as the topic of a Sensor does
 )
 
 // Window is a statistic over a sensor's recent readings.

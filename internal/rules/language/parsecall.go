@@ -24,6 +24,7 @@ var signatures = map[Function]struct {
 	Age:      {1, `age(sensor("home/door"))`},
 	Distance: {4, `distance(payload.lat, payload.lon, 48.7, 9.1)`},
 	CIDR:     {2, `cidr(requester.ip, "10.0.0.0/8")`},
+	Readable: {1, `readable(payload.state_topic)`},
 	Mean:     {2, `mean(sensor("home/meter").power, "5m")`},
 	Min:      {2, `min(sensor("home/meter").power, "5m")`},
 	Max:      {2, `max(sensor("home/meter").power, "5m")`},
@@ -68,7 +69,7 @@ func (p *conditionParser) sensor(args []ast.Node, path []Step, pos Pos) Operand 
 	switch {
 	case err != nil:
 		p.errorf(topic.Pos, "%v", err)
-	case slices.ContainsFunc(topic.Levels, func(l Level) bool { return l.Kind == LevelAny || l.Kind == LevelRest }):
+	case hasWildcard(topic):
 		p.errorf(topic.Pos, `a sensor is one topic; use a variable such as {user} in place of "+" or "#"`)
 	case slices.Contains(topic.Variables(), ClientIDVariable):
 		p.errorf(topic.Pos, "a client chooses its own id, and so could pick any sensor; use {requester}")
@@ -78,10 +79,34 @@ func (p *conditionParser) sensor(args []ast.Node, path []Step, pos Pos) Operand 
 	return nil
 }
 
+func hasWildcard(p Pattern) bool {
+	return slices.ContainsFunc(p.Levels, func(l Level) bool { return l.Kind == LevelAny || l.Kind == LevelRest })
+}
+
+// IsReadable reports whether o is a call of readable.
+func IsReadable(o Operand) bool {
+	call, ok := o.(*Call)
+	return ok && call.Function == Readable
+}
+
+// WrittenTopic returns the topic of readable("a/{b}"), and false for any other operand.
+func WrittenTopic(o Operand) (Pattern, bool) {
+	if !IsReadable(o) {
+		return Pattern{}, false
+	}
+	literal, ok := o.(*Call).Args[0].(*Literal)
+	if !ok {
+		return Pattern{}, false
+	}
+	topic, err := ParsePattern(literal.Value.Text)
+	topic.Pos = literal.Pos
+	return topic, err == nil
+}
+
 func (p *conditionParser) call(function Function, nodes []ast.Node, pos Pos) Operand {
 	signature, known := signatures[function]
 	if !known {
-		names := []string{"sensor", "has", "age", "mean", "min", "max", "count", "distance", "cidr"}
+		names := []string{"sensor", "has", "age", "mean", "min", "max", "count", "distance", "cidr", "readable"}
 		if function[0] == '.' {
 			p.errorf(pos, `conditions have no methods; write an operator, as in message.topic startsWith "home/"`)
 		} else {
@@ -103,6 +128,14 @@ func (p *conditionParser) call(function Function, nodes []ast.Node, pos Pos) Ope
 	switch function {
 	case Mean, Min, Max, Count:
 		return p.window(function, args[0].(*Sensor), args[1].(*Literal), pos)
+	case Readable:
+		if literal, ok := args[0].(*Literal); ok {
+			if topic, err := ParsePattern(literal.Value.Text); err != nil {
+				p.errorf(literal.Pos, "%v", err)
+			} else if hasWildcard(topic) {
+				p.errorf(literal.Pos, `readable asks about one topic; use a variable such as {device} in place of "+" or "#"`)
+			}
+		}
 	case CIDR:
 		network := args[1].(*Literal)
 		if _, err := netip.ParsePrefix(network.Value.Text); err != nil {
@@ -123,6 +156,8 @@ func argumentsFit(function Function, args []Operand) bool {
 		return onSensor || onField || onWindow
 	case Age:
 		return onSensor
+	case Readable:
+		return mayBe(args[0], String)
 	case Distance:
 		return !slices.ContainsFunc(args, func(o Operand) bool { return !mayBe(o, Number) })
 	case CIDR:

@@ -27,7 +27,7 @@ func kindOf(o Operand) (ValueKind, bool) {
 	case *Window:
 		return Number, true
 	case *Call:
-		if o.Function == Has || o.Function == CIDR {
+		if o.Function == Has || o.Function == CIDR || o.Function == Readable {
 			return Bool, true
 		}
 		return Number, true

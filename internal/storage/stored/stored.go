@@ -24,6 +24,10 @@ type Message struct {
 type Origin struct {
 	Owner  string // of the topic at that time; "" if it had none
 	Writer Writer
+
+	// Cleared is set for an empty retained message: the payload of the one that it
+	// cleared, with which it is decided.
+	Cleared string
 }
 
 // Values holds the latest value of each topic. It applies no rule.
