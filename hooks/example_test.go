@@ -41,6 +41,7 @@ func ExampleHook() {
 		return client
 	}
 	alice, bob := connect("alice"), connect("bob")
+	defer server.Listeners.ClientsWg.Wait() // mochi's Close can hang while a client is leaving
 	defer alice.Disconnect(1000)
 	defer bob.Disconnect(1000)
 

@@ -116,7 +116,14 @@ func (r *rig) mochi(steps ...step) *rig {
 	r.t.Helper()
 	server := mochi.New(&mochi.Options{InlineClient: true, SysTopicResendInterval: r.sysInterval, Logger: r.logger()})
 	r.server = server
-	r.stop = sync.OnceFunc(func() { r.must(server.Close()) })
+	r.stop = sync.OnceFunc(func() {
+		// mochi's Close can deadlock with a client that is just leaving, so all leave first.
+		for _, cl := range server.Clients.GetAll() {
+			cl.Stop(nil)
+		}
+		server.Listeners.ClientsWg.Wait()
+		r.must(server.Close())
+	})
 	for _, add := range steps {
 		r.must(add(r))
 	}
@@ -132,7 +139,9 @@ func (r *rig) connect(user string) *testkit.Client { return r.connectWith(testki
 func (r *rig) connectWith(o testkit.Options) *testkit.Client {
 	r.t.Helper()
 	o.Version = r.version
-	return testkit.Connect(r.t, r.address, o)
+	c := testkit.Connect(r.t, r.address, o)
+	r.t.Cleanup(c.Close) // ends paho's goroutines
+	return c
 }
 
 // resume connects bob to his persistent session.

@@ -22,7 +22,7 @@ type sender struct {
 
 type pendingWrite struct {
 	item *item
-	copy item // as it was, since the session goes on changing the item
+	sent item // as it was, since the session goes on changing the item
 }
 
 // write sends an item's PUBLISH or PUBREL. The session is locked.
@@ -43,12 +43,12 @@ func (c *connection) writePending() {
 		next := c.pending[0]
 		c.pending[0], c.pending = pendingWrite{}, c.pending[1:]
 		s.mu.Unlock()
-		err := c.cl.WritePacket(next.copy.packet())
+		err := c.cl.WritePacket(next.sent.packet())
 		s.mu.Lock()
-		c.unwritten -= next.copy.size
+		c.unwritten -= next.sent.size
 		switch {
 		case !c.open:
-		case errors.Is(err, packets.ErrPacketTooLarge) && s.inFlight[next.copy.ID] == next.item: // [MQTT-3.1.2-25]
+		case errors.Is(err, packets.ErrPacketTooLarge) && s.inFlight[next.sent.ID] == next.item: // [MQTT-3.1.2-25]
 			s.finish(next.item)
 		case err == nil, errors.Is(err, packets.ErrPacketTooLarge):
 			s.sendWaiting()
