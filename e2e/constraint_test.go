@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"image"
 	"image/jpeg"
-	"os"
 	"strings"
 	"testing"
 
@@ -81,15 +80,11 @@ func TestBadPayloadIsWithheldFromConstrainedReadersOnly(t *testing.T) {
 }
 
 func TestFrigateExampleScalesASnapshot(t *testing.T) {
-	policies, err := os.ReadFile("../examples/frigate/policies/frigate.yaml")
-	if err != nil {
-		t.Fatal(err)
-	}
 	var snapshot bytes.Buffer
 	if err := jpeg.Encode(&snapshot, image.NewGray(image.Rect(0, 0, 1280, 720)), nil); err != nil {
 		t.Fatal(err)
 	}
-	s := testkit.Serve(t, map[string]string{"passwd": testkit.Passwords("frigate", "bob"), "policies/frigate.yaml": string(policies)})
+	s := exampleServer(t, "frigate", "frigate", "bob")
 	bob := s.Connect("bob").Subscribe("frigate/#")
 	s.Connect("frigate").Retain("frigate/door/person/snapshot", snapshot.String())
 	if got, err := jpeg.DecodeConfig(strings.NewReader(bob.Next().Payload)); err != nil || got.Width != 32 || got.Height != 18 {

@@ -1,7 +1,8 @@
 # yaml-language-server: $schema=../../../schema/policy.schema.json
 #
 # Frigate at Alice's house. A neighbour who minds the house sees that someone is
-# at the door, but not who; a security service sees everything during an alarm.
+# at the door, but not who; during an alarm, a security service sees all
+# pictures and events.
 version: 1
 
 requesters:
@@ -27,6 +28,11 @@ entities:
     owner: alice
     things: [frigate]
     data: detection
+  details: # alerts, and the faces and number plates that were recognised
+    topics: ["frigate/reviews", "frigate/tracked_object_update"]
+    owner: alice
+    things: [frigate]
+    data: recognition
   alarm_panel:
     topics: ["alarm/state"]
     owner: alice
@@ -40,7 +46,7 @@ situations:
 policies:
   alarm_response:
     description: During an alarm, the security service sees all pictures and events.
-    data: [picture, detection]
+    data: [picture, detection, recognition]
     when:
       - requester.role == "guard"
       - situation.alarm
@@ -83,6 +89,12 @@ tests:
     payload: {type: new, after: {camera: garden, label: person, start_time: 1772367299.482}}
     expect: {decision: denied}
 
+  - name: or about a face that was recognised later
+    requester: bob
+    topic: frigate/tracked_object_update
+    payload: {type: face, camera: door, name: Carol}
+    expect: {decision: denied}
+
   - name: a snapshot that cannot be scaled down is withheld
     requester: bob
     topic: frigate/door/person/snapshot
@@ -92,6 +104,12 @@ tests:
   - name: the security service sees the garden during an alarm
     requester: security
     topic: frigate/garden/person/snapshot
+    sensors: {alarm/state: triggered}
+    expect: {decision: granted, policy: alarm_response}
+
+  - name: and its alerts
+    requester: security
+    topic: frigate/reviews
     sensors: {alarm/state: triggered}
     expect: {decision: granted, policy: alarm_response}
 
@@ -107,3 +125,12 @@ tests:
     topic: frigate/door/detect/set
     payload: "OFF"
     expect: {decision: denied}
+
+  - {name: Frigate sends available, requester: frigate, access: write, topic: frigate/available, expect: {decision: granted}}
+  - {name: Frigate sends stats, requester: frigate, access: write, topic: frigate/stats, expect: {decision: granted}}
+  - {name: Frigate sends reviews, requester: frigate, access: write, topic: frigate/reviews, expect: {decision: granted}}
+  - {name: Frigate sends tracked_object_update, requester: frigate, access: write, topic: frigate/tracked_object_update, expect: {decision: granted}}
+  - {name: Frigate sends door/person, requester: frigate, access: write, topic: frigate/door/person, expect: {decision: granted}}
+  - {name: Frigate sends door/motion, requester: frigate, access: write, topic: frigate/door/motion, expect: {decision: granted}}
+  - {name: Frigate sends door/detect/state, requester: frigate, access: write, topic: frigate/door/detect/state, expect: {decision: granted}}
+  - {name: Frigate sends door/person/snapshot, requester: frigate, access: write, topic: frigate/door/person/snapshot, expect: {decision: granted}}

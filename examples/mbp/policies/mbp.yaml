@@ -41,7 +41,10 @@ policies:
     data: [heating]
     access: [write]
     purposes: [automation]
-    when: topic.action == "stop" or sensor("sensor/5f3a9c01e4b0a1d2c3b4a502").value > 0
+    when:
+      # MQTT 5 tells a writer of a refusal, so MBP can find out whether someone is there.
+      - topic.action == "stop" or sensor("sensor/5f3a9c01e4b0a1d2c3b4a502").value > 0
+      - not message.retain # or the heater would start again later, at an empty desk
 
   facilities:
     description: Facilities see plausible temperatures, to half a degree, on working days.
@@ -98,7 +101,15 @@ tests:
     sensors: {sensor/5f3a9c01e4b0a1d2c3b4a502: {value: "1.000000"}}
     expect: {decision: granted, policy: rules_act}
 
-  - name: but not one whose sensor is silent
+  - name: but not with a command that stays
+    requester: mbp
+    access: write
+    topic: action/5f3a9c01e4b0a1d2c3b4a503/start
+    retain: true
+    sensors: {sensor/5f3a9c01e4b0a1d2c3b4a502: {value: "1.000000"}}
+    expect: {decision: denied}
+
+  - name: nor one whose sensor is silent
     requester: mbp
     access: write
     topic: action/5f3a9c01e4b0a1d2c3b4a503/start

@@ -16,29 +16,29 @@ entities:
     topics: ["owntracks/{user}/{device}"]
     owner: "{user}"
     data: location
-  regions:
-    topics: ["owntracks/{user}/{device}/event", "owntracks/{user}/{device}/waypoints"]
+  arrivals:
+    topics: ["owntracks/{user}/{device}/event"]
     owner: "{user}"
-    data: regions
-  settings: # a dump holds the phone's password, so no policy shares this
-    topics: ["owntracks/{user}/{device}/dump", "owntracks/{user}/{device}/cmd"]
+    data: arrivals
+  phone: # all else: saved places, status, steps, commands, and a dump with the password. No policy shares it
+    topics: ["owntracks/{user}/#"]
     owner: "{user}"
 
 policies:
   partner:
     description: A partner sees positions and arrivals as they are.
     priority: 10
-    data: [location, regions]
+    data: [location, arrivals]
     when: entity.owner in requester.partner_of
 
   friends:
-    description: Friends see the neighbourhood, to the quarter of an hour.
+    description: Friends see the neighbourhood.
     data: [location]
     when: entity.owner in requester.friend_of
     constraints:
       - keep: [_type, tid, lat, lon, tst] # SSID, inregions and alt would give the place away
       - location: {meters: 1000, optional: true} # the will has no position
-      - time: {field: tst, step: 15m}
+      - time: {field: tst, step: 15m} # a friend who is online still sees when it arrives
 
   traffic_study:
     description: The study gets a position every five minutes, but none near the clinic.
@@ -52,7 +52,7 @@ policies:
       - pseudonymize: {topic: [user, device]}
 
 tests:
-  - name: a partner sees everything
+  - name: a partner sees the exact position
     requester: bob
     topic: owntracks/alice/phone
     payload: &report
@@ -87,7 +87,17 @@ tests:
     payload: {_type: transition, event: enter, desc: home}
     expect: {decision: denied}
 
-  - name: not even a partner reads the settings
+  - name: a partner does
+    requester: bob
+    topic: owntracks/alice/phone/event
+    expect: {decision: granted, policy: partner}
+
+  - name: not even a partner reads saved places
+    requester: bob
+    topic: owntracks/alice/phone/waypoints
+    expect: {decision: denied}
+
+  - name: or the settings
     requester: bob
     topic: owntracks/alice/phone/dump
     expect: {decision: denied}
@@ -103,3 +113,11 @@ tests:
     topic: owntracks/alice/phone
     payload: {_type: location, lat: 48.7941, lon: 9.1782, tst: 1772367299}
     expect: {decision: denied}
+
+  - {name: the phone sends event, requester: alice, access: write, topic: owntracks/alice/phone/event, expect: {decision: granted}}
+  - {name: the phone sends waypoint, requester: alice, access: write, topic: owntracks/alice/phone/waypoint, expect: {decision: granted}}
+  - {name: the phone sends waypoints, requester: alice, access: write, topic: owntracks/alice/phone/waypoints, expect: {decision: granted}}
+  - {name: the phone sends info, requester: alice, access: write, topic: owntracks/alice/phone/info, expect: {decision: granted}}
+  - {name: the phone sends status, requester: alice, access: write, topic: owntracks/alice/phone/status, expect: {decision: granted}}
+  - {name: the phone sends step, requester: alice, access: write, topic: owntracks/alice/phone/step, expect: {decision: granted}}
+  - {name: the phone sends dump, requester: alice, access: write, topic: owntracks/alice/phone/dump, expect: {decision: granted}}

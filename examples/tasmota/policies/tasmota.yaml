@@ -1,8 +1,9 @@
 # yaml-language-server: $schema=../../../schema/policy.schema.json
 #
 # Tasmota energy meters in a block of flats. A meter's topic is its tenant's
-# name, and it logs in as NAME-meter. Second-by-second power shows when someone
-# is home and what they do, so each reader gets only what its purpose needs.
+# name, it logs in as NAME-meter, and it reports every 10 seconds (TelePeriod 10).
+# Power at that rate shows when someone is home and what they do, so each reader
+# gets only what its purpose needs.
 version: 1
 
 requesters:
@@ -25,11 +26,20 @@ entities:
     things: ["{tenant}-meter"]
     data: availability
   control:
-    topics: ["tele/{tenant}/STATE", "stat/{tenant}/#", "cmnd/{tenant}/#"]
+    topics: ["tele/{tenant}/#", "stat/{tenant}/#", "cmnd/{tenant}/#"]
     owner: "{tenant}"
     things: ["{tenant}-meter"]
+  discovery: # by MAC address, so the topic does not say whose it is
+    topics: ["tasmota/discovery/+/config", "tasmota/discovery/+/sensors"]
+    owner: null
 
 policies:
+  announce:
+    description: Meters announce themselves. That includes readings, so no one may read it.
+    entities: [discovery]
+    access: [write]
+    when: requester.name endsWith "-meter"
+
   billing:
     description: The utility reads the counter once a day.
     data: [energy]
@@ -46,7 +56,10 @@ policies:
     purposes: [forecast]
     constraints:
       - keep: [ENERGY.Power]
-      - average: {field: "ENERGY.Power.*", window: 15m} # a single-phase meter needs ENERGY.Power
+      - average:
+          field: "ENERGY.Power.*" # a single-phase meter needs ENERGY.Power
+          window: 15m
+          min_samples: 85 # of 90, or the first mean after a start would be of two readings
       - round: {field: "ENERGY.Power.*", step: 50}
       - throttle: {every: 15m} # consecutive means would give the readings away
 
@@ -119,3 +132,17 @@ tests:
     topic: cmnd/alice/POWER
     payload: "OFF"
     expect: {decision: denied}
+
+  - name: nor learn of a meter by its announcement
+    requester: bob
+    topic: tasmota/discovery/A4CF12D7E5B0/sensors
+    expect: {decision: denied}
+
+  - {name: a meter sends INFO1, requester: alice-meter, access: write, topic: tele/alice/INFO1, expect: {decision: granted}}
+  - {name: a meter sends INFO3, requester: alice-meter, access: write, topic: tele/alice/INFO3, expect: {decision: granted}}
+  - {name: a meter sends STATE, requester: alice-meter, access: write, topic: tele/alice/STATE, expect: {decision: granted}}
+  - {name: a meter sends LWT, requester: alice-meter, access: write, topic: tele/alice/LWT, expect: {decision: granted}}
+  - {name: a meter sends RESULT, requester: alice-meter, access: write, topic: stat/alice/RESULT, expect: {decision: granted}}
+  - {name: a meter sends POWER, requester: alice-meter, access: write, topic: cmnd/alice/POWER, expect: {decision: granted}}
+  - {name: a meter sends config, requester: alice-meter, access: write, topic: tasmota/discovery/A4CF12D7E5B0/config, expect: {decision: granted}}
+  - {name: a meter sends sensors, requester: alice-meter, access: write, topic: tasmota/discovery/A4CF12D7E5B0/sensors, expect: {decision: granted}}

@@ -57,7 +57,9 @@ policies:
     data: [light]
     topics: ["zigbee2mqtt/+/light/set"]
     access: [write]
-    when: requester.role == "guest"
+    when:
+      - requester.role == "guest"
+      - not message.retain # Zigbee2MQTT would carry it out again each time it starts
     constraints:
       - keep: [state, brightness]
       - clamp: {field: brightness, min: 10, max: 200, optional: true}
@@ -103,6 +105,21 @@ tests:
     topic: zigbee2mqtt/hall/light/set
     payload: {state: "ON", brightness: 254, power_on_behavior: "off"}
     expect: {decision: constrained, payload: {state: "ON", brightness: 200}}
+
+  - name: a guest cannot leave a command behind
+    requester: guest
+    access: write
+    topic: zigbee2mqtt/hall/light/set
+    payload: {state: "ON"}
+    retain: true
+    expect: {decision: denied}
+
+  - name: a command of which nothing is allowed is refused
+    requester: guest
+    access: write
+    topic: zigbee2mqtt/hall/light/set
+    payload: {power_on_behavior: "off"}
+    expect: {decision: denied, policy: guests_switch_lights}
 
   - name: a guest cannot open the network
     requester: guest

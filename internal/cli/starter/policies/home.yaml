@@ -18,9 +18,12 @@ entities:
     owner: "{user}"
     things: ["{user}-sensor"] # devices with their own logins
   position:
-    topics: ["owntracks/{user}/#"]
+    topics: ["owntracks/{user}/+"]
     owner: "{user}"
     data: location
+  phone: # all else that OwnTracks sends: arrivals, saved places, settings
+    topics: ["owntracks/{user}/#"]
+    owner: "{user}"
 
 # Who else gets what, and how precisely.
 policies:
@@ -38,6 +41,16 @@ tests:
   - name: a stranger gets no position
     requester: eve
     topic: owntracks/alice/phone
+    expect: {decision: denied}
+  - name: family learns of no arrivals
+    requester: bob
+    topic: owntracks/alice/phone/event
+    payload: {_type: transition, lat: 48.7451, lon: 9.1066}
+    expect: {decision: denied}
+  - name: nor of saved places
+    requester: bob
+    topic: owntracks/alice/phone/waypoint
+    payload: {_type: waypoint, lat: 48.7451, lon: 9.1066}
     expect: {decision: denied}
   - name: the home stays private
     requester: bob
