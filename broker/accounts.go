@@ -7,12 +7,14 @@ import (
 	"github.com/mqttguard/mqttguard/internal/console/requests"
 	"github.com/mqttguard/mqttguard/internal/files/passwd"
 	"github.com/mqttguard/mqttguard/internal/guard/devices"
+	"github.com/mqttguard/mqttguard/internal/guard/tokens"
 )
 
-// accountsPart is what accounts.db holds.
+// accountsPart is what accounts.db holds, and the identity provider.
 type accountsPart struct {
 	devices  *devices.Store
 	requests *requests.Store
+	provider *tokens.Provider // nil without oidc
 }
 
 // openAccounts comes before the hub, whose stored sessions may be devices'.
@@ -25,14 +27,31 @@ func (b *Broker) openAccounts() error {
 		return err
 	}
 	b.engine.Guard.UseDevices(b.accounts.devices)
-	b.accounts.requests, err = requests.Open(db, time.Now())
-	return err
+	if b.accounts.requests, err = requests.Open(db, time.Now()); err != nil || b.cfg.OIDC == nil {
+		return err
+	}
+	holders, err := tokens.OpenHolders(db, b.cfg.OIDC.Issuer)
+	if err != nil {
+		return err
+	}
+	b.accounts.provider = tokens.New(*b.cfg.OIDC, b.log, func() { b.server.Recheck() })
+	b.engine.Guard.UseTokens(b.accounts.provider, holders)
+	return nil
+}
+
+// startProvider comes after the listeners, whose clients a withdrawn key disconnects.
+func (b *Broker) startProvider() error {
+	if provider := b.accounts.provider; provider != nil {
+		provider.Start()
+		b.engine.OnClose(provider.Close)
+	}
+	return nil
 }
 
 func (b *Broker) consoleAccounts() console.Accounts {
 	return console.Accounts{
 		Config: b.cfg, Addresses: b.Addresses(), Hub: b.hub, Devices: b.accounts.devices, Requests: b.accounts.requests,
-		SetPassword: b.setPassword, Recheck: b.server.Recheck,
+		Provider: b.accounts.provider, SetPassword: b.setPassword, Recheck: b.server.Recheck,
 		ReloadError: func() error { return b.engine.State().ReloadError },
 	}
 }

@@ -63,7 +63,7 @@ func Start(cfg *config.Config, o Options) (*Broker, error) {
 	if err != nil {
 		return nil, err
 	}
-	for _, step := range []func() error{b.openAccounts, b.openHub, b.startUpstream, b.listen, b.startHTTP} {
+	for _, step := range []func() error{b.openAccounts, b.openHub, b.startUpstream, b.listen, b.startProvider, b.startHTTP} {
 		if err := step(); err != nil {
 			return nil, errors.Join(err, b.Close())
 		}

@@ -20,6 +20,9 @@ func (c *Config) complete(at place) {
 	}
 	c.Limits.check(at.key("limits"))
 	c.Activity.complete(at.key("activity"))
+	if c.OIDC != nil {
+		c.OIDC.complete(at.key("oidc"))
+	}
 	if c.Upstream != nil {
 		c.Upstream.complete(at.key("upstream"))
 	}

@@ -21,6 +21,7 @@ type Config struct {
 	SecretFile     string     `yaml:"secret_file"` // empty: a secret is made in DataDir
 	Timezone       string     `yaml:"timezone"`    // empty: the machine's
 	HTTP           *HTTP      `yaml:"http"`
+	OIDC           *OIDC      `yaml:"oidc"`
 	Limits         Limits     `yaml:"limits"`
 	Activity       Activity   `yaml:"activity"`
 	Upstream       *Upstream  `yaml:"upstream"`
@@ -53,6 +54,8 @@ type HTTP struct {
 	Address string `yaml:"address"`
 	TLS     *TLS   `yaml:"tls"`
 	Metrics string `yaml:"metrics"` // who may read them: "open", "admin" or "off"; empty is "open"
+
+	TrustedProxies *Networks `yaml:"trusted_proxies"` // peers whose X-Forwarded-For counts
 }
 
 // Limits bounds everything that clients can make grow.

@@ -30,6 +30,7 @@ func convertUnits(root place) {
 	}
 	root.key("activity").key("max_bytes").convert(parseSize, size)
 	limits.key("max_keepalive").convert(parseSeconds, "a whole number of seconds, or a time such as 5m")
+	root.key("http").key("trusted_proxies").convertNetworks()
 	if listeners := root.key("listeners"); listeners.given() {
 		for i := range listeners.node.List() {
 			listeners.item(i).key("trusted_proxies").convertNetworks()

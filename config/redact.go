@@ -17,7 +17,7 @@ var (
 	// entry matches the start of what stands where a key could.
 	entry = regexp.MustCompile(`(?:^[\s\[{-]*|[{,][\s{]*)["']?([^\s"':,{}]+)["']?\s*(:?)`)
 	// suspect matches up to where a secret may follow in a harmless key's value.
-	suspect = regexp.MustCompile(`(?i)((?:password|token)["']?\s*[:=]|\s#)|(url["']?\s*:)[^@?]*[@?]`)
+	suspect = regexp.MustCompile(`(?i)((?:password|token|secret)["']?\s*[:=]|\s#)|((?:url|issuer)["']?\s*:)[^@?]*[@?]`)
 	// onlyReference matches a value that is all in the environment.
 	onlyReference = regexp.MustCompile(`^\s*["']?\$\{\w+\}["']?\s*$`)
 )
@@ -29,7 +29,7 @@ func redact(problems diag.List, sourceNames []string) diag.List {
 	for _, name := range sourceNames {
 		harmless[name] = true
 	}
-	harmless["password"], harmless["token"] = false, false
+	harmless["password"], harmless["token"], harmless["client_secret"] = false, false, false
 
 	for i := range problems {
 		p := &problems[i]

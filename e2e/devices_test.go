@@ -50,7 +50,7 @@ func expectRefusedWrite(t *testing.T, c *testkit.Client, topic string) {
 }
 
 func TestDeviceLoginMadeInChromiumPublishes(t *testing.T) {
-	b, s := newConsoleBrowser(t), consoleServe(t, nil)
+	s, b := consoleServe(t, nil), newConsoleBrowser(t)
 	b.login(s, "alice")
 	b.tabTo(`nav a[href="/devices"]`)
 	b.load(chromedp.KeyEvent(kb.Enter))

@@ -15,7 +15,7 @@ import (
 var (
 	docsYAMLBlock     = regexp.MustCompile("(?ms)^( *)```ya?ml\n(.*?)^ *```")
 	docsPolicySection = regexp.MustCompile(`(?m)^(requesters|entities|situations|derivations|tests):|^policies: *($|#|\{)`)
-	docsConfigSection = regexp.MustCompile(`(?m)^(listeners|password_file|allow_anonymous|data_dir|secret_file|timezone|http|limits|activity|upstream|influxdb):`)
+	docsConfigSection = regexp.MustCompile(`(?m)^(listeners|password_file|allow_anonymous|data_dir|secret_file|timezone|http|oidc|limits|activity|upstream|influxdb):`)
 	docsVariable      = regexp.MustCompile(`\$\{(\w+)\}`)
 	docsSource        = regexp.MustCompile(`\bcontext\.(\w+)`)
 )

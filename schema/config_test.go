@@ -92,7 +92,8 @@ func TestConfigSchemaStatesTheRealDefaults(t *testing.T) {
 	load := func(key, value string) *config.Config {
 		tree := map[string]any{}
 		for key, value := range map[string]string{
-			"listeners.address": ":1", "http.address": ":2", "upstream.url": "tcp://a", "upstream.topics.filter": "a",
+			"listeners.address": ":1", "http.address": ":2", "oidc.issuer": "https://a", "oidc.audience": "a",
+			"upstream.url": "tcp://a", "upstream.topics.filter": "a",
 			"influxdb.url": "http://a", "influxdb.bucket": "a", "influxdb.sources.NAME.query": "a",
 			"listeners.tls.cert": "a", "listeners.tls.key": "a", "http.tls.cert": "a", "http.tls.key": "a",
 			key: value,

@@ -4,6 +4,8 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"maps"
+	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -107,7 +109,7 @@ func (r *checkReport) checkLogins(cfg *config.Config, configFile string) {
 		return
 	}
 	for _, l := range cfg.Listeners {
-		if !cfg.AllowsAnonymous(l) && (l.TLS == nil || l.TLS.ClientCA == "") {
+		if cfg.OIDC == nil && !cfg.AllowsAnonymous(l) && (l.TLS == nil || l.TLS.ClientCA == "") {
 			r.warn(configFile, fmt.Sprintf(`no one can log in at %s; add "password_file: passwd"`, l.Address))
 		}
 	}
@@ -121,7 +123,11 @@ func (r *checkReport) checkPolicies(cfg *config.Config) {
 	}
 	r.Entities, r.Policies, r.Revision = len(rules.Model.Entities), len(rules.Model.Policies), rules.Revision
 	r.Tests = append(r.Tests, rules.Tests...)
-	r.Problems = append(r.Problems, lint.Check(rules.Model)...)
+	var tokenAttributes []string
+	if cfg.OIDC != nil {
+		tokenAttributes = slices.Collect(maps.Keys(cfg.OIDC.Attributes))
+	}
+	r.Problems = append(r.Problems, lint.Check(rules.Model, tokenAttributes...)...)
 	r.checkSystemTopics(rules.Set, cfg.Policies)
 	if r.Entities == 0 {
 		r.warn(cfg.Policies, "no entity is defined, so every topic is closed to everyone")

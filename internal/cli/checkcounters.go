@@ -15,7 +15,7 @@ import (
 const countersTell = "whose counters show when people's devices send"
 
 func (r *checkReport) checkMetrics(http *config.HTTP, configFile string) {
-	if http != nil && http.Metrics == "open" && !isLoopback(http.Address) {
+	if http != nil && http.Metrics == "open" && (!isLoopback(http.Address) || http.TrustedProxies != nil) {
 		r.warn(configFile, "anyone who reaches "+http.Address+" can read /metrics, "+countersTell+`; add "metrics: admin" under "http"`)
 	}
 }

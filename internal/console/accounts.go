@@ -14,6 +14,7 @@ import (
 	"github.com/mqttguard/mqttguard/internal/console/wording"
 	"github.com/mqttguard/mqttguard/internal/delivery"
 	"github.com/mqttguard/mqttguard/internal/guard/devices"
+	"github.com/mqttguard/mqttguard/internal/guard/tokens"
 )
 
 // Accounts are the parts of the broker behind logins, requests and the admin's pages.
@@ -23,6 +24,7 @@ type Accounts struct {
 	Hub       *delivery.Hub
 	Devices   *devices.Store
 	Requests  *requests.Store
+	Provider  *tokens.Provider // nil without Config.OIDC
 
 	// SetPassword has edit change a user's password in the file at path, and puts it in force.
 	SetPassword func(user string, edit func(path string) error) (stamp string, err error)
@@ -52,6 +54,10 @@ func (c *console) routeAccounts(mux *http.ServeMux) {
 	mux.HandleFunc("GET /login", c.loginForm)
 	mux.HandleFunc("POST /login", c.login)
 	mux.HandleFunc("POST /logout", c.logout)
+	if c.offersSignOn() {
+		mux.HandleFunc("GET /login/sso", c.startSignOn)
+		mux.HandleFunc("GET "+callbackPath, c.finishSignOn)
+	}
 	mux.HandleFunc("GET /invite", c.invitation)
 	mux.HandleFunc("POST /invite", c.invitation)
 	mux.Handle("GET /metrics", c.metrics())

@@ -42,7 +42,7 @@ type apiProblem struct {
 	Message string `json:"message"`
 }
 
-// api serves a handler to those who give their password, or have logged in.
+// api serves a handler to those who give their password or a token, or have logged in.
 func (c *console) api(handle func(*visit) error) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
 		v := c.newVisit(w, r, "")
@@ -60,7 +60,7 @@ func (c *console) api(handle func(*visit) error) http.HandlerFunc {
 			answer.Problems = append(answer.Problems, apiProblem{p.Line, p.Column, p.Message})
 		}
 		if f.status == http.StatusUnauthorized {
-			w.Header().Set("WWW-Authenticate", `Basic realm="mqttguard", charset="UTF-8"`)
+			w.Header().Add("WWW-Authenticate", `Basic realm="mqttguard", charset="UTF-8"`)
 		}
 		sendJSON(w, f.status, answer)
 	}
@@ -78,11 +78,12 @@ func (v *visit) authenticate() error {
 		v.user = name
 		return nil
 	}
-	name, ok := v.userOf(v.r)
-	if !ok {
+	if scheme, token, _ := strings.Cut(v.r.Header.Get("Authorization"), " "); strings.EqualFold(scheme, "Bearer") && v.Provider != nil {
+		return v.admitBearer(strings.TrimSpace(token))
+	}
+	if !v.admitCookie() {
 		return failure{http.StatusUnauthorized, "Give your MQTT name and password."}
 	}
-	v.user = name
 	return nil
 }
 

@@ -31,7 +31,7 @@ type deviceLogin struct {
 	Password string `json:"password"`
 }
 
-func (v *visit) maker() devices.Maker { return devices.Maker{Owner: v.user} }
+func (v *visit) maker() devices.Maker { return devices.Maker{Owner: v.user, ByToken: v.token != nil} }
 
 func (v *visit) addDevice(wanted newDevice) (*devices.Device, string, error) {
 	view, err := v.view(v.Policies.InForce())

@@ -3,7 +3,6 @@ package console
 import (
 	"errors"
 	"net/http"
-	"net/netip"
 	"time"
 
 	"github.com/mqttguard/mqttguard/eval"
@@ -15,10 +14,19 @@ var (
 	errTooMany    = failure{http.StatusTooManyRequests, "Too many failed attempts. Try again in a minute."}
 )
 
-type loginPage struct{ Name, Problem string }
+type loginPage struct {
+	Name, Problem     string
+	SignOn, Passwords bool // which ways are offered
+}
 
 func (c *console) loginForm(w http.ResponseWriter, r *http.Request) {
-	c.newVisit(w, r, "").render(http.StatusOK, "login", loginPage{})
+	c.showLogin(w, r, http.StatusOK, loginPage{})
+}
+
+func (c *console) showLogin(w http.ResponseWriter, r *http.Request, status int, page loginPage) {
+	page.SignOn = c.offersSignOn()
+	page.Passwords = !page.SignOn || c.Config.PasswordFile != ""
+	c.newVisit(w, r, "").render(status, "login", page)
 }
 
 func (c *console) login(w http.ResponseWriter, r *http.Request) {
@@ -26,16 +34,16 @@ func (c *console) login(w http.ResponseWriter, r *http.Request) {
 	name := r.PostFormValue("name")
 	stamp, err := c.checkPassword(w, r, name, r.PostFormValue("password"))
 	if refusal, ok := errors.AsType[failure](err); ok {
-		c.newVisit(w, r, "").render(refusal.status, "login", loginPage{name, refusal.message})
+		c.showLogin(w, r, refusal.status, loginPage{Name: name, Problem: refusal.message})
 		return
 	}
-	c.startSession(w, r, name, stamp)
+	c.startSession(w, r, session{user: name, stamp: stamp})
 	http.Redirect(w, r, "/", http.StatusSeeOther)
 }
 
-func (c *console) startSession(w http.ResponseWriter, r *http.Request, name, stamp string) {
+func (c *console) startSession(w http.ResponseWriter, r *http.Request, login session) {
 	c.sessions.end(token(r))
-	http.SetCookie(w, sessionCookie(r, c.sessions.start(name, stamp, time.Now())))
+	http.SetCookie(w, sessionCookie(r, c.sessions.start(login, time.Now())))
 }
 
 func (c *console) logout(w http.ResponseWriter, r *http.Request) {
@@ -48,7 +56,7 @@ func (c *console) logout(w http.ResponseWriter, r *http.Request) {
 
 // checkPassword shares its limit on failures with MQTT. Its error is a failure.
 func (c *console) checkPassword(w http.ResponseWriter, r *http.Request, name, password string) (stamp string, err error) {
-	from := addressOf(r)
+	from := c.addressOf(r)
 	stamp, err = c.Guard.Login(name, []byte(password), from)
 	if err == nil {
 		return stamp, nil
@@ -64,10 +72,19 @@ func (c *console) checkPassword(w http.ResponseWriter, r *http.Request, name, pa
 	return "", errWrongLogin
 }
 
-// userOf returns whose cookie the request has. A login ends with its password.
-func (c *console) userOf(r *http.Request) (string, bool) {
-	s, ok := c.sessions.find(token(r), time.Now())
-	return s.user, ok && c.Guard.LoginValid(s.user, s.stamp)
+// admitCookie makes the visit that of whoever has the cookie. A login ends with its password, or its token.
+func (v *visit) admitCookie() bool {
+	s, ok := v.sessions.find(token(v.r), time.Now())
+	switch {
+	case !ok:
+		return false
+	case s.signOn != nil:
+		return v.admitSignOn(s.signOn) == nil
+	case !v.Guard.LoginValid(s.user, s.stamp):
+		return false
+	}
+	v.user = s.user
+	return true
 }
 
 func token(r *http.Request) string {
@@ -80,8 +97,7 @@ func token(r *http.Request) string {
 
 func sessionCookie(r *http.Request, token string) *http.Cookie {
 	cookie := &http.Cookie{Name: "mqttguard", Value: token, Path: "/", HttpOnly: true, SameSite: http.SameSiteStrictMode}
-	// A forged header can only make the forger's own cookie stricter.
-	if r.TLS != nil || r.Header.Get("X-Forwarded-Proto") == "https" {
+	if isHTTPS(r) {
 		cookie.Name, cookie.Secure = "__Host-mqttguard", true
 	}
 	return cookie
@@ -89,15 +105,10 @@ func sessionCookie(r *http.Request, token string) *http.Cookie {
 
 // client returns the user as policies see her.
 func (v *visit) client() eval.Client {
-	return eval.Client{Name: v.user, IP: addressOf(v.r), TLS: v.r.TLS != nil}
+	return eval.Client{Name: v.user, IP: v.addressOf(v.r), TLS: v.r.TLS != nil, Token: v.token}
 }
 
-// requester returns what the policies in force say about a name.
+// requester returns what the policies in force, and its last token, say about a name.
 func (v *visit) requester(name string) *eval.Requester {
-	return v.Policies.InForce().Set.Requester(eval.Client{Name: name})
-}
-
-func addressOf(r *http.Request) netip.Addr {
-	address, _ := netip.ParseAddrPort(r.RemoteAddr) // without one, conditions on it are unknown
-	return address.Addr().Unmap()
+	return v.Policies.InForce().Set.Requester(eval.Client{Name: name, Token: v.Guard.LastToken(name)})
 }

@@ -7,6 +7,7 @@ info:
     Log in with the MQTT name and password. A request body holds at most 1 MiB.
 security:
   - basic: []
+  - bearer: []
   - cookie: []
 
 paths:
@@ -311,6 +312,7 @@ paths:
 components:
   securitySchemes:
     basic: {type: http, scheme: basic}
+    bearer: {type: http, scheme: bearer, bearerFormat: JWT, description: A token of the identity provider under oidc.}
     cookie: {type: apiKey, in: cookie, name: mqttguard, description: "The console's login. Over HTTPS it is called __Host-mqttguard."}
 
   responses:
@@ -318,7 +320,7 @@ components:
       description: A parameter or the body is malformed.
       content: {application/json: {schema: {$ref: "#/components/schemas/Error"}}}
     Unauthorized:
-      description: The name or the password is missing or wrong.
+      description: The name, the password or the token is missing or wrong.
       content: {application/json: {schema: {$ref: "#/components/schemas/Error"}}}
     Forbidden:
       description: A browser sent the request for another site, or the broker has no place for your file.

@@ -24,7 +24,10 @@ var (
 )
 
 // passwordPage is the data of both Account and an invitation.
-type passwordPage struct{ User, Code, Problem string }
+type passwordPage struct {
+	User, Code, Problem string
+	SignOn              bool // the password is the identity provider's
+}
 
 // Shortest returns the least length of a password.
 func (passwordPage) Shortest() int { return minPassword }
@@ -46,7 +49,7 @@ func (v *visit) writePassword(user string, edit func(path string) error) (stamp 
 	stamp, err = v.SetPassword(user, edit)
 	switch {
 	case err == nil:
-		v.Log.Info("password set in the console", "requester", user, "address", addressOf(v.r))
+		v.Log.Info("password set in the console", "requester", user, "address", v.addressOf(v.r))
 		return stamp, nil
 	case errors.Is(err, passwd.ErrNotInvited):
 		return "", errNotInvited
@@ -58,6 +61,9 @@ func (v *visit) writePassword(user string, edit func(path string) error) (stamp 
 }
 
 func (v *visit) changePassword(old, password string) (stamp string, err error) {
+	if v.token != nil {
+		return "", failure{http.StatusForbidden, "You log in by single sign-on, so your password is changed there."}
+	}
 	if err := checkNewPassword(v.user, password); err != nil {
 		return "", err
 	}
@@ -84,7 +90,9 @@ func (v *visit) postPassword() error {
 	return err
 }
 
-func (v *visit) showAccount() error { return v.show("account", passwordPage{User: v.user}) }
+func (v *visit) showAccount() error {
+	return v.show("account", passwordPage{User: v.user, SignOn: v.token != nil})
+}
 
 func (v *visit) submitPassword() error {
 	form := v.r.PostForm
@@ -97,7 +105,7 @@ func (v *visit) submitPassword() error {
 		v.render(status, "account", passwordPage{User: v.user, Problem: problem})
 		return nil
 	}
-	v.startSession(v.w, v.r, v.user, stamp)
+	v.startSession(v.w, v.r, session{user: v.user, stamp: stamp})
 	return v.redirect("/account?done=password")
 }
 
@@ -130,6 +138,6 @@ func (v *visit) acceptInvitation(user, code string) error {
 	if err != nil {
 		return err
 	}
-	v.startSession(v.w, v.r, user, stamp)
+	v.startSession(v.w, v.r, session{user: user, stamp: stamp})
 	return v.redirect("/?done=welcome")
 }

@@ -7,6 +7,8 @@ import (
 	"slices"
 	"sync"
 	"time"
+
+	"github.com/mqttguard/mqttguard/internal/guard/tokens"
 )
 
 const (
@@ -27,12 +29,13 @@ type tokenHash [sha256.Size]byte
 
 type session struct {
 	user, stamp string
+	signOn      *tokens.Login // in place of a stamp
 	expires     time.Time
 }
 
 func hashOf(token string) tokenHash { return sha256.Sum256([]byte(token)) }
 
-func (s *sessions) start(user, stamp string, now time.Time) (token string) {
+func (s *sessions) start(login session, now time.Time) (token string) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.byHash == nil {
@@ -41,14 +44,15 @@ func (s *sessions) start(user, stamp string, now time.Time) (token string) {
 	if now.Sub(s.swept) > time.Hour {
 		s.sweep(now)
 	}
-	own := slices.DeleteFunc(s.byUser[user], s.hasEnded)
+	own := slices.DeleteFunc(s.byUser[login.user], s.hasEnded)
 	if len(own) == sessionsPerUser {
 		delete(s.byHash, own[0])
 		own = own[1:]
 	}
 	token = rand.Text()
-	s.byUser[user] = append(own, hashOf(token))
-	s.byHash[hashOf(token)] = session{user, stamp, now.Add(sessionLifetime)}
+	login.expires = now.Add(sessionLifetime)
+	s.byUser[login.user] = append(own, hashOf(token))
+	s.byHash[hashOf(token)] = login
 	return token
 }
 

@@ -8,10 +8,10 @@ import (
 func TestSessionsEnd(t *testing.T) {
 	var s sessions
 	now := time.Now()
-	bobs, oldest := s.start("bob", "stamp", now), s.start("alice", "stamp", now)
+	bobs, oldest := s.start(session{user: "bob", stamp: "stamp"}, now), s.start(session{user: "alice", stamp: "stamp"}, now)
 	var newest string
 	for range sessionsPerUser {
-		newest = s.start("alice", "stamp", now)
+		newest = s.start(session{user: "alice", stamp: "stamp"}, now)
 	}
 	for _, c := range []struct {
 		what, token string
@@ -28,7 +28,7 @@ func TestSessionsEnd(t *testing.T) {
 			t.Errorf("%s: found is %v", c.what, ok)
 		}
 	}
-	s.start("carol", "stamp", now.Add(2*sessionLifetime))
+	s.start(session{user: "carol", stamp: "stamp"}, now.Add(2*sessionLifetime))
 	if len(s.byHash) != 1 || len(s.byUser) != 1 {
 		t.Errorf("%d sessions of %d users are kept", len(s.byHash), len(s.byUser))
 	}

@@ -7,38 +7,39 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/mqttguard/mqttguard/eval"
 	"github.com/mqttguard/mqttguard/internal/console/audience"
 	"github.com/mqttguard/mqttguard/internal/console/form"
 	"github.com/mqttguard/mqttguard/internal/console/ownerfile"
 	"github.com/mqttguard/mqttguard/internal/console/wording"
 	"github.com/mqttguard/mqttguard/internal/files/diag"
+	"github.com/mqttguard/mqttguard/internal/rules/evaluator"
 	"github.com/mqttguard/mqttguard/internal/rules/ruleset"
 )
 
 // A visit is one request by one user.
 type visit struct {
 	*console
-	w    http.ResponseWriter
-	r    *http.Request
-	user string
-	now  time.Time
+	w     http.ResponseWriter
+	r     *http.Request
+	user  string
+	token *evaluator.Token // nil unless she logged in with one
+	now   time.Time
 }
 
 func (c *console) newVisit(w http.ResponseWriter, r *http.Request, user string) *visit {
-	return &visit{c, w, r, user, time.Now().In(c.Location)}
+	return &visit{console: c, w: w, r: r, user: user, now: time.Now().In(c.Location)}
 }
 
 // page serves a handler to those who have logged in.
 func (c *console) page(handle func(*visit) error) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
-		user, ok := c.userOf(r)
-		if !ok {
+		v := c.newVisit(w, r, "")
+		if !v.admitCookie() {
 			http.Redirect(w, r, "/login", http.StatusSeeOther)
 			return
 		}
-		c.turns.take(r.Context(), user, func() {
-			v := c.newVisit(w, r, user)
+		c.turns.take(r.Context(), v.user, func() {
+			v.now = time.Now().In(c.Location) // she may have waited
 			err := badRequest(r.ParseForm())
 			if err == nil {
 				err = handle(v)
@@ -83,7 +84,7 @@ func (v *visit) save(c change) error {
 }
 
 func (v *visit) isAdmin() bool {
-	return v.Policies.InForce().Set.Requester(eval.Client{Name: v.user}).Admin()
+	return v.Policies.InForce().Set.Requester(v.client()).Admin()
 }
 
 func (v *visit) redirect(to string) error {

@@ -88,7 +88,7 @@ func (e *Engine) openGuard() error {
 		AllowAnonymous:  e.cfg.AllowAnonymous || slices.ContainsFunc(e.cfg.Listeners, e.cfg.AllowsAnonymous),
 		MaxFailedLogins: e.cfg.Limits.MaxFailedLogins,
 	})
-	e.Activity.Favour(e.Guard.HasAccount)
+	e.Activity.Favour(e.Guard.Knows)
 	return e.keepThrottles()
 }
 

@@ -17,7 +17,13 @@ func (g *Guard) UseDevices(store *devices.Store) { g.devices = store }
 // DeviceWorks reports whether a device can log in: its maker still can, and the
 // operator has not given its name to a user.
 func (g *Guard) DeviceWorks(d *devices.Device) bool {
-	return d != nil && !g.HasAccount(d.Login) && g.HasAccount(d.Owner)
+	switch {
+	case d == nil || g.HasAccount(d.Login):
+		return false
+	case d.ByToken:
+		return g.LastToken(d.Owner) != nil
+	}
+	return g.HasAccount(d.Owner)
 }
 
 // device returns the working device with this login, or nil.

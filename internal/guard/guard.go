@@ -11,6 +11,7 @@ import (
 	"github.com/mqttguard/mqttguard/eval"
 	"github.com/mqttguard/mqttguard/internal/files/passwd"
 	"github.com/mqttguard/mqttguard/internal/guard/devices"
+	"github.com/mqttguard/mqttguard/internal/guard/tokens"
 	"github.com/mqttguard/mqttguard/internal/mqtt"
 	"github.com/mqttguard/mqttguard/internal/ratelog"
 	"github.com/mqttguard/mqttguard/internal/storage/audit"
@@ -40,7 +41,9 @@ type Guard struct {
 
 	set      atomic.Pointer[eval.Set]
 	accounts atomic.Pointer[passwd.File]
-	devices  *devices.Store // nil: there are none
+	devices  *devices.Store   // nil: there are none
+	provider *tokens.Provider // nil, as holders, without oidc
+	holders  *tokens.Holders
 	failures failures
 
 	deniedReads, deniedWrites atomic.Uint64

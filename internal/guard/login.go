@@ -1,12 +1,16 @@
 package guard
 
 import (
+	"cmp"
 	"net/netip"
 	"sync/atomic"
+	"time"
 
 	"github.com/mqttguard/mqttguard/eval"
 	"github.com/mqttguard/mqttguard/internal/files/passwd"
+	"github.com/mqttguard/mqttguard/internal/guard/tokens"
 	"github.com/mqttguard/mqttguard/internal/mqtt"
+	"github.com/mqttguard/mqttguard/internal/rules/evaluator"
 )
 
 var (
@@ -20,8 +24,9 @@ var (
 // Client is someone who has logged in. It does not change.
 type Client struct {
 	eval.Client
-	Login   string // the stamp of the password that it used, if it used one
-	Trusted bool   // policies do not apply: the broker itself, or an upstream without a name
+	Login   string    // the stamp of the password or token that it used, if it used one
+	Expires time.Time // of its token; zero without one
+	Trusted bool      // policies do not apply: the broker itself, or an upstream without a name
 
 	resolved atomic.Pointer[eval.Requester]
 	writers  atomic.Pointer[writers]
@@ -49,6 +54,9 @@ func (g *Guard) UseAccount(name string, from *passwd.File) {
 
 // Authenticate logs in an MQTT client that has no certificate.
 func (g *Guard) Authenticate(who eval.Client, name string, password []byte) (*Client, error) {
+	if g.provider != nil && tokens.IsToken(password) {
+		return g.LoginByToken(who, string(password))
+	}
 	if d := g.device(name); d != nil {
 		if err := g.limitGuesses(name, who.IP, func() bool { return d.HasPassword(password) }); err != nil {
 			return nil, err
@@ -99,8 +107,11 @@ func (g *Guard) limitGuesses(name string, from netip.Addr, check func() bool) er
 
 // LoginValid reports whether the login still exists, with the same password.
 func (g *Guard) LoginValid(name, stamp string) bool {
-	if isDeviceStamp(stamp) {
+	switch {
+	case isDeviceStamp(stamp):
 		return deviceStamp(g.device(name)) == stamp
+	case isTokenStamp(stamp):
+		return g.tokenHolds(name, stamp)
 	}
 	return stamp != "" && g.accounts.Load().Stamp(name) == stamp
 }
@@ -114,11 +125,16 @@ func (g *Guard) StillAdmits(c *Client) bool {
 }
 
 // Recall rebuilds a client that was stored with its Login, and reports whether
-// that login still exists. One whose password has changed does.
+// that login still exists. One whose password has changed, or whose token has expired, does.
 func (g *Guard) Recall(who eval.Client, login string) (c *Client, exists bool) {
-	if isDeviceStamp(login) {
+	switch {
+	case isDeviceStamp(login):
 		d := g.device(who.Name)
 		return &Client{Client: confine(who, d), Login: login}, d != nil
+	case isTokenStamp(login):
+		last := g.LastToken(who.Name)
+		who.Token = cmp.Or(last, new(evaluator.Token))
+		return &Client{Client: who, Login: login}, last != nil
 	}
 	return &Client{Client: who, Login: login}, login == "" || g.HasAccount(who.Name)
 }
@@ -127,4 +143,6 @@ func (g *Guard) Recall(who eval.Client, login string) (c *Client, exists bool) {
 func (g *Guard) HasAccount(name string) bool { return g.accounts.Load().Stamp(name) != "" }
 
 // Knows reports whether this is the name of a login, certificates aside.
-func (g *Guard) Knows(name string) bool { return g.HasAccount(name) || g.device(name) != nil }
+func (g *Guard) Knows(name string) bool {
+	return g.HasAccount(name) || g.device(name) != nil || g.holders.Get(name) != nil
+}

@@ -38,6 +38,7 @@ const (
 	RetainNotSupported     Code = 0x9A
 	QoSNotSupported        Code = 0x9B
 	ConnectionRateExceeded Code = 0x9F
+	MaximumConnectTime     Code = 0xA0
 	WildcardsNotSupported  Code = 0xA2
 )
 

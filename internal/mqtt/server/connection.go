@@ -51,6 +51,9 @@ func (c *connection) serve() {
 		return
 	}
 	reader.Limit, reader.Version = c.server.limits.MaxPacketSize, c.version
+	if expires := c.client.Expires; !expires.IsZero() {
+		defer time.AfterFunc(time.Until(expires), func() { c.interrupt(errExpired) }).Stop()
+	}
 	cause := errInternal
 	defer func() { c.session.Detach(cause) }()
 	cause = c.readPackets(reader)

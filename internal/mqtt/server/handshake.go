@@ -21,6 +21,7 @@ const (
 
 var (
 	errRevoked   = mqtt.Errorf(mqtt.NotAuthorized, "its password or certificate is no longer valid")
+	errExpired   = mqtt.Errorf(mqtt.MaximumConnectTime, "its token has expired")
 	errAnonymous = mqtt.Errorf(mqtt.NotAuthorized, "it has no login, and allow_anonymous is off for this listener")
 )
 
@@ -154,7 +155,7 @@ func (c *connection) refuse(hello *mqtt.Connect, cause error) {
 	}
 	// A name that is not an account may be a password in the wrong field.
 	name := hello.Username
-	if !c.server.guard.HasAccount(name) {
+	if !c.server.guard.Knows(name) {
 		name = ""
 	}
 	c.server.log.Warn(name+"\x00"+cause.Error(), "connection refused", "requester", name, "address", c.stream.RemoteAddr(), "reason", cause)

@@ -11,11 +11,12 @@ import (
 )
 
 // Check returns the warnings for a model, in order of position.
-func Check(m *policy.Model) diag.List {
+// tokenAttributes are those that requesters can have without a file that says so.
+func Check(m *policy.Model, tokenAttributes ...string) diag.List {
 	c := &checker{model: m}
 	c.derivations()
 	c.hiddenPolicies()
-	c.unknownAttributes()
+	c.unknownAttributes(tokenAttributes)
 	c.unheldPurposes()
 	c.narrowerEntities()
 	c.idleDenies()

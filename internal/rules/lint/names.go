@@ -19,8 +19,11 @@ func (c *checker) hint(word string, known set) string {
 	return diag.DidYouMean(word, slices.Collect(maps.Keys(known)))
 }
 
-func (c *checker) unknownAttributes() {
+func (c *checker) unknownAttributes(fromTokens []string) {
 	ofRequesters := set{"name": true, "kind": true, "client_id": true, "ip": true, "tls": true}
+	for _, name := range fromTokens {
+		ofRequesters[name] = true
+	}
 	for _, r := range c.model.Requesters {
 		for name := range r.Attributes {
 			ofRequesters[name] = true
