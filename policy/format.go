@@ -39,6 +39,7 @@ type entityYAML struct {
 	Things      []textAt                   `yaml:"things"`
 	Data        textAt                     `yaml:"data"`
 	Attributes  *node                      `yaml:"attributes"`
+	Fields      *node                      `yaml:"fields"`
 	MaxAge      yamlfile.At[time.Duration] `yaml:"max_age"`
 	History     yamlfile.At[bool]          `yaml:"history"`
 	Format      textAt                     `yaml:"format"`

@@ -49,6 +49,7 @@ func (f *fileLoader) entity(item Item, n *node) {
 		Format:     f.choice("format", y.Format, "json", "cbor", "text", "binary", "senml", "ha-discovery"),
 	}
 	f.textPattern(e, y.Pattern)
+	f.fields(e, y.Fields)
 	e.Things = each(y.Things, func(t textAt) Template { return f.template(t, e) })
 	f.entityOwner(e, y.Owner, n)
 	if y.MaxAge.Given() && e.MaxAge == 0 {

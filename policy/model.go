@@ -120,8 +120,12 @@ type Entity struct {
 	Format     string // "json", "cbor", "text", "binary", "senml", "ha-discovery", or "" to detect it
 	Pattern    string // names the parts of a text payload, as "{lat},{lon}" does; or ""
 
+	// Fields names the other kinds of data inside its messages, each with its
+	// dotted paths. All fields that it leaves out are of the kind Data.
+	Fields map[string][]string
+
 	// Enclosing is set for an entity in an owner's file: it is the operator's
-	// entity that all its topics would otherwise belong to. Data, MaxAge,
+	// entity that all its topics would otherwise belong to. Data, Fields, MaxAge,
 	// History, Format and Pattern are filled in from there where the file leaves them out.
 	Enclosing *Entity
 }

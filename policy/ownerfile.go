@@ -3,6 +3,8 @@ package policy
 import (
 	"bytes"
 	"fmt"
+	"maps"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -83,6 +85,12 @@ func (w *yamlWriter) entity(e *Entity) {
 	}
 	if e.Pattern != inherited.Pattern {
 		w.text("pattern", e.Pattern)
+	}
+	if len(e.Fields) > 0 && inherited.Fields == nil {
+		w.WriteString("    fields:\n")
+		for _, kind := range slices.Sorted(maps.Keys(e.Fields)) {
+			w.list("  "+scalar(kind), e.Fields[kind])
+		}
 	}
 	if e.MaxAge != inherited.MaxAge {
 		w.duration("max_age", e.MaxAge)

@@ -22,6 +22,7 @@ func drawOwnerFile(t *rapid.T) *OwnerFile {
 	e := &Entity{
 		Item: item(), Topics: []Pattern{drawSensor(t).Topic}, Owner: Template{{Text: "alice"}},
 		Things: []Template{{{Text: rapid.StringMatching(`[a-z{}"' ]{1,6}x`).Draw(t, "thing")}}}, Data: anyName.Draw(t, "data"), MaxAge: time.Minute,
+		Fields:     map[string][]string{anyName.Draw(t, "kind of a field"): {"a.*", `b\.c`}},
 		Attributes: map[string]Value{"k" + anyName.Draw(t, "key"): anyScalar.Draw(t, "attribute")},
 	}
 	s := &Situation{Item: item(), When: &Check{Operand: drawSensor(t)}, For: 90 * time.Second, Hold: 48 * time.Hour}

@@ -85,6 +85,12 @@ func (l *loader) inherit(e, outer *Entity) {
 		l.errorf(e.Pos, `"pattern" cannot differ from that of entity %q, which is %q`, outer.Name, outer.Pattern)
 	}
 	e.Pattern = cmp.Or(e.Pattern, outer.Pattern)
+	if outer.Fields != nil {
+		if e.Fields != nil {
+			l.errorf(e.Pos, `entity %q already says which fields are of which kind; remove "fields"`, outer.Name)
+		}
+		e.Fields = outer.Fields
+	}
 	e.Data, e.Format = cmp.Or(e.Data, outer.Data), cmp.Or(e.Format, outer.Format)
 	e.MaxAge, e.History = cmp.Or(e.MaxAge, outer.MaxAge), outer.History
 }

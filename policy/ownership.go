@@ -120,11 +120,15 @@ func (l *loader) placeEntities() {
 		}
 		s, variables := l.scopes[e.FileOwner], e.variables()
 		maps.Copy(s.variables, variables)
-		if e.Data != "" {
-			if s.kinds[e.Data] == nil {
-				s.kinds[e.Data] = set{}
+		for _, kind := range append(slices.Collect(maps.Keys(e.Fields)), e.Data) {
+			if kind == "" {
+				continue
 			}
-			maps.Copy(s.kinds[e.Data], variables)
+			if s.kinds[kind] == nil {
+				s.kinds[kind] = set{}
+			}
+			maps.Copy(s.kinds[kind], variables)
 		}
+		l.checkFields(e)
 	}
 }

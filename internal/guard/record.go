@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/mqttguard/mqttguard/eval"
+	"github.com/mqttguard/mqttguard/internal/rules/evaluator"
 	"github.com/mqttguard/mqttguard/internal/storage/audit"
 	"github.com/mqttguard/mqttguard/policy"
 )
@@ -55,7 +56,7 @@ func (d *Decider) activityKey(req *Request, o outcomeKey) audit.Key {
 		Policy: o.decision.Policy.Name(), Access: d.input.Access, Verdict: o.decision.Verdict, Reason: o.withheld,
 	}
 	if key.Reason == "" {
-		key.Reason = o.decision.Reason.String()
+		key.Reason = evaluator.Describe(o.decision)
 	}
 	if o.decision.Reason != eval.PurposeRefused {
 		key.Purpose, _ = req.Client.requester(d.set).Purpose(req.Purpose)

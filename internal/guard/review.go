@@ -3,13 +3,12 @@ package guard
 import (
 	"bytes"
 	"errors"
-	"slices"
 	"time"
 
 	"github.com/mqttguard/mqttguard/eval"
 	"github.com/mqttguard/mqttguard/internal/mqtt"
+	"github.com/mqttguard/mqttguard/internal/rules/evaluator"
 	"github.com/mqttguard/mqttguard/internal/storage/stored"
-	"github.com/mqttguard/mqttguard/policy"
 )
 
 // Queued is a granted message that has to wait, with what it takes to decide it again.
@@ -98,8 +97,7 @@ func (r *Review) narrow(q *Queued) *mqtt.Message {
 	if q.Allowed == q.Original {
 		return grant.Message.Clone()
 	}
-	// An average comes from history and not from its input, so it could undo the earlier constraints.
-	if slices.ContainsFunc(r.decision.Policy.Definition().Constraints, isAverage) {
+	if !evaluator.CanReapply(d.subject.Topic, r.decision) {
 		return nil
 	}
 	d.setMessage(d.subject.Topic, q.Allowed)
@@ -113,8 +111,6 @@ func (r *Review) narrow(q *Queued) *mqtt.Message {
 	}
 	return both
 }
-
-func isAverage(c policy.Constraint) bool { return c.Kind == "average" }
 
 // Record notes that the message last reviewed has been sent.
 func (r *Review) Record() { r.decider.record(&r.req, r.decision, nil) }

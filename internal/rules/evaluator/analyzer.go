@@ -1,6 +1,9 @@
 package evaluator
 
-import "github.com/mqttguard/mqttguard/policy"
+import (
+	"github.com/mqttguard/mqttguard/internal/payload"
+	"github.com/mqttguard/mqttguard/policy"
+)
 
 // Analyzer asks "could this hold?" about an entity, where [Could] asks about one
 // topic. It needs only the model, and is for one goroutine.
@@ -22,9 +25,9 @@ func NewAnalyzer(m *policy.Model) *Analyzer {
 }
 
 // Outlook returns what the condition of p can come to for a requester, on the
-// topics that an owner has of an entity. The entity is nil for any entity of any
-// owner, and has no name for any entity of its kind of data.
-func (a *Analyzer) Outlook(p *policy.Policy, requester string, about *policy.Entity, owner string) Outlook {
+// topics that an owner has of an entity, and for one kind of data in them. The entity
+// is nil for any entity of any owner, and has no name for any entity of that kind.
+func (a *Analyzer) Outlook(p *policy.Policy, requester string, about *policy.Entity, kind, owner string) Outlook {
 	if p.When == nil {
 		return only(True)
 	}
@@ -45,6 +48,10 @@ func (a *Analyzer) Outlook(p *policy.Policy, requester string, about *policy.Ent
 		a.topic.base, a.topic.own = a.pattern(about.Enclosing), a.pattern(about)
 	default:
 		a.topic.base = a.pattern(about)
+	}
+	if a.topic.fields = nil; about != nil && about.Fields[kind] != nil {
+		asOwner := about.Enclosing != nil && about.Enclosing.Fields == nil
+		a.topic.fields = &fields{groups: make(payload.Groups, 1), names: []string{kind}, asOwner: asOwner}
 	}
 	a.env.topic, a.env.requester, a.env.open = &a.topic, a.requester, open
 	return a.conditions[p].outlook(&a.env)

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"slices"
 
+	"github.com/mqttguard/mqttguard/internal/payload"
 	"github.com/mqttguard/mqttguard/internal/rules/constraint"
 	"github.com/mqttguard/mqttguard/policy"
 )
@@ -30,6 +31,7 @@ type result struct {
 
 type resultKey struct {
 	chain   *constraint.Chain
+	mix     *mix
 	state   *constraint.State
 	asOwner bool
 	access  policy.Access
@@ -41,6 +43,9 @@ type resultKey struct {
 // back is the message's own or is shared with other readers, and must not be
 // changed. It stays valid after the message is reset.
 func (s *Set) Apply(r *Request, d Decision) Outcome {
+	if d.Verdict != Denied && r.Message.Topic.isView() {
+		return s.applyToView(r, d)
+	}
 	switch d.Verdict {
 	case Granted:
 		return Outcome{Decision: d, Output: constraint.Output{Topic: r.Message.Topic.name, Payload: r.Message.Payload}}
@@ -49,29 +54,37 @@ func (s *Set) Apply(r *Request, d Decision) Outcome {
 		if err != nil {
 			return Outcome{Decision: Decision{Denied, Withheld, d.Policy}, Err: err}
 		}
-		return Outcome{Decision: d, Output: output, Common: !d.Policy.chain.PerRequester()}
+		return Outcome{Decision: d, Output: output, Common: !d.Policy.perRequester()}
 	default:
 		return Outcome{Decision: d}
 	}
 }
 
-func (s *Set) constrain(r *Request, p *Policy) (constraint.Output, error) {
+func (s *Set) constrain(r *Request, p *Policy) (output constraint.Output, err error) {
 	m := r.Message
-	key := resultKey{p.chain, r.State, p.source.FileOwner != "", r.Access, r.Preview}
+	key := resultKey{p.chain, p.mix, r.State, p.source.FileOwner != "", r.Access, r.Preview}
 	for i := range m.results {
 		if known := &m.results[i]; known.resultKey == key {
 			return known.output, known.err
 		}
 	}
-	topic, requester := s.resolve(r)
-	in := m.inputFor(topic, p)
-	in.Requester, in.Write = requester.Name, r.Access == policy.Write
-	in.Now, in.State, in.Preview = r.Now, r.State, r.Preview
-	output, err := applySafely(p.chain, in)
-	if !p.chain.PerRequester() {
+	if p.mix != nil {
+		output, err = s.applyParts(r, p.mix.parts)
+	} else {
+		output, err = applySafely(p.chain, s.inputFor(r, p))
+	}
+	if !p.perRequester() {
 		m.results = append(m.results, result{key, output, err})
 	}
 	return output, err
+}
+
+func (s *Set) inputFor(r *Request, p *Policy) *constraint.Input {
+	topic, requester := s.resolve(r)
+	in := r.Message.inputFor(topic, p)
+	in.Requester, in.Write = requester.Name, r.Access == policy.Write
+	in.Now, in.State, in.Preview = r.Now, r.State, r.Preview
+	return in
 }
 
 func applySafely(chain *constraint.Chain, in *constraint.Input) (output constraint.Output, err error) {
@@ -100,10 +113,24 @@ func (s *Set) Observe(m *Message, state *constraint.State) {
 				seen = append(seen, p.chain)
 				in := m.inputFor(topic, p)
 				in.Now, in.State = m.Time, state
+				if topic.kinds != nil && !topic.narrowToKinds(in, m, p) {
+					continue
+				}
 				observeSafely(p.chain, in)
 			}
 		}
 	}
+}
+
+// narrowToKinds shows an average only the kinds that its readers get, as Apply does.
+// It reports false if the message has none of them.
+func (t *Topic) narrowToKinds(in *constraint.Input, m *Message, p *Policy) bool {
+	kinds := t.kindsUnder(p)
+	if kinds == t.fields.all() {
+		return true
+	}
+	in.Doc = new(payload.Doc)
+	return t.fields.groups.Select(in.Doc, m.docFor(t.fields.asOwner), kinds) == nil
 }
 
 // observeSafely lets a panic pass as a message that the history leaves out.

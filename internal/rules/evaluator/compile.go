@@ -122,6 +122,9 @@ func (c *compiler) entity(source *policy.Entity) {
 		c.errorf(source.Pos, "%v", err)
 	}
 	e := &entity{Entity: source, format: format, attributes: attributesOf(source.Attributes)}
+	if len(source.Fields) > 0 && (source.Enclosing == nil || len(source.Enclosing.Fields) == 0) {
+		e.fields = c.fieldsOf(source)
+	}
 	for _, pattern := range source.Topics {
 		*c.scope(source.FileOwner).entities.slot(pattern) = newEntityPattern(e, pattern)
 	}
@@ -137,6 +140,9 @@ func (c *compiler) noteVariables(e *policy.Entity, patterns []policy.Pattern) {
 		for _, name := range pattern.Variables() {
 			for _, key := range []selector.Key{{Entity: e}, {Data: e.Data}, {}} {
 				c.variables[selectedVariable{key, name}] = true
+			}
+			for kind := range e.Fields {
+				c.variables[selectedVariable{selector.Key{Data: kind}, name}] = true
 			}
 		}
 	}

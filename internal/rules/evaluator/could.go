@@ -1,8 +1,13 @@
 package evaluator
 
+import "slices"
+
 // Could is Decide with the open facts turning out in the requester's favour. If
 // it denies, Decide does so whatever those facts are. Periods are judged at r.Now
-// unless Future is open. It allocates nothing.
+// unless Future is open.
+//
+// Where an entity has fields, one kind that could be granted is enough. But a write
+// with a payload needs every kind in that payload, also while Content is open.
 func Could(s *Set, r *Request, open Facts) Decision {
 	d, e := s.begin(r)
 	if e == nil {
@@ -37,13 +42,28 @@ type Way struct {
 
 // Possible lists the decisions that a request for one purpose can get while some
 // facts are open, in the order tried, denials included. The last one is Always.
+// For a topic with [Kinds] it lists those of each kind in turn.
 func Possible(s *Set, r *Request, open Facts) []Way {
 	d, e := s.begin(r)
 	if e == nil {
 		return []Way{{d, true}}
 	}
 	e.leaveOpen(open &^ Purpose)
+	if e.topic.kinds == nil {
+		return possibleWays(e)
+	}
 	var ways []Way
+	for _, e.topic = range e.topic.kinds {
+		for _, way := range possibleWays(e) {
+			if way.Always = false; way.Decision != (Decision{}) && !slices.Contains(ways, way) {
+				ways = append(ways, way)
+			}
+		}
+	}
+	return append(ways, Way{Always: true})
+}
+
+func possibleWays(e *env) (ways []Way) {
 	for _, p := range e.topic.Policies() {
 		if !p.isFor(e.access) || e.isOwnThing() && (p.FileOwner() != "" || !p.outranksOwners()) {
 			continue

@@ -68,6 +68,9 @@ func (s *Set) begin(r *Request) (Decision, *env) {
 }
 
 func decideByPolicies(e *env) Decision {
+	if e.topic.kinds != nil {
+		return decideKinds(e)
+	}
 	if e.isOwnThing() {
 		return decideOwnThing(e)
 	}

@@ -46,6 +46,7 @@ const (
 	Withheld                     // the constraints of an allow policy held the message back
 	OutsideDevice                // the topic is not among those of a device's login, or no longer its owner's
 	DeniedThen                   // a deny policy held when the message was published
+	Indivisible                  // not every kind of data in the message is granted in full, and they cannot be separated
 )
 
 var reasons = [...]string{
@@ -61,6 +62,7 @@ var reasons = [...]string{
 	Withheld:       "a constraint withheld it",
 	OutsideDevice:  "the topic was not given to this device",
 	DeniedThen:     "a policy denied it when it was published",
+	Indivisible:    "its kinds of data cannot be separated, and not all are granted in full",
 }
 
 // String returns the reason as a phrase, such as "no policy allows it".

@@ -13,6 +13,7 @@ type entity struct {
 	*policy.Entity
 	format     payload.Format
 	attributes attributes
+	fields     *fields // nil unless this entity defines them
 }
 
 // entityPattern is one of an entity's topic patterns.

@@ -68,12 +68,13 @@ func (s *policyGroup) add(p *Policy) {
 	}
 }
 
-// appendGroups appends the groups for a topic of an entity. own may be nil.
-func (s *scope) appendGroups(groups []*policyGroup, name string, operators, own *entity) []*policyGroup {
-	take := func(r *groupIndex) bool {
-		groups = r.appendSelecting(groups, operators)
-		if own != nil {
-			groups = r.appendSelecting(groups, own)
+// appendGroups appends the groups that apply to a topic, of those under the keys.
+func (s *scope) appendGroups(groups []*policyGroup, name string, keys ...selector.Key) []*policyGroup {
+	take := func(index *groupIndex) bool {
+		for i := 0; i < len(keys) && len(*index) > 0; i++ {
+			if group := (*index)[keys[i]]; group != nil && !slices.Contains(groups, group) {
+				groups = append(groups, group)
+			}
 		}
 		return true
 	}
@@ -82,23 +83,11 @@ func (s *scope) appendGroups(groups []*policyGroup, name string, operators, own 
 	return groups
 }
 
-func (r groupIndex) appendSelecting(groups []*policyGroup, e *entity) []*policyGroup {
-	if len(r) == 0 {
-		return groups
-	}
-	for _, key := range [...]selector.Key{{Entity: e.Entity}, {Data: e.Data}, {}} {
-		if s := r[key]; s != nil && !slices.Contains(groups, s) {
-			groups = append(groups, s)
-		}
-	}
-	return groups
-}
-
 // firstBefore returns the decision of the policy with the lowest rank that makes
 // one, if that is lower than the rank of first, and else first.
 //
-// Conditions have no effects, so the groups need not be merged:
-// each is searched only for a policy that comes before the best so far.
+// Conditions have no effects, so the groups need not be merged: each is searched
+// only for a policy that comes before the best so far.
 func firstBefore(first Decision, groups []*policyGroup, e *env) Decision {
 	for _, s := range groups {
 		list := &s.policies[e.access]

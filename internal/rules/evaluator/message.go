@@ -17,15 +17,16 @@ type Message struct {
 	Retain  bool
 	Time    time.Time // when it was published
 
-	doc     payload.Doc
-	hasDoc  bool
-	other   *payload.Doc // in the other format, where the owner and the operator differ
-	cleared *Message     // whose payload conditions read, if this is a clearing
-	side    *sideQuestion
-	fields  fieldMemo
-	results []result
-	env     env
-	input   constraint.Input
+	doc      payload.Doc
+	hasDoc   bool
+	other    *payload.Doc // in the other format, where the owner and the operator differ
+	cleared  *Message     // whose payload conditions read, if this is a clearing
+	side     *sideQuestion
+	fields   fieldMemo
+	division division
+	results  []result
+	env      env
+	input    constraint.Input
 }
 
 // Reset makes m another message and keeps its memory. The payload must not
@@ -36,6 +37,7 @@ func (m *Message) Reset(t *Topic, body []byte, qos byte, retain bool, at time.Ti
 	if m.hasDoc {
 		m.doc.Reset(nil, payload.Auto)
 		m.fields.forget()
+		m.division = division{}
 		clear(m.results)
 		m.hasDoc, m.other, m.results = false, nil, m.results[:0]
 	}

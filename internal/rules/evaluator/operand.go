@@ -90,7 +90,7 @@ func entityField(f *policy.Field, asOwner bool) reader {
 	case "owner":
 		return func(e *env, out *value) *value { return out.setName(e.topic.owner) }
 	case "data":
-		return func(e *env, out *value) *value { return out.setName(e.topic.entity(asOwner).Data) }
+		return func(e *env, out *value) *value { return out.setName(e.topic.data(asOwner)) }
 	default:
 		name := unique.Make(name)
 		return func(e *env, _ *value) *value {

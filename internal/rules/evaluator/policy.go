@@ -19,6 +19,7 @@ type Policy struct {
 	chain    *constraint.Chain
 	when     *condition
 	source   *policy.Policy
+	mix      *mix // set if it only stands for the grants of several kinds of data
 	period   Period
 }
 
@@ -49,10 +50,22 @@ func (p *Policy) Priority() int {
 // ConstraintsID is equal for equal constraints, across reloads and restarts.
 // It is "" if there are none.
 func (p *Policy) ConstraintsID() string {
-	if p == nil || p.chain == nil {
+	switch {
+	case p != nil && p.mix != nil:
+		return p.mix.id
+	case p != nil && p.chain != nil:
+		return p.chain.ID()
+	default:
 		return ""
 	}
-	return p.chain.ID()
+}
+
+// perRequester reports whether what the constraints leave depends on who asks. p may be nil.
+func (p *Policy) perRequester() bool {
+	if p != nil && p.mix != nil {
+		return p.mix.perRequester
+	}
+	return p != nil && p.chain != nil && p.chain.PerRequester()
 }
 
 // Definition returns the policy as it was loaded.

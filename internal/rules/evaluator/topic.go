@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/mqttguard/mqttguard/internal/payload"
+	"github.com/mqttguard/mqttguard/internal/rules/selector"
 	"github.com/mqttguard/mqttguard/policy"
 )
 
@@ -22,6 +23,11 @@ type Topic struct {
 	operatorsSensor bool // set only if the owner has an entity here
 	ownThings       []string
 
+	// These are set only for an entity with fields; see kinds.go.
+	fields *fields
+	kinds  []*Topic // a view of the topic for each kind; nil in such a view
+	kind   int      // of a view: its index among the kinds
+
 	// Room for the usual case, so that a decision finds all this side by side.
 	thingRoom [1]string
 	groupRoom [3]*policyGroup
@@ -35,17 +41,21 @@ func (s *Set) Topic(name string) *Topic {
 		return t
 	}
 	t.things = t.appendThings(t.thingRoom[:0], t.base)
-	t.groups = s.operator.appendGroups(t.groupRoom[:0], name, t.base.entity, nil)
+	keys := append(make([]selector.Key, 0, 5), selector.Key{Entity: t.base.Entity}, selector.Key{Data: t.base.Data}, selector.Key{})
+	t.groups = s.operator.appendGroups(t.groupRoom[:0], name, keys...)
 	t.operators = int32(len(t.groups)) //nolint:gosec // at most three for each pattern in the files
 	t.decoded = s.operator.decoded.best(name) != nil
 	if scope := s.owners[t.owner]; scope != nil {
 		t.decoded = t.decoded || scope.decoded.best(name) != nil
-		var own *entity
 		if t.own != nil {
-			own, t.ownThings = t.own.entity, t.appendThings(nil, t.own)
+			keys = append(keys, selector.Key{Entity: t.own.Entity}, selector.Key{Data: t.own.Data})
+			t.ownThings = t.appendThings(nil, t.own)
 			t.operatorsSensor = s.operator.sensors.best(name) != nil
 		}
-		t.groups = scope.appendGroups(t.groups, name, t.base.entity, own)
+		t.groups = scope.appendGroups(t.groups, name, keys...)
+	}
+	if t.base.fields != nil || t.own != nil && t.own.fields != nil {
+		t.divide()
 	}
 	t.observed = slices.ContainsFunc(t.groups, func(s *policyGroup) bool { return len(s.observers) > 0 })
 	return t

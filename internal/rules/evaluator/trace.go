@@ -20,12 +20,13 @@ const (
 type Trace struct {
 	Decision
 	Purpose string // as stated, or the requester's default
-	Steps   []Step // the topic's policies in the order they are tried; none if no policy has a say
+	Steps   []Step // the topic's policies in the order they are tried, kind by kind; none if no policy has a say
 }
 
 // Step is what became of one policy.
 type Step struct {
 	Policy *Policy
+	Kind   string // of data, if the message has several and this step is about one
 	Result StepResult
 	When   *Evaluation // nil if the policy has no condition, or it was not evaluated
 }
@@ -74,23 +75,48 @@ func (s *Set) Explain(r *Request) Trace {
 	topic, requester := s.resolve(r)
 	trace := Trace{Decision: s.Decide(r)}
 	trace.Purpose, _ = requester.Purpose(r.Purpose)
-	if trace.Policy == nil && trace.Reason != NoPolicy {
+	if trace.Policy == nil && trace.Reason != NoPolicy && trace.Reason != Indivisible {
 		return trace
 	}
 	e := r.environment(topic, requester, trace.Purpose)
 	shown := map[Instance]bool{}
-	for _, p := range topic.Policies() {
-		step := Step{Policy: p}
+	if topic.kinds == nil {
+		trace.Steps = steps(e, trace.Decision, "", shown)
+		return trace
+	}
+	present := r.Message.divideBy(topic.fields).kinds
+	for i, view := range topic.kinds {
+		if e.topic = view; holdsKind(present, i) {
+			trace.Steps = append(trace.Steps, steps(e, decideByPolicies(e), topic.fields.nameOf(i), shown)...)
+		}
+	}
+	return trace
+}
+
+// KindsIn returns the kinds of data in a message whose entity has fields, as a Step
+// names them. If its payload cannot be divided, the error says why.
+func KindsIn(m *Message) ([]string, error) {
+	if m.Topic.kinds == nil {
+		return nil, nil
+	}
+	division := m.divideBy(m.Topic.fields)
+	return m.Topic.fields.namesOf(division.kinds), division.err
+}
+
+// steps shows what became of each of the topic's policies on the way to d.
+func steps(e *env, d Decision, kind string, shown map[Instance]bool) (all []Step) {
+	for _, p := range e.topic.Policies() {
+		step := Step{Policy: p, Kind: kind}
 		switch {
-		case !p.isFor(r.Access):
+		case !p.isFor(e.access):
 			step.Result = StepOtherAccess
 		case !p.coversTopic(e):
 			step.Result = StepOtherTopics
 		case !p.coversPurpose(e.purpose):
 			step.Result = StepOtherPurpose
-		case trace.Policy != nil && p.rank > trace.Policy.rank:
+		case d.Policy != nil && p.rank > d.Policy.rank:
 			step.Result = StepNotReached
-		case p == trace.Policy && trace.Reason == DeniedThen:
+		case p == d.Policy && d.Reason == DeniedThen:
 			then := *e
 			then.turnToPublication()
 			step.Result, step.When = StepDecides, p.when.evaluate(&then, shown)
@@ -98,14 +124,14 @@ func (s *Set) Explain(r *Request) Trace {
 			step.Result = StepOtherPeriod
 		case !p.reachesBack(e):
 			step.Result = StepTooOld
-		case p == trace.Policy:
+		case p == d.Policy:
 			step.Result, step.When = StepDecides, p.when.evaluate(e, shown)
 		default:
 			step.Result, step.When = StepDoesNotHold, p.when.evaluate(e, shown)
 		}
-		trace.Steps = append(trace.Steps, step)
+		all = append(all, step)
 	}
-	return trace
+	return all
 }
 
 // Policies returns the policies that may decide on the topic, for any kind

@@ -33,6 +33,8 @@ type Report struct {
 	Data   string `json:"data,omitempty"`
 	Owner  string `json:"owner,omitempty"`
 
+	Kinds []string `json:"kinds,omitempty"` // of data in the payload, if the entity has fields
+
 	Policies []Policy `json:"policies"` // in the order tried
 
 	Payload   string   `json:"payload,omitempty"` // as Show spells it
@@ -48,6 +50,7 @@ type Message struct {
 // Policy is what became of one policy.
 type Policy struct {
 	Name        string          `json:"name"`
+	Kind        string          `json:"kind,omitempty"`       // the one of Report.Kinds that it was tried for
 	FileOwner   string          `json:"file_owner,omitempty"` // "" for the operator's
 	Position    string          `json:"position,omitempty"`
 	Effect      string          `json:"effect"` // allow or deny
@@ -99,7 +102,7 @@ func (to reader) report(set *eval.Set, request *eval.Request) *Report {
 	outcome := set.Apply(&r, trace.Decision)
 	topic := set.Topic(r.Message.Topic.Name())
 	report := &Report{
-		Decision: outcome.Verdict.String(), Reason: outcome.Reason.String(), Policy: outcome.Policy.Name(),
+		Decision: outcome.Verdict.String(), Reason: evaluator.Describe(outcome.Decision), Policy: outcome.Policy.Name(),
 		Requester: r.Requester.Name, Access: r.Access.String(), Topic: topic.Name(), Purpose: trace.Purpose, Time: r.Now,
 		Owner: topic.Owner(), Policies: []Policy{}, Payload: Show(r.Message.Payload, topic.Format()),
 	}
@@ -108,6 +111,10 @@ func (to reader) report(set *eval.Set, request *eval.Request) *Report {
 	}
 	if entity := topic.Definition(); entity != nil {
 		report.Entity, report.Data = entity.Name, entity.Data
+	}
+	kinds, undivided := evaluator.KindsIn(r.Message)
+	if report.Kinds = kinds; undivided != nil && outcome.Reason == evaluator.Indivisible {
+		report.Withheld = undivided.Error()
 	}
 	for _, step := range trace.Steps {
 		if p := step.Policy.Definition(); to.isOwner && p.Deny && step.Result != eval.StepDecides && evaluator.PeriodOf(set, p).HasEnded(r.Now) {
@@ -126,7 +133,7 @@ func (to reader) report(set *eval.Set, request *eval.Request) *Report {
 
 func (to reader) policy(step eval.Step) Policy {
 	source := step.Policy.Definition()
-	p := Policy{Name: source.Name, FileOwner: source.FileOwner, Effect: "allow", Priority: source.Priority, Result: step.Result}
+	p := Policy{Name: source.Name, Kind: step.Kind, FileOwner: source.FileOwner, Effect: "allow", Priority: source.Priority, Result: step.Result}
 	p.From, p.Until = source.From.String(), source.Until.String()
 	if source.Deny {
 		p.Effect = "deny"

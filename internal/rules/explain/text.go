@@ -3,6 +3,7 @@ package explain
 import (
 	"cmp"
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 	"unicode"
@@ -11,7 +12,7 @@ import (
 // Summary returns the decision and its reason in one line.
 func (r *Report) Summary() string {
 	line := r.Decision + ": " + r.Reason
-	if r.Policy != "" {
+	if r.Policy != "" && !strings.Contains(r.Reason, "("+r.Policy+")") { // a reason by kinds names its policies
 		line += " (" + r.Policy + ")"
 	}
 	if r.Withheld != "" {
@@ -24,25 +25,32 @@ func (r *Report) Summary() string {
 func (r *Report) Text() string {
 	var p page
 	p.line(0, r.Summary())
-	p.gap()
+	p.endLine()
 	p.field("requester", cmp.Or(r.Requester, "(anonymous)"))
 	p.field("access", r.Access)
 	p.field("topic", r.Topic)
 	p.field("purpose", r.Purpose)
 	p.field("time", r.Time.Format("Mon "+time.RFC3339))
 	p.field("entity", cmp.Or(r.Entity, "(none)"))
-	p.field("data", r.Data)
+	p.field("data", cmp.Or(strings.Join(r.Kinds, ", "), r.Data))
 	if r.Entity != "" {
 		p.field("owner", cmp.Or(r.Owner, "(nobody)"))
 	}
-	if len(r.Policies) > 0 {
-		p.gap()
+	if len(r.Policies) > 0 && len(r.Kinds) == 0 {
+		p.endLine()
 		p.line(0, "policies, in the order tried")
 		p.policies(r.Policies)
 	}
+	for _, kind := range r.Kinds {
+		if tried := slices.DeleteFunc(slices.Clone(r.Policies), func(p Policy) bool { return p.Kind != kind }); len(tried) > 0 {
+			p.endLine()
+			p.line(0, "policies for "+kind+", in the order tried")
+			p.policies(tried)
+		}
+	}
 	renamed := r.Delivered != nil && r.Delivered.Topic != r.Topic
 	if r.Payload != "" || renamed {
-		p.gap()
+		p.endLine()
 	}
 	if r.Payload != "" {
 		p.field("payload", r.Payload)
@@ -72,10 +80,10 @@ func (p *page) line(indent int, text string) {
 		}
 		return r
 	}, strings.TrimSpace(text)))
-	p.gap()
+	p.endLine()
 }
 
-func (p *page) gap() { p.WriteByte('\n') }
+func (p *page) endLine() { p.WriteByte('\n') }
 
 func (p *page) field(name, value string) {
 	if value != "" {

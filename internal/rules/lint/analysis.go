@@ -42,9 +42,11 @@ func newAnalysis(m *policy.Model, only string) *analysis {
 	}
 	for _, e := range m.Entities {
 		owner := ownerOf(e)
-		a.entities[holding{owner, e.Data}] = append(a.entities[holding{owner, e.Data}], e)
-		if sources[e.Data] && (only == "" || e.MayBelongTo(only)) {
-			a.noteSource(e, owner)
+		for _, kind := range selector.Kinds(e) {
+			a.entities[holding{owner, kind}] = append(a.entities[holding{owner, kind}], e)
+			if sources[kind] && (only == "" || e.MayBelongTo(only)) {
+				a.noteSource(e, kind, owner)
+			}
 		}
 	}
 	for owner := range a.derivations {
@@ -82,8 +84,8 @@ func ownerVariable(e *policy.Entity) string {
 	return e.Owner[0].Variable
 }
 
-func (a *analysis) noteSource(e *policy.Entity, owner string) {
-	for _, s := range (selector.Key{Entity: e}).Including() {
+func (a *analysis) noteSource(e *policy.Entity, kind, owner string) {
+	for _, s := range selector.OfKind(e, kind, e.FileOwner) {
 		if a.ownersOf[s] == nil {
 			a.ownersOf[s] = set{}
 		}
@@ -131,7 +133,7 @@ func (r *reader) grantsOf(h holding, orDerived bool) []*policy.Policy {
 	var grants []*policy.Policy
 	seen := map[*policy.Policy]bool{}
 	for _, e := range entities {
-		for _, p := range r.grants(e, h.owner) {
+		for _, p := range r.grants(e, h.kind, h.owner) {
 			if !seen[p] {
 				grants, seen[p] = append(grants, p), true
 			}

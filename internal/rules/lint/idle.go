@@ -87,10 +87,13 @@ func (all *placement) reachedBy(p *policy.Policy) bool {
 	return false
 }
 
-// names reports whether a policy selects an entity or its kind of data.
+// names reports whether a policy selects an entity, or a kind of data in it.
 func names(p *policy.Policy, e *policy.Entity) bool {
-	including := selector.Key{Entity: e}.Including()
-	return slices.ContainsFunc(selector.Of(p), func(k selector.Key) bool { return slices.Contains(including, k) })
+	var keys []selector.Key
+	for _, kind := range selector.Kinds(e) {
+		keys = append(keys, selector.OfKind(e, kind, p.FileOwner)...)
+	}
+	return slices.ContainsFunc(selector.Of(p), func(k selector.Key) bool { return slices.Contains(keys, k) })
 }
 
 // takenFrom reports whether a more specific entity has all the topics of filter.

@@ -20,11 +20,18 @@ func (c *checker) narrowerEntities() {
 			}
 		}
 	}
+	policiesNaming := func(e *policy.Entity) [][]*policy.Policy {
+		lists := [][]*policy.Policy{naming[selector.Key{Entity: e}]}
+		for _, kind := range selector.Kinds(e) {
+			lists = append(lists, naming[selector.Key{Data: kind}])
+		}
+		return slices.DeleteFunc(lists, func(policies []*policy.Policy) bool { return len(policies) == 0 })
+	}
 	var shared overlap.Index[entityPattern]
 	var unnamed []entityPattern
 	for _, e := range c.model.WithoutOwners().Entities {
 		for _, pattern := range e.Topics {
-			if len(naming[selector.Key{Entity: e}])+len(naming[selector.Key{Data: e.Data}]) == 0 {
+			if len(policiesNaming(e)) == 0 {
 				unnamed = append(unnamed, entityPattern{e, pattern})
 			} else {
 				shared.Add(pattern.Filter(), entityPattern{e, pattern})
@@ -37,7 +44,7 @@ func (c *checker) narrowerEntities() {
 			if narrow.pattern.Compare(wide.pattern) >= 0 {
 				continue
 			}
-			if p := firstReaching(filter, naming[selector.Key{Entity: wide.entity}], naming[selector.Key{Data: wide.entity.Data}]); p != nil {
+			if p := firstReaching(filter, policiesNaming(wide.entity)...); p != nil {
 				c.warnf(narrow.pattern.Pos, "entity %q takes topics away from %q (%s), so policy %q does not reach them; name it in a policy that allows or denies it",
 					narrow.entity.Name, wide.entity.Name, wide.pattern, p.Name)
 				break

@@ -37,7 +37,7 @@ func (a *analysis) reader(requester *policy.Requester) *reader {
 	for _, rank := range a.audiences.of(requester) {
 		a.steps++
 		p := a.audiences.policies[rank]
-		if !p.Deny && (!canState(requester, p.Purposes) || !r.outlook(p, nil, nobody).CanBe(evaluator.True)) {
+		if !p.Deny && (!canState(requester, p.Purposes) || !r.outlook(p, nil, "", nobody).CanBe(evaluator.True)) {
 			continue
 		}
 		for _, s := range selector.Of(p) {
@@ -51,11 +51,11 @@ func (a *analysis) reader(requester *policy.Requester) *reader {
 	return r
 }
 
-func (r *reader) outlook(p *policy.Policy, e *policy.Entity, owner string) evaluator.Outlook {
+func (r *reader) outlook(p *policy.Policy, e *policy.Entity, kind, owner string) evaluator.Outlook {
 	if owner == nobody {
 		owner = ""
 	}
-	return r.analyzer.Outlook(p, r.requester.Name, e, owner)
+	return r.analyzer.Outlook(p, r.requester.Name, e, kind, owner)
 }
 
 func canState(r *policy.Requester, purposes []string) bool {
@@ -123,11 +123,11 @@ func mayNameOwner(o policy.Operand) bool {
 	return ok && (f.Root == policy.RootTopic || f.Root == policy.RootEntity && f.Name == "owner")
 }
 
-// grants returns the policies that can let the requester read an owner's entity.
-func (r *reader) grants(e *policy.Entity, owner string) []*policy.Policy {
+// grants returns the policies that can let the requester read a kind of data of an owner's entity.
+func (r *reader) grants(e *policy.Entity, kind, owner string) []*policy.Policy {
 	var ranks []int
 	for _, fileOwner := range []string{"", owner} {
-		for _, s := range (selector.Key{Entity: e}).SeenBy(fileOwner).Including() {
+		for _, s := range selector.OfKind(e, kind, fileOwner) {
 			ranks = append(ranks, r.ranks[scoped{fileOwner, s}]...)
 		}
 	}
@@ -137,7 +137,7 @@ func (r *reader) grants(e *policy.Entity, owner string) []*policy.Policy {
 	var grants []*policy.Policy
 	for _, rank := range slices.Compact(ranks) {
 		p := r.audiences.policies[rank]
-		outlook := r.outlook(p, e, owner)
+		outlook := r.outlook(p, e, kind, owner)
 		if !p.Deny && !outlook.CanBe(evaluator.True) {
 			continue
 		}

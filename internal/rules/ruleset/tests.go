@@ -4,11 +4,13 @@ import (
 	"bytes"
 	"cmp"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/mqttguard/mqttguard/eval"
 	"github.com/mqttguard/mqttguard/internal/files/diag"
 	"github.com/mqttguard/mqttguard/internal/payload"
+	"github.com/mqttguard/mqttguard/internal/rules/evaluator"
 	"github.com/mqttguard/mqttguard/internal/rules/explain"
 	"github.com/mqttguard/mqttguard/internal/rules/scenario"
 	"github.com/mqttguard/mqttguard/policy"
@@ -79,8 +81,9 @@ func requestOf(t *policy.Test, set *eval.Set, now time.Time) *eval.Request {
 
 func judge(t *policy.Test, topic *eval.Topic, got eval.Outcome) TestResult {
 	result, want := TestResult{Name: t.Name, Pos: t.Pos}, t.Expect
+	isExpected := func(p *eval.Policy) bool { return p.Name() == want.Policy }
 	switch {
-	case got.Verdict.String() != want.Decision, want.Policy != "" && got.Policy.Name() != want.Policy:
+	case got.Verdict.String() != want.Decision, want.Policy != "" && !slices.ContainsFunc(evaluator.PoliciesOf(got.Decision), isExpected):
 		result.Expected, result.Actual = decidedBy(want.Decision, want.Policy), decidedBy(got.Verdict.String(), got.Policy.Name())
 	case want.Payload != nil && !samePayload(want.Payload, got.Payload, topic.Format()):
 		result.Expected = "the payload " + cmp.Or(explain.Show(want.Payload, payload.Auto), `""`)
@@ -89,7 +92,7 @@ func judge(t *policy.Test, topic *eval.Topic, got eval.Outcome) TestResult {
 		result.Passed = true
 		return result
 	}
-	result.Why = got.Reason.String()
+	result.Why = evaluator.Describe(got.Decision)
 	if got.Err != nil {
 		result.Why += " (" + got.Err.Error() + ")"
 	}

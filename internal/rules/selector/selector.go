@@ -3,6 +3,7 @@
 package selector
 
 import (
+	"maps"
 	"slices"
 
 	"github.com/mqttguard/mqttguard/policy"
@@ -50,9 +51,27 @@ func (k Key) Including() []Key {
 	}
 	for e := k.Entity; e != nil; e = e.Enclosing {
 		keys = append(keys, Key{Entity: e})
-		if data := (Key{Data: e.Data}); !slices.Contains(keys, data) {
+		if data := (Key{Data: e.Data}); len(e.Fields) == 0 && !slices.Contains(keys, data) {
 			keys = append(keys, data)
 		}
+	}
+	return keys
+}
+
+// Kinds returns the kinds of data in an entity's messages: those of its fields,
+// sorted, and last that of all other fields, which may be "".
+func Kinds(e *policy.Entity) []string { return append(slices.Sorted(maps.Keys(e.Fields)), e.Data) }
+
+// OfKind returns the keys that name one of an entity's [Kinds], as the policies in
+// an owner's files see it, or the operator's for "".
+func OfKind(e *policy.Entity, kind, fileOwner string) []Key {
+	seen := Key{Entity: e}.SeenBy(fileOwner)
+	keys := seen.Including()
+	if _, isField := seen.Entity.Fields[kind]; isField {
+		return append(keys, Key{Data: kind})
+	}
+	for e := seen.Entity; e != nil; e = e.Enclosing {
+		keys = append(keys, Key{Data: e.Data})
 	}
 	return keys
 }
