@@ -43,6 +43,7 @@ func TestTheServersLoginsAndACLStillHold(t *testing.T) {
 		alice := r.connectWith(testkit.Options{User: "alice", ClientID: "a"}) // the failed login has claimed nothing
 		alice.Retain(door, "1")
 		bob := r.connect("bob").Subscribe("#")
+		settle(bob)
 		alice.Publish(door, "2")
 		alice.Publish(temp, "21.4")
 		bob.Expect(temp, "20")

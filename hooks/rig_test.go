@@ -171,6 +171,9 @@ func (r *rig) waitLog(part string) {
 
 // nothingMore fails the test if writer's messages so far have left a reader of "end" anything else.
 func nothingMore(writer *testkit.Client, readers ...*testkit.Client) {
+	for _, reader := range readers {
+		settle(reader)
+	}
 	writer.Publish("end", "end")
 	for _, reader := range readers {
 		reader.Expect("end", "end")
@@ -184,9 +187,9 @@ func (r *rig) retain(topic, payload string) {
 	settle(alice)
 }
 
-// settle returns once the writer's messages have been handed to all sessions:
-// mochi acknowledges one before that, but reads the next packet after.
-func settle(writer *testkit.Client) { writer.Subscribe("settle") }
+// settle returns once the server is done with the client's packets. A PUBACK can
+// come before the message is handed on, and a SUBACK before retained messages are.
+func settle(c *testkit.Client) { c.Subscribe("settle") }
 
 func same[T comparable](t *testing.T, what string, got, want T) {
 	t.Helper()

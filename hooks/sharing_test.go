@@ -280,6 +280,7 @@ func bobGets(payload, want string) func(*rig) {
 		r.resume().Subscribe(temp, "end").Close()
 		alice := r.connect("alice")
 		live, shared := r.connect("bob").Subscribe("#"), r.connect("bob").Subscribe("$share/g/"+temp, "end")
+		settle(live)
 		expect := func(bob *testkit.Client, qos byte, retain bool) {
 			if want != withheld {
 				got := bob.Expect(temp, want)
