@@ -25,7 +25,7 @@ func (r *retainedMessage) size() int64 {
 	if r == nil {
 		return 0
 	}
-	return r.Size() + levelSize*int64(topic.Levels(r.Topic))
+	return r.Size() + int64(len(r.Writer)) + levelSize*int64(topic.Levels(r.Topic))
 }
 
 type retainedMessages struct {

@@ -23,10 +23,11 @@ type Queued struct {
 
 // Size estimates the memory that keeping it takes, in bytes.
 func (q *Queued) Size() int64 {
-	if q.Allowed == q.Original {
-		return q.Original.Size() + int64(len(q.Origin.Cleared))
+	size := q.Original.Size() + int64(len(q.Origin.Writer)+len(q.Origin.Cleared))
+	if q.Allowed != q.Original {
+		size += q.Allowed.Size()
 	}
-	return q.Original.Size() + q.Allowed.Size() + int64(len(q.Origin.Cleared))
+	return size
 }
 
 // Queue copies a grant, so that it can wait in a queue.
