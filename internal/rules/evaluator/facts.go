@@ -17,6 +17,7 @@ const (
 	Connection                   // ip, tls and client_id, also as {client_id} in a policy's topics
 	Purpose                      // any that the requester may state
 	Future                       // any time from now on, so that periods begin and end
+	Claims                       // the attributes that the requester's [Token] lists as Open
 
 	// These are open only where there is no topic to ask about; see [Analyzer].
 	topicFacts  // message.topic and topic.NAME
@@ -71,6 +72,9 @@ func factsOfField(f *policy.Field) Facts {
 	case policy.RootRequester:
 		if f.Name == "ip" || f.Name == "tls" || f.Name == "client_id" {
 			return Connection
+		}
+		if f.IsAttribute() {
+			return Claims
 		}
 		return 0
 	case policy.RootEntity:

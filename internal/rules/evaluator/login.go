@@ -1,6 +1,8 @@
 package evaluator
 
 import (
+	"slices"
+
 	"github.com/mqttguard/mqttguard/internal/mqtt/topic"
 	"github.com/mqttguard/mqttguard/policy"
 )
@@ -28,4 +30,18 @@ func (d *Device) reaches(t *Topic) bool {
 // policy file gives the same name counts instead, and the holder is never an admin.
 type Token struct {
 	Attributes map[string]policy.Value
+	// Open names the attributes that another token could give, for questions about [Claims].
+	Open []string
+}
+
+func (r *Requester) mayClaim(attribute string) bool {
+	if r.Token == nil || !slices.Contains(r.Token.Open, attribute) {
+		return false
+	}
+	listed := r.set.requesters[r.Name]
+	if listed == nil {
+		return true
+	}
+	_, inFile := listed.Attributes[attribute]
+	return !inFile
 }

@@ -86,6 +86,8 @@ func (o *operand) isOpen(e *env) bool {
 	if f, ok := o.source.(*policy.Field); ok && f.Root == policy.RootTopic {
 		_, known := e.topic.level(f.Name, false) // an Analyzer knows the variable that is the owner
 		return !known
+	} else if ok && o.facts == Claims {
+		return e.requester.mayClaim(f.Name)
 	}
 	return true
 }
