@@ -109,6 +109,9 @@ type UpstreamTopic struct {
 	Filter    string `yaml:"filter"`
 	Direction string `yaml:"direction"` // "both", "in" or "out"
 	QoS       byte   `yaml:"qos"`
+	// A topic is LocalPrefix and a match of Filter here, and RemotePrefix and the same in the upstream.
+	LocalPrefix  string `yaml:"local_prefix"`
+	RemotePrefix string `yaml:"remote_prefix"`
 }
 
 // InfluxDB is the database that keeps history. Version 1 takes Database,

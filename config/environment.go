@@ -14,7 +14,7 @@ var reference = regexp.MustCompile(`\$\$\{|\$\{(?:[A-Za-z_]\w*\})?`)
 
 // mayBeEmpty lists the keys for which "" is harmless. Elsewhere it would pass
 // for an absent key, and an empty variable could turn off client_ca or as.
-var mayBeEmpty = []string{"username", "password", "token", "org"}
+var mayBeEmpty = []string{"username", "password", "token", "org", "filter", "local_prefix", "remote_prefix"}
 
 // expandEnvironment replaces ${NAME} in every value below p. It works on the
 // parsed tree, so that a variable's content is never read as YAML.

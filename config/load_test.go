@@ -74,7 +74,7 @@ func TestEveryKindOfValue(t *testing.T) {
 		URL:      []string{"tls://one.example:8883", "wss://two.example:8443/mqtt"},
 		Protocol: "3.1.1", Username: "007", Password: "secret", ClientID: "edge", As: "cloud",
 		TLS:    &UpstreamTLS{CA: etc("upstream.pem")},
-		Topics: []UpstreamTopic{{"a/#", "both", 1}, {"b", "in", 0}},
+		Topics: []UpstreamTopic{{Filter: "a/#", Direction: "both", QoS: 1}, {Filter: "b", Direction: "in"}},
 	}
 	want.InfluxDB = &InfluxDB{
 		URL: "http://127.0.0.1:8086", Token: "abc", Bucket: "sensors",
@@ -103,7 +103,7 @@ func TestDefaults(t *testing.T) {
 	if diff := cmp.Diff(Default(), mustParse(t, "# nothing\n")); diff != "" {
 		t.Error(diff)
 	}
-	want := &Upstream{URL: []string{"tcp://[::1]:1883"}, Protocol: "5", Topics: []UpstreamTopic{{"#", "both", 1}}}
+	want := &Upstream{URL: []string{"tcp://[::1]:1883"}, Protocol: "5", Topics: []UpstreamTopic{{Filter: "#", Direction: "both", QoS: 1}}}
 	if diff := cmp.Diff(want, mustParse(t, "upstream:\n  url: tcp://[::1]").Upstream); diff != "" {
 		t.Error(diff)
 	}
@@ -168,6 +168,9 @@ func TestEachMistakeIsOneProblem(t *testing.T) {
 		up + "tls: {}":                                `2:8 not encrypted`,
 		up + "protocol: 4":                            `3:13 unknown value`,
 		up + "topics: []":                             `3:11 is empty`,
+		up + "topics: {filter: '', local_prefix: a}":  `3:20 is not valid`,
+		up + "topics: {filter: a, local_prefix: +/}":  `3:37 is not valid`,
+		up + "topics: {filter: +, remote_prefix: a}":  `3:38 end the prefix with "/"`,
 		up + "topics: {filter: a#}":                   `3:20 whole level`,
 		up + "topics: {filter: a, qos: 3}":            `3:28 from 0 to 2`,
 		"upstream: {url: 'tls://a', tls: {cert: a}}":  `1:33 needs "key"`,

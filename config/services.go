@@ -89,14 +89,32 @@ func (t *UpstreamTLS) complete(at place) {
 
 func (t *UpstreamTopic) complete(at place) {
 	at.require("filter")
-	if err := topic.CheckFilter(t.Filter); err != nil {
-		at.key("filter").errorf("is not valid: %v", err)
-	}
+	t.checkFilters(at)
 	at.key("direction").choose(&t.Direction, "both", "in", "out")
 	if !at.key("qos").given() {
 		t.QoS = defaultQoS
 	}
 	between(at.key("qos"), int(t.QoS), 0, 2)
+}
+
+// checkFilters allows an empty filter between two prefixes, which renames one topic.
+func (t *UpstreamTopic) checkFilters(at place) {
+	if err := topic.CheckFilter(t.Filter); err != nil && (t.Filter != "" || t.LocalPrefix == "" || t.RemotePrefix == "") {
+		at.key("filter").errorf("is not valid: %v", err)
+		return
+	}
+	check := func(key, prefix string) {
+		if prefix == "" {
+			return
+		}
+		if err := topic.CheckName(prefix); err != nil {
+			at.key(key).errorf("is not valid: %v", err)
+		} else if err := topic.CheckFilter(prefix + t.Filter); err != nil {
+			at.key(key).errorf(`makes the filter %q, which is not valid: %v; end the prefix with "/"`, prefix+t.Filter, err)
+		}
+	}
+	check("local_prefix", t.LocalPrefix)
+	check("remote_prefix", t.RemotePrefix)
 }
 
 func (db *InfluxDB) complete(at place) {

@@ -29,19 +29,26 @@ type natsNode struct {
 	mqtt string
 }
 
-func startNATSCluster(t *testing.T) []natsNode {
+// startNATS starts one server, or a cluster of several.
+func startNATS(t *testing.T, size int) []natsNode {
 	t.Helper()
 	program := testkit.Need(t, "nats-server")
-	routes := []string{testkit.FreeAddress(t), testkit.FreeAddress(t), testkit.FreeAddress(t)}
+	var routes []string
+	for range size {
+		routes = append(routes, testkit.FreeAddress(t))
+	}
 	var nodes []natsNode
 	for i, route := range routes {
 		mqtt := testkit.FreeAddress(t)
-		dir := testkit.Dir(t, map[string]string{"nats.conf": fmt.Sprintf(`server_name: node%d
+		conf := fmt.Sprintf(`server_name: node%d
 listen: %s
 jetstream {store_dir: data}
-cluster {name: test, listen: %s, routes: ["nats://%s"]}
-mqtt {listen: %s, stream_replicas: 3, consumer_replicas: 3, ack_wait: 5s}
-`, i, testkit.FreeAddress(t), route, strings.Join(routes, `", "nats://`), mqtt)})
+mqtt {listen: %s, stream_replicas: %d, consumer_replicas: %[4]d, ack_wait: 5s}
+`, i, testkit.FreeAddress(t), mqtt, size)
+		if size > 1 {
+			conf += fmt.Sprintf("cluster {name: test, listen: %s, routes: [\"nats://%s\"]}\n", route, strings.Join(routes, `", "nats://`))
+		}
+		dir := testkit.Dir(t, map[string]string{"nats.conf": conf})
 		nodes = append(nodes, natsNode{testkit.Start(t, dir, nil, program, "-c", "nats.conf"), mqtt})
 	}
 	// The first login makes the cluster's streams, once it has a leader.
@@ -70,7 +77,7 @@ func serveClusterNode(t *testing.T, nodes ...natsNode) *testkit.Server {
 
 func TestClusterOfTwoNodesOnNATS(t *testing.T) {
 	t.Parallel()
-	nats := startNATSCluster(t)
+	nats := startNATS(t, 3)
 	a, b := serveClusterNode(t, nats[0], nats[1], nats[2]), serveClusterNode(t, nats[1], nats[2], nats[0])
 	clientID := regexp.MustCompile(`client_id=mqttguard-\S+`)
 	if clientID.FindString(a.Log()) == clientID.FindString(b.Log()) {

@@ -49,16 +49,20 @@ type Options struct {
 
 // Bridge keeps a connection to the upstream, and what must outlive one.
 type Bridge struct {
-	link     Link
+	link     *renamingLink
 	dialer   *dialer
 	incoming filters
 	// trusted says that no constraint stands between the two sides.
 	trusted bool
 
-	state    *state
-	mirror   *retained.Mirror
-	echoes   *echoes
-	suspects suspects
+	state  *state
+	mirror *retained.Mirror
+	echoes *echoes
+
+	// What connections have shown about the upstream.
+	hangUps       hangUps
+	lacking       lacking
+	filterHangUps map[string]filterHangUps
 	// brokenProbes counts connections in a row that ended during a probe.
 	brokenProbes int
 
@@ -77,8 +81,12 @@ func Start(o Options) (*Bridge, error) {
 	if err != nil {
 		return nil, err
 	}
+	report := &reporter{log: o.Log, limited: ratelog.New(o.Log), failures: map[string]string{}}
+	link := &renamingLink{Link: o.Link, report: report}
+	link.in, link.out = renamings(o.Upstream.Topics)
 	b := &Bridge{
-		link: o.Link, dialer: dialer, incoming: incoming, trusted: o.Upstream.As == "",
+		link: link, report: report, filterHangUps: map[string]filterHangUps{},
+		dialer: dialer, incoming: incoming, trusted: o.Upstream.As == "",
 	}
 	if b.state, b.mirror, b.echoes, err = openState(o.DB, o.Log); err != nil {
 		return nil, err
@@ -88,8 +96,11 @@ func Start(o Options) (*Bridge, error) {
 			return nil, errors.Join(err, b.state.journal.Close())
 		}
 	}
-	b.mirror.KeepOnly(incoming.cover)
-	b.report = &reporter{log: o.Log, limited: ratelog.New(o.Log), failures: map[string]string{}}
+	b.state.useRenaming(link.in, b.mirror)
+	b.mirror.KeepOnly(func(remote string) bool {
+		_, ok := b.incomingQoS(remote)
+		return ok
+	})
 	b.report.status = Status{URL: dialer.addresses[0].String(), ClientID: dialer.login.ClientID, Since: time.Now()}
 
 	ctx, stop := context.WithCancel(context.Background())
@@ -132,7 +143,8 @@ func (b *Bridge) run(ctx context.Context) {
 			}
 		}
 		if !reached {
-			b.suspects.brokerWasDown()
+			b.hangUps.brokerWasDown()
+			clear(b.filterHangUps)
 		}
 		select {
 		case <-ctx.Done():
@@ -143,7 +155,7 @@ func (b *Bridge) run(ctx context.Context) {
 	}
 }
 
-// use serves a connection until it ends, and reports whether to hurry back.
+// use serves a connection until it ends, and reports whether to make the next without delay.
 func (b *Bridge) use(ctx context.Context, conn upstreamConn) bool {
 	began := time.Now()
 	c := newConnection(b, conn)
@@ -153,8 +165,24 @@ func (b *Bridge) use(ctx context.Context, conn upstreamConn) bool {
 	}
 	b.link.Rewind()
 	b.report.lost(conn.address, err)
-	suspicious := b.suspects.connectionEnded(err, c.inFlight.list())
-	return suspicious || time.Since(began) > longestDelay
+	return c.findCause(err) || time.Since(began) > longestDelay
+}
+
+// findCause works out what the upstream may have hung up on. It reports whether the
+// next connection will do something differently.
+func (c *connection) findCause(err error) bool {
+	if mayBeRefusal(err) {
+		c.hangUps.qos0.noteHangUp()
+		if c.checking != nil {
+			c.hangUps.failedCheck(c.checking)
+			c.report.skipped("out", c.checking.Topic, errHangsUp)
+			return true
+		}
+		if c.subscribing != "" {
+			c.filterHangUps[c.subscribing] = filterHangUps{count: c.filterHangUps[c.subscribing].count + 1, last: time.Now()}
+		}
+	}
+	return c.hangUps.connectionEnded(err, c.inFlight.list())
 }
 
 // guarded turns a panic into an error, so that it costs one connection only.

@@ -166,7 +166,7 @@ func TestSkipsTheMessageThatTheBrokerHangsUpOn(t *testing.T) {
 	}
 	s.accept(true)
 	s.send(mqtt.TypePuback, s.expectMessage("first").MessageID)
-	for range maxStrikes {
+	for range maxHangUps {
 		s.expectMessage("poison")
 		s.accept(true)
 	}
@@ -213,4 +213,24 @@ func TestStartRefuses(t *testing.T) {
 			t.Errorf("got %v, want %q", err, want)
 		}
 	}
+}
+
+func TestAnOpenReleaseGoesBeforeAnOlderMessage(t *testing.T) {
+	s := newScript(t, plain311)
+	s.accept(false)
+	s.link.add("a", "1", 2)
+	s.link.add("b", "2", 2)
+	s.expectMessage("1")
+	id := s.expectMessage("2").MessageID
+	s.send(mqtt.TypePubrec, id)
+	next[*packets.PubrelPacket](s)
+
+	s.restart()
+	if got := next[*packets.PubrelPacket](s).MessageID; got != id {
+		t.Errorf("released %d, want %d", got, id)
+	}
+	s.send(mqtt.TypePubcomp, id)
+	s.expectMessage("1")
+	s.await("one message left", func(st Status) bool { return st.Backlog == 1 })
+	s.expectNothing()
 }

@@ -34,10 +34,14 @@ type connection struct {
 
 	granted   atomic.Pointer[filters]
 	requestID uint16
-	pings     uint16
+	pings     pings
+	early     earlyReleases
 	// deliveries counts the incoming messages of QoS 1 and 2.
 	deliveries  atomic.Int64
 	identifying atomic.Bool
+	// What the upstream has yet to answer, and may be hanging up on:
+	subscribing string    // a filter
+	checking    *outgoing // a message of QoS 0
 
 	retained *retained.Reconciler
 }
@@ -51,7 +55,7 @@ func newConnection(b *Bridge, conn upstreamConn) *connection {
 		ready:    make(chan struct{}),
 	}
 	c.retained = retained.NewReconciler(retained.Options{
-		Local: countingLink{b.link, b.report}, Mirror: b.mirror, Incoming: b.incoming.qos, Trusted: b.trusted, StripsFlag: c.plain(),
+		Local: b.link, Mirror: b.mirror, Incoming: b.incomingQoS, Trusted: b.trusted, StripsFlag: c.plain(),
 	})
 	c.granted.Store(&filters{})
 	if b.state.replayInterrupted() {
@@ -123,7 +127,6 @@ func (c *connection) settle(ctx context.Context, stopped ...<-chan struct{}) {
 }
 
 func (c *connection) read(ctx context.Context) error {
-	var pongs uint16
 	for {
 		p, err := c.conn.Read()
 		if err != nil {
@@ -135,13 +138,13 @@ func (c *connection) read(ctx context.Context) error {
 		case mqtt.TypePubrel:
 			c.state.forgetReceived(p.ID)
 			err = c.queueReply(ctx, reply{kind: mqtt.TypePubcomp, id: p.ID})
-		case mqtt.TypePuback, mqtt.TypePubrec, mqtt.TypePubcomp:
+		case mqtt.TypePuback, mqtt.TypePubrec:
 			err = c.acknowledged(ctx, p)
-		case mqtt.TypeSuback, mqtt.TypeUnsuback, mqtt.TypePingresp:
-			if p.Type == mqtt.TypePingresp { // they come in order, so counting pairs them with pings
-				pongs++
-				p.ID = pongs
-			}
+		case mqtt.TypePubcomp:
+			c.completed(p)
+		case mqtt.TypePingresp:
+			c.pings.answered()
+		case mqtt.TypeSuback, mqtt.TypeUnsuback:
 			select {
 			case c.answers <- p:
 			default: // nobody asked

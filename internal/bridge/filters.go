@@ -17,7 +17,7 @@ func Filters(u config.Upstream) []delivery.LinkFilter {
 	var outgoing []delivery.LinkFilter
 	for _, t := range u.Topics {
 		if t.Direction != "in" {
-			outgoing = append(outgoing, delivery.LinkFilter{Filter: t.Filter, QoS: t.QoS})
+			outgoing = append(outgoing, delivery.LinkFilter{Filter: t.LocalPrefix + t.Filter, QoS: t.QoS})
 		}
 	}
 	return outgoing
@@ -29,17 +29,17 @@ type filter struct {
 	QoS  byte
 }
 
-// filters select messages from the upstream.
+// filters select messages from the upstream, by its topics.
 type filters []filter
 
 func incomingFilters(topics []config.UpstreamTopic) (filters, error) {
 	var r filters
 	for _, t := range topics {
-		if strings.HasPrefix(t.Filter, "$share/") {
+		if strings.HasPrefix(t.LocalPrefix+t.Filter, "$share/") || strings.HasPrefix(t.RemotePrefix+t.Filter, "$share/") {
 			return nil, fmt.Errorf("upstream.topics: %q is a shared subscription, but each node needs every message of its topics", t.Filter)
 		}
 		if t.Direction != "out" {
-			r = append(r, filter{Text: t.Filter, QoS: t.QoS})
+			r = append(r, filter{Text: t.RemotePrefix + t.Filter, QoS: t.QoS})
 		}
 	}
 	return r, nil

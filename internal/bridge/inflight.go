@@ -24,7 +24,7 @@ const (
 // outgoing is a message that the upstream has not acknowledged.
 type outgoing struct {
 	delivery.Outgoing
-	downgraded bool // sent at QoS 1, to see whether QoS 2 is the obstacle
+	without features // left out of this try, to see whether they are the obstacle
 }
 
 // id follows from the place in the backlog, so that a message has the same one

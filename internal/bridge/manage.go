@@ -2,7 +2,6 @@ package bridge
 
 import (
 	"context"
-	"slices"
 	"time"
 )
 
@@ -21,6 +20,9 @@ const (
 
 // manage brings the session up to date, lets the sender go, and then keeps time.
 func (c *connection) manage(ctx context.Context) error {
+	if err := c.releaseEarly(ctx); err != nil {
+		return err
+	}
 	// What the upstream queued comes first, or it could not be told from the replay.
 	if _, err := c.drainUpstream(ctx); err != nil {
 		return err
@@ -28,7 +30,7 @@ func (c *connection) manage(ctx context.Context) error {
 	if err := c.identify(ctx); err != nil {
 		return err
 	}
-	wanted := c.incoming.disjoint()
+	wanted, _ := c.wantedFilters()
 	if err := c.unsubscribe(ctx, c.state.stale(c.conn.protocol, wanted)); err != nil {
 		return err
 	}
@@ -61,7 +63,7 @@ func (c *connection) drainUpstream(ctx context.Context) (drained bool, err error
 // identify asks whether a broker that took the bridge level is Mosquitto. Some
 // others take it and echo all the same.
 func (c *connection) identify(ctx context.Context) error {
-	if c.conn.protocol != bridge311 || c.echoes.absent.Load() {
+	if c.conn.protocol != bridge311 || c.echoes.absent.Load() || c.filterHangUps[versionTopic].count >= maxHangUps {
 		return nil
 	}
 	version := filters{{Text: versionTopic}}
@@ -70,36 +72,12 @@ func (c *connection) identify(ctx context.Context) error {
 	}
 	c.identifying.Store(true)
 	defer c.identifying.Store(false)
-	_, err := c.subscribeBriefly(ctx, version)
-	return err
-}
-
-// subscribeEach subscribes to filters and takes their replay. It returns those that were refused.
-func (c *connection) subscribeEach(ctx context.Context, list filters) (refused filters, err error) {
-	c.state.setReplaying(true)
-	if err := c.state.subscribing(ctx, c.conn.protocol, list); err != nil {
-		return nil, err
+	c.subscribing = versionTopic
+	if _, err := c.subscribeBriefly(ctx, version); err != nil {
+		return err
 	}
-	c.retained.BeginReplay(list.cover)
-	var refusals []refusal
-	for _, f := range list {
-		codes, err := c.subscribe(ctx, filters{f})
-		switch {
-		case err != nil:
-			return nil, err
-		case codes[0].Failed():
-			refused, refusals = append(refused, f), append(refusals, refusal{f.Text, codes[0]})
-		default:
-			c.granted.Store(new(append(slices.Clone(*c.granted.Load()), f)))
-		}
-	}
-	if _, err := c.drainUpstream(ctx); err != nil {
-		return nil, err
-	}
-	c.retained.EndReplay(c.granted.Load().cover)
-	c.state.setReplaying(false)
-	c.report.subscribed(refusals)
-	return refused, nil
+	c.subscribing = ""
+	return nil
 }
 
 func (c *connection) keepTime(ctx context.Context, refused filters) error {
@@ -109,7 +87,7 @@ func (c *connection) keepTime(ctx context.Context, refused filters) error {
 	defer pings.Stop()
 	retries := time.NewTicker(retryRefused)
 	defer retries.Stop()
-	var oldest stall
+	var stalled stall
 	for {
 		var err error
 		select {
@@ -121,7 +99,7 @@ func (c *connection) keepTime(ctx context.Context, refused filters) error {
 			err = c.tick(ctx)
 		case <-pings.C:
 			if err = c.ping(ctx); err == nil {
-				err = oldest.check(c.inFlight.list())
+				err = stalled.check(c.inFlight.list())
 			}
 		case <-retries.C:
 			if len(refused) > 0 {
@@ -153,16 +131,16 @@ func (c *connection) tick(ctx context.Context) error {
 
 // stall notices a message that a live broker leaves unacknowledged.
 type stall struct {
-	flight *outgoing
+	oldest *outgoing
 	pings  int
 }
 
-func (s *stall) check(flights []*outgoing) error {
+func (s *stall) check(inFlight []*outgoing) error {
 	switch {
-	case len(flights) == 0:
+	case len(inFlight) == 0:
 		*s = stall{}
-	case flights[0] != s.flight:
-		*s = stall{flight: flights[0]}
+	case inFlight[0] != s.oldest:
+		*s = stall{oldest: inFlight[0]}
 	default:
 		if s.pings++; s.pings >= stalledPings {
 			return errStalled

@@ -6,7 +6,6 @@ import (
 	"time"
 
 	"github.com/mqttguard/mqttguard/internal/bridge/retained"
-	"github.com/mqttguard/mqttguard/internal/mqtt"
 )
 
 // maxBrokenProbes stops the probing of a broker that hangs up on a subscription
@@ -58,16 +57,16 @@ func (c *connection) probe(ctx context.Context, topics []string) error {
 	return nil
 }
 
-func (c *connection) probeWith(ctx context.Context, topics filters, subscribe func(context.Context, filters) ([]mqtt.Code, error)) error {
+func (c *connection) probeWith(ctx context.Context, topics filters, subscribe func(context.Context, filters) ([]error, error)) error {
 	for _, t := range topics {
 		c.retained.BeginProbe(t.Text)
 	}
-	codes, err := subscribe(ctx, topics)
+	refusals, err := subscribe(ctx, topics)
 	if err != nil {
 		return err
 	}
 	for i, t := range topics {
-		c.retained.EndProbe(t.Text, !codes[i].Failed())
+		c.retained.EndProbe(t.Text, refusals[i] == nil)
 	}
 	return nil
 }

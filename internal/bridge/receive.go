@@ -2,6 +2,7 @@ package bridge
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 
@@ -45,7 +46,7 @@ func (c *connection) accept(p client.Packet) store.Ticket {
 		return store.Ticket{}
 	}
 	// Our subscriptions can be wider than the configured filters, or left from earlier ones.
-	qos, wanted := c.incoming.qos(m.Topic)
+	qos, wanted := c.incomingQoS(m.Topic)
 	if !wanted {
 		return store.Ticket{}
 	}
@@ -63,6 +64,14 @@ func (c *connection) accept(p client.Packet) store.Ticket {
 	return c.retained.Accept(m)
 }
 
+// incomingQoS reports whether messages on a topic of the upstream come in, and at which QoS at most.
+func (b *Bridge) incomingQoS(remote string) (qos byte, ok bool) {
+	if _, ok := b.link.localTopic(remote); !ok {
+		return 0, false
+	}
+	return b.incoming.qos(remote)
+}
+
 // checkMessage refuses what no client of ours could publish. Subscribers hang up
 // on such a message, and would get it again on their return.
 func checkMessage(p client.Packet) error {
@@ -72,16 +81,5 @@ func checkMessage(p client.Packet) error {
 	case p.Unusable != nil:
 		return p.Unusable
 	}
-	return topic.CheckName(p.Message.Topic)
-}
-
-// countingLink counts the messages that are published locally.
-type countingLink struct {
-	Link
-	report *reporter
-}
-
-func (l countingLink) Publish(m *mqtt.Message) store.Ticket {
-	l.report.received.Add(1)
-	return l.Link.Publish(m)
+	return cmp.Or(topic.CheckName(p.Message.Topic), p.Message.CheckText())
 }

@@ -7,6 +7,7 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/mqttguard/mqttguard/config"
 	"github.com/mqttguard/mqttguard/internal/bridge/retained"
 	"github.com/mqttguard/mqttguard/internal/mqtt"
 	"github.com/mqttguard/mqttguard/internal/mqtt/client"
@@ -17,10 +18,12 @@ import (
 func offline(level protocol) (*connection, *memoryLink) {
 	link := &memoryLink{published: make(chan *mqtt.Message, 100)}
 	b := &Bridge{
-		link: link, incoming: filters{{Text: "#", QoS: 1}}, trusted: true,
+		incoming: filters{{Text: "#", QoS: 1}}, trusted: true,
 		state: &state{}, mirror: retained.NewMirror(), echoes: newEchoes(),
 		report: &reporter{limited: ratelog.New(slog.New(slog.DiscardHandler))},
 	}
+	b.link = &renamingLink{Link: link, report: b.report}
+	b.link.in, _ = renamings([]config.UpstreamTopic{{Filter: "#"}})
 	return newConnection(b, upstreamConn{Conn: new(client.Conn), protocol: level}), link
 }
 
@@ -29,6 +32,8 @@ func TestSkipsWhatNoClientCouldPublish(t *testing.T) {
 	forbidden := []client.Packet{
 		{Message: &mqtt.Message{Topic: "a/\xff"}},
 		{Message: &mqtt.Message{Topic: "a/+"}},
+		{Message: &mqtt.Message{Topic: "a\tb"}},
+		{Message: &mqtt.Message{Topic: "a", Properties: &mqtt.Properties{User: []mqtt.UserProperty{{Key: "k", Val: "1\n2"}}}}},
 		{Message: &mqtt.Message{Topic: "a"}, Unusable: client.ErrOversized},
 		{Message: &mqtt.Message{Topic: "a"}, Unusable: mqtt.Errorf(mqtt.MalformedPacket, "malformed properties")},
 	}
@@ -80,13 +85,13 @@ func TestClearsARetainedMessageOnlyOnceNoQueueCanHideIt(t *testing.T) {
 			c.retained.EndProbe("a", true)
 			time.Sleep(test.waited)
 			go func() {
-				for pongs := uint16(1); ; pongs++ {
+				for {
 					if _, open := <-c.replies; !open {
 						return
 					}
 					time.Sleep(time.Second)
 					c.deliveries.Add(test.queued)
-					c.answers <- client.Packet{Type: mqtt.TypePingresp, ID: pongs}
+					c.pings.answered()
 				}
 			}()
 			defer close(c.replies)

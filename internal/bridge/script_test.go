@@ -127,6 +127,7 @@ func newScript(t *testing.T, level protocol, filters ...string) *script {
 		link: &memoryLink{published: make(chan *mqtt.Message, 100), wake: make(chan struct{}, 1)},
 	}
 	u := config.Upstream{URL: []string{"tcp://" + s.listener.Addr().String()}, Protocol: "3.1.1"}
+	u.Topics = []config.UpstreamTopic{{Filter: "#", Direction: "out", QoS: 2}}
 	for _, filter := range filters {
 		u.Topics = append(u.Topics, config.UpstreamTopic{Filter: filter, Direction: "both", QoS: 2})
 	}

@@ -18,7 +18,7 @@ func (c *connection) send(ctx context.Context) error {
 		return nil
 	}
 	for ctx.Err() == nil {
-		// Room comes first, so that no wait lies between deciding a message and sending it.
+		// Room comes first, so that no long wait lies between deciding a message and sending it.
 		if err := c.inFlight.awaitRoom(ctx); err != nil {
 			return err
 		}
@@ -49,62 +49,62 @@ func (c *connection) adapt(m *outgoing) {
 	}
 	m.QoS = min(m.QoS, c.conn.MaxQoS)
 	if c.conn.protocol != mqtt5 {
-		c.suspects.limitQoS(m)
+		c.lacking.adapt(m, c.hangUps.countFor(m))
 	}
 }
 
-func (c *connection) sendInTurn(ctx context.Context, m *outgoing) error {
-	if c.suspects.convicted(m) {
-		return errConvicted
+func (c *connection) sendInTurn(ctx context.Context, m *outgoing) (err error) {
+	if c.hangUps.givesUp(m) {
+		return errHangsUp
 	}
 	if err := c.inFlight.awaitTurn(ctx, m); err != nil {
 		return err
 	}
-	if err := c.transmit(ctx, m); err != nil {
-		return err
+	switch m.QoS {
+	case 0:
+		return c.sendQoS0(ctx, m)
+	case 1:
+		c.inFlight.add(m)
+		err = c.transmit(m)
+	default:
+		err = c.sendQoS2(ctx, m)
 	}
-	if c.suspects.includes(m) {
+	if err == nil && c.hangUps.goesAlone(m) {
 		return c.inFlight.awaitEmpty(ctx)
 	}
-	return nil
+	return err
 }
 
-func (c *connection) transmit(ctx context.Context, m *outgoing) error {
-	if m.QoS > 0 {
-		c.inFlight.add(m)
+func (c *connection) sendQoS0(ctx context.Context, m *outgoing) error {
+	if c.hangUps.needsCheck(m) {
+		return c.sendChecked(ctx, m)
 	}
-	if m.QoS == 2 && c.state.wasReleased(m.id(), m.identity()) {
-		return c.release(ctx, m)
+	err := c.transmit(m)
+	if err == nil {
+		c.finish(m)
 	}
+	return err
+}
+
+func (c *connection) transmit(m *outgoing) error {
 	if c.mayEcho() && c.granted.Load().cover(m.Topic) {
 		c.echoes.expect(&m.Message)
 	}
 	resent := m.QoS > 0 && c.conn.SessionPresent && m.Dup
-	if err := c.conn.Send(client.Packet{Type: mqtt.TypePublish, ID: m.id(), Duplicate: resent, Message: &m.Message}); err != nil {
-		return err
-	}
-	if m.QoS == 0 {
-		c.finish(m)
-	}
-	return nil
+	return c.conn.Send(client.Packet{Type: mqtt.TypePublish, ID: m.id(), Duplicate: resent, Message: &m.Message})
 }
 
 func (c *connection) mayEcho() bool {
 	return c.plain() || c.conn.protocol == bridge311 && !c.echoes.absent.Load()
 }
 
-// release sends PUBREL once it is on disk that the message must not be sent again.
-func (c *connection) release(ctx context.Context, m *outgoing) error {
-	return c.queueReply(ctx, reply{kind: mqtt.TypePubrel, id: m.id(), after: c.state.release(m.id(), m.identity())})
-}
-
-// acknowledged takes the upstream's answer to a message.
+// acknowledged takes a PUBACK or a PUBREC.
 func (c *connection) acknowledged(ctx context.Context, p client.Packet) error {
 	m := c.inFlight.get(p.ID)
 	switch {
 	case m == nil: // Mosquitto repeats a PUBREC on reconnecting, before we have resent
 	case p.Code == mqtt.QuotaExceeded, p.Code == mqtt.UnspecifiedError, p.Code == mqtt.ImplementationError, p.Code == mqtt.PacketIDInUse:
-		// These may pass, and MQTT allows a resend only on a new connection.
+		// These may pass. A new connection sends the message again, and keeps the order.
 		return fmt.Errorf("the broker did not take a message: %w", client.CodeError(p.Code))
 	case p.Code.Failed():
 		c.skip(m, client.CodeError(p.Code))
@@ -120,10 +120,7 @@ func (c *connection) finish(m *outgoing) {
 	if m.Retain {
 		c.retained.Wrote(&m.Message)
 	}
-	if m.downgraded {
-		c.suspects.noQoS2.Store(true)
-		c.report.log.Warn("upstream does not take QoS 2; sending at QoS 1")
-	}
+	c.lacking.learn(m.without, c.report.log)
 	c.link.Done(m.Seq)
 	c.report.sent.Add(1)
 	c.inFlight.remove(m)

@@ -21,6 +21,8 @@ const (
 	echoesKey       = "e" // → the digests of echoes that were due at shutdown
 	receivedKey     = "i" // packet id → nothing
 	releasedKey     = "o" // packet id → digest
+	openReleaseKey  = "u" // packet id → nothing; present until the PUBCOMP
+	renamingKey     = "n" // → the incoming prefixes under which the mirror was made
 	replayingKey    = "p" // → nothing; present while a replay is under way
 	subscriptionKey = "s" // digest of the filter → protocol level, filter
 )
@@ -41,8 +43,9 @@ func idKey(kind string, id uint16) string {
 
 // state is our half of the session in the upstream.
 type state struct {
-	journal *store.Journal
-	id      string
+	journal  *store.Journal
+	id       string
+	renaming string
 
 	mu sync.Mutex
 	// replaying says that part of a replay may wait in the upstream's queue.
@@ -53,10 +56,15 @@ type state struct {
 	received map[uint16]store.Ticket
 	// released names, for each packet id, the last outgoing QoS 2 message that the upstream took.
 	released map[uint16]digest
+	// open are those of them that it has not completed.
+	open map[uint16]bool
 }
 
 func openState(db *bbolt.DB, log *slog.Logger) (*state, *retained.Mirror, *echoes, error) {
-	s := &state{subscriptions: map[string]protocol{}, received: map[uint16]store.Ticket{}, released: map[uint16]digest{}}
+	s := &state{
+		subscriptions: map[string]protocol{}, received: map[uint16]store.Ticket{},
+		released: map[uint16]digest{}, open: map[uint16]bool{},
+	}
 	m, e := retained.NewMirror(), newEchoes()
 	journal, err := store.OpenJournal(db, log, func(key string, value []byte) error {
 		switch kind, rest := key[:1], []byte(key[1:]); {
@@ -74,6 +82,10 @@ func openState(db *bbolt.DB, log *slog.Logger) (*state, *retained.Mirror, *echoe
 			s.received[binary.BigEndian.Uint16(rest)] = store.Ticket{}
 		case kind == releasedKey && len(rest) == 2 && len(value) == len(digest{}):
 			s.released[binary.BigEndian.Uint16(rest)] = digest(value)
+		case kind == openReleaseKey && len(rest) == 2:
+			s.open[binary.BigEndian.Uint16(rest)] = true
+		case kind == renamingKey:
+			s.renaming = string(value)
 		default:
 			return errRecord
 		}
@@ -97,6 +109,16 @@ func (s *state) clientID() (string, error) {
 	return s.id, s.journal.Tail().Wait(context.Background())
 }
 
+// useRenaming empties the mirror if the prefixes have changed. The retained messages
+// that it knows are then here under other topics, and have to be taken again.
+func (s *state) useRenaming(in renaming, mirror *retained.Mirror) {
+	if text := in.String(); text != s.renaming {
+		mirror.KeepOnly(func(string) bool { return false })
+		mirror.Save(s.journal)
+		s.journal.Put(renamingKey, []byte(text))
+	}
+}
+
 func (s *state) saveEchoes(e *echoes) {
 	if due := e.encode(); len(due) > 0 {
 		s.journal.Put(echoesKey, due)
@@ -115,10 +137,12 @@ func (s *state) reset() {
 	}
 	for id := range s.released {
 		s.journal.Delete(idKey(releasedKey, id))
+		s.journal.Delete(idKey(openReleaseKey, id))
 	}
 	clear(s.subscriptions)
 	clear(s.received)
 	clear(s.released)
+	clear(s.open)
 }
 
 func (s *state) setReplaying(replaying bool) {
@@ -173,49 +197,4 @@ func (s *state) stale(level protocol, wanted filters) filters {
 		}
 	}
 	return stale
-}
-
-// receivedBefore returns the ticket of a QoS 2 message that the upstream sends again.
-func (s *state) receivedBefore(id uint16) (store.Ticket, bool) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	ticket, ok := s.received[id]
-	return ticket, ok
-}
-
-func (s *state) noteReceived(id uint16, safe store.Ticket) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.received[id] = safe
-}
-
-func (s *state) forgetReceived(id uint16) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	delete(s.received, id)
-}
-
-// forgetUnsaved lets the upstream send again the messages that could not be saved.
-func (s *state) forgetUnsaved(ctx context.Context) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	for id, safe := range s.received {
-		if safe.Wait(ctx) != nil && ctx.Err() == nil {
-			delete(s.received, id)
-		}
-	}
-}
-
-func (s *state) release(id uint16, message digest) store.Ticket {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.released[id] = message
-	s.journal.Put(idKey(releasedKey, id), message[:])
-	return s.journal.Tail()
-}
-
-func (s *state) wasReleased(id uint16, message digest) bool {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	return s.released[id] == message
 }

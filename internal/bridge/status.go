@@ -9,7 +9,6 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/mqttguard/mqttguard/internal/mqtt"
 	"github.com/mqttguard/mqttguard/internal/mqtt/client"
 	"github.com/mqttguard/mqttguard/internal/ratelog"
 )
@@ -85,21 +84,15 @@ func (r *reporter) fail(msg string, address client.Address, err error) {
 	}
 }
 
-// refusal is a subscription that the upstream did not grant.
-type refusal struct {
-	filter string
-	code   mqtt.Code
-}
-
 // subscribed takes all the refusals that are in force.
 func (r *reporter) subscribed(refusals []refusal) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	var texts []string
 	for _, f := range refusals {
-		text := fmt.Sprintf("the subscription to %q was refused: %v", f.filter, f.code.Text())
+		text := fmt.Sprintf("the subscription to %q was refused: %v", f.Text, f.reason)
 		if !slices.Contains(r.refusals, text) {
-			r.log.Warn("upstream refused a subscription", "filter", f.filter, "reason", f.code.Text())
+			r.log.Warn("upstream refused a subscription", "filter", f.Text, "reason", f.reason.Error())
 		}
 		texts = append(texts, text)
 	}
