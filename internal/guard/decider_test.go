@@ -24,15 +24,17 @@ func reader(name, purpose string) guard.Request {
 func TestAQueuedMessagePassesBothDecisions(t *testing.T) {
 	const whole, round, keep = `{"v":87.5,"w":1}`, "round: {field: v, step: 10}", "keep: [v]"
 	for name, c := range map[string]struct{ first, second, want string }{
-		"unchanged":             {reads(""), reads(""), whole},
-		"revoked":               {reads(""), writes(""), ""},
-		"narrowed":              {reads(""), reads(round), `{"v":90,"w":1}`},
-		"never widened":         {reads(round), reads(""), `{"v":90,"w":1}`},
-		"both":                  {reads(round), reads(keep), `{"v":90}`},
-		"filtered as published": {reads(round), reads("range: {field: v, min: 89}"), ""},
-		"throttled once":        {reads("throttle: {every: 1h}"), reads("throttle: {every: 1h}"), whole},
-		"a late pseudonym":      {reads(""), reads("pseudonymize: {topic: room}"), ""},
-		"too old by now":        {reads(""), "r: {entities: [flat], when: message.age < 30}", ""},
+		"unchanged":               {reads(""), reads(""), whole},
+		"revoked":                 {reads(""), writes(""), ""},
+		"narrowed":                {reads(""), reads(round), `{"v":90,"w":1}`},
+		"never widened":           {reads(round), reads(""), `{"v":90,"w":1}`},
+		"both":                    {reads(round), reads(keep), `{"v":90}`},
+		"filtered as published":   {reads(round), reads("range: {field: v, min: 89}"), ""},
+		"removed as published":    {reads(round), reads(`range: {field: "*", min: 89}`), ""},
+		"elements may have moved": {reads(round), reads("drop: [0]"), ""},
+		"throttled once":          {reads("throttle: {every: 1h}"), reads("throttle: {every: 1h}"), whole},
+		"a late pseudonym":        {reads(""), reads("pseudonymize: {topic: room}"), ""},
+		"too old by now":          {reads(""), "r: {entities: [flat], when: message.age < 30}", ""},
 	} {
 		t.Run(name, func(t *testing.T) {
 			g, owner, bob := guardtest.New(t, flat("alice", c.first)), reader("alice", ""), reader("bob", "")

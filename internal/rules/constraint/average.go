@@ -39,6 +39,7 @@ func newAverage(p *params) action {
 		a.minSamples = p.whole("min_samples", 1, 1e6)
 	}
 	p.chain.observed = len(p.chain.steps) + 1
+	p.chain.needsOriginal = true
 	for _, f := range a.fields {
 		p.chain.averaged = append(p.chain.averaged, f.path)
 	}

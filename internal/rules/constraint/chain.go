@@ -17,12 +17,13 @@ import (
 
 // A Chain is a compiled list of constraints. It is safe for concurrent use.
 type Chain struct {
-	id           string
-	steps        []step
-	observed     int // steps up to the last one that keeps a history
-	averaged     []payload.Path
-	perRequester bool
-	variables    []string
+	id            string
+	steps         []step
+	observed      int // steps up to the last one that keeps a history
+	averaged      []payload.Path
+	perRequester  bool
+	needsOriginal bool // see CanFollow
+	variables     []string
 }
 
 type step struct {
@@ -73,6 +74,12 @@ func (c *Chain) ID() string { return c.id }
 
 // PerRequester reports whether the result depends on who asks.
 func (c *Chain) PerRequester() bool { return c.perRequester }
+
+// CanFollow reports whether c can work on what another chain has left of a message,
+// without undoing or missing anything. An average cannot, as it comes from history;
+// nor a range that removes elements, which may be blurred by then; nor a path with
+// an index, as elements may have moved up.
+func CanFollow(c *Chain) bool { return c == nil || !c.needsOriginal }
 
 // Variables returns the pattern variables that an Input has to supply.
 func (c *Chain) Variables() []string { return slices.Clone(c.variables) }

@@ -9,6 +9,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/mqttguard/mqttguard/internal/payload"
 	"github.com/mqttguard/mqttguard/policy"
 )
 
@@ -22,13 +23,7 @@ func TestManual(t *testing.T) {
 	shown := map[string]bool{}
 	for _, row := range manualRow.FindAllStringSubmatch(string(must(os.ReadFile("../../../docs/constraints.md"))), -1) {
 		source, before, after := row[1], row[2], row[3]
-		model, err := policy.Parse(policy.File{Path: "manual.yaml", Data: []byte(`
-entities: {e: {topics: ["health/{user}/heart"], owner: "{user}"}}
-policies: {p: {entities: [e], constraints: [{` + source + `}]}}`)})
-		if err != nil {
-			t.Fatal(err)
-		}
-		spec := model.Policies[0].Constraints[0]
+		spec := parseConstraint(t, source)
 		shown[spec.Kind] = true
 		if got := demonstrate(t, compile(t, spec.Kind+" "+string(spec.Params)), before); got != after {
 			t.Errorf("%s on %s\n got %s\nwant %s", source, before, got, after)
@@ -39,6 +34,33 @@ policies: {p: {entities: [e], constraints: [{` + source + `}]}}`)})
 			t.Errorf("the manual has no example of %s", kind)
 		}
 	}
+}
+
+// TestManualOfFormats runs the rows that start with a key of the entity.
+func TestManualOfFormats(t *testing.T) {
+	row := regexp.MustCompile("(?m)^\\| `(format|pattern): ([^`]+)` \\| `([^`]+)` \\| `([^`]+)` \\| `?([^`]+)`? \\|$")
+	rows := row.FindAllStringSubmatch(string(must(os.ReadFile("../../../docs/formats.md"))), -1)
+	if len(rows) == 0 {
+		t.Fatal("the manual has no examples")
+	}
+	for _, cells := range rows {
+		format, source, before, after := payload.Format(strings.Trim(cells[2], `"`)), cells[3], cells[4], cells[5]
+		spec := parseConstraint(t, source)
+		got := result(compile(t, spec.Kind+" "+string(spec.Params)), inputAs(format, before))
+		if got != after && (after != "withheld" || got[0] != '!') {
+			t.Errorf("%s on %s\n got %s\nwant %s", source, before, got, after)
+		}
+	}
+}
+
+func parseConstraint(t *testing.T, source string) policy.Constraint {
+	model, err := policy.Parse(policy.File{Path: "manual.yaml", Data: []byte(`
+entities: {e: {topics: ["health/{user}/heart"], owner: "{user}"}}
+policies: {p: {entities: [e], constraints: [{` + source + `}]}}`)})
+	if err != nil {
+		t.Fatal(err)
+	}
+	return model.Policies[0].Constraints[0]
 }
 
 // demonstrate turns a "before" cell into its "after" cell.

@@ -158,10 +158,13 @@ func (p *params) paths(key string, v payload.Value) []field {
 			p.failf(key, "field %q: %v", item.View(), err)
 		default:
 			fields = append(fields, field{name: fmt.Sprintf("field %q", item.View()), path: path})
+			p.chain.needsOriginal = p.chain.needsOriginal || slices.ContainsFunc(path, isIndex)
 		}
 	}
 	return fields
 }
+
+func isIndex(step payload.Step) bool { return !step.Wild() && step.Fits(payload.List) }
 
 // fields reads field and optional.
 func (p *params) fields() []field {

@@ -27,6 +27,7 @@ func newRange(p *params) action {
 			field: f, bounds: b, wild: slices.ContainsFunc(f.path, payload.Step.Wild),
 			isMean: slices.ContainsFunc(p.chain.averaged, f.path.Overlaps),
 		}
+		p.chain.needsOriginal = p.chain.needsOriginal || checks[i].wild
 	}
 	return func(w *work) (err error) {
 		for i := 0; i < len(checks) && err == nil; i++ {

@@ -137,10 +137,7 @@ func CanReapply(t *Topic, d Decision) bool {
 	if t.formatFor(true) == payload.SenML {
 		return false // its records have their full names by then, so a field's own name would miss them
 	}
-	// An average comes from history and not from its input.
-	return !slices.ContainsFunc(PoliciesOf(d), func(p *Policy) bool {
-		return slices.ContainsFunc(p.source.Constraints, func(c policy.Constraint) bool { return c.Kind == "average" })
-	})
+	return !slices.ContainsFunc(PoliciesOf(d), func(p *Policy) bool { return !constraint.CanFollow(p.chain) })
 }
 
 // applyParts joins what each part's constraints leave of it. A reader goes without

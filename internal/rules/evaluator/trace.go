@@ -195,6 +195,9 @@ func (c *condition) whyUnknown(values []*value) string {
 		if v.kind == payload.Missing {
 			return c.operands[i].source.String() + " " + missingReasons[v.why]
 		}
+		if v.kind == payload.String && payload.HasDecimalComma(v.text) {
+			return c.operands[i].source.String() + " is not a number: it has a decimal comma, where a point is needed"
+		}
 	}
 	switch {
 	case len(values) == 0:
