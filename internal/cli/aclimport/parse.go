@@ -144,7 +144,7 @@ func (p *parser) noteRoot(filter, pattern string) {
 	case !strings.HasPrefix(root, "$"):
 		return
 	case root == "$SYS":
-		p.warn(filter, "mqttguard publishes fewer $SYS topics than Mosquitto, and clients never write them")
+		p.warn(filter, "mqttguard publishes fewer $SYS topics than Mosquitto, and clients write only a bridge's state there")
 	case root == "$CONTROL":
 		p.warn(filter, "$CONTROL is an ordinary topic tree here; Mosquitto's plugins are not carried over")
 	case root == "$share" || root == "$purpose":
@@ -164,6 +164,9 @@ func (p *parser) notePattern(filter, access string) {
 		return
 	}
 	p.warn(filter, `a name or client id that holds "/" spans topic levels in Mosquitto; here such a client may get less, but never more`)
+	if slices.ContainsFunc(strings.Split(filter, "/"), func(level string) bool { return len(level) > 2 && substitutes(level) }) {
+		p.warnAgain(filter, "%u or %c inside a level is replaced here, as in Mosquitto 2.0; Mosquitto 2.1 replaces only a whole level")
+	}
 	if access == "deny" {
 		p.deniesByName = p.deniesByName || strings.Contains(filter, "%u")
 		p.deniesByClientID = p.deniesByClientID || strings.Contains(filter, "%c")
@@ -194,8 +197,13 @@ func (p *parser) fail(tail, message string) {
 // warn reports each kind of difference once, at its first line.
 func (p *parser) warn(tail, message string) {
 	if !p.warned[message] {
-		problem := p.problem(tail, message)
-		problem.Warning, p.warned[message] = true, true
-		p.warnings = append(p.warnings, problem)
+		p.warnAgain(tail, message)
 	}
+}
+
+// warnAgain is for a difference that must be checked at each line.
+func (p *parser) warnAgain(tail, message string) {
+	problem := p.problem(tail, message)
+	problem.Warning, p.warned[message] = true, true
+	p.warnings = append(p.warnings, problem)
 }

@@ -12,6 +12,7 @@ import (
 	"maps"
 	"net"
 	"slices"
+	"strings"
 	"sync"
 	"sync/atomic"
 
@@ -57,7 +58,11 @@ type Endpoint struct {
 
 // Listen starts to serve at an endpoint.
 func (s *Server) Listen(e Endpoint) (net.Addr, error) {
-	tcp, err := net.Listen("tcp", e.Address) //nolint:noctx // binding does not wait
+	network := "tcp"
+	if strings.HasPrefix(e.Address, "0.0.0.0:") {
+		network = "tcp4" // Go would open it to IPv6 too
+	}
+	tcp, err := net.Listen(network, e.Address) //nolint:noctx // binding does not wait
 	if err != nil {
 		return nil, fmt.Errorf("cannot listen on %s: %w", e.Address, err)
 	}
