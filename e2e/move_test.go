@@ -169,7 +169,7 @@ func TestImportRetainedOutgrowsMosquittosQueueAndOverwritesNothing(t *testing.T)
 	})
 	raw.Connect(t, s.Address, "alice").Retain("alice/0", "ours")
 	raw.Connect(t, s.Address, "alice", raw.Session("kept")).Leave()
-	if busy := testkit.Run(t, s.Dir, "import", "retained", mosquitto.Address); busy.Code != 1 || !strings.Contains(busy.Stderr, "in use") {
+	if busy := testkit.Run(t, s.Dir, "import", "retained", mosquitto.Address); busy.Code != 1 || !strings.Contains(busy.Stderr, "another mqttguard") {
 		t.Errorf("beside a running broker: %+v", busy)
 	}
 	s.Stop()
