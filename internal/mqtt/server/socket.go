@@ -61,7 +61,7 @@ func (s *socket) Close() error {
 // discardInput reads until the client closes or falls silent. Closing with unread
 // input would reset the connection, and the client would lose our last packet.
 func (s *socket) discardInput() {
-	scrap := make([]byte, 16<<10)
+	scrap := make([]byte, 2<<10)
 	for {
 		_ = s.SetReadDeadline(time.Now().Add(quietTime)) // fails only if the read does
 		if _, err := s.TCPConn.Read(scrap); err != nil {
