@@ -7,10 +7,10 @@ import (
 	"errors"
 	"fmt"
 	"net"
-	"os"
 	"time"
 
 	"github.com/mqttguard/mqttguard/config"
+	"github.com/mqttguard/mqttguard/internal/files/certs"
 	"github.com/mqttguard/mqttguard/internal/mqtt"
 	"github.com/mqttguard/mqttguard/internal/mqtt/client"
 )
@@ -57,22 +57,9 @@ func newDialer(u config.Upstream, maxPacketSize int) (*dialer, error) {
 
 // loadTLS runs for each connection, so that renewed certificates need no restart.
 func (d *dialer) loadTLS() (*tls.Config, error) {
-	c := &tls.Config{MinVersion: tls.VersionTLS12}
-	if d.files.CA != "" {
-		pem, err := os.ReadFile(d.files.CA)
-		if err != nil {
-			return nil, fmt.Errorf("upstream.tls.ca: %w", err)
-		}
-		if c.RootCAs = x509.NewCertPool(); !c.RootCAs.AppendCertsFromPEM(pem) {
-			return nil, fmt.Errorf("upstream.tls.ca: %s holds no PEM certificate", d.files.CA)
-		}
-	}
-	if d.files.Cert != "" || d.files.Key != "" {
-		pair, err := tls.LoadX509KeyPair(d.files.Cert, d.files.Key)
-		if err != nil {
-			return nil, fmt.Errorf("upstream.tls.cert and key: %w", err)
-		}
-		c.Certificates = []tls.Certificate{pair}
+	c, err := certs.LoadClient(&d.files)
+	if err != nil {
+		return nil, fmt.Errorf("upstream.tls.%w", err)
 	}
 	return c, nil
 }

@@ -10,6 +10,7 @@ import (
 )
 
 // LoadClient reads the files for connecting to another broker. Each is optional.
+// An error starts with the key of the file at fault.
 func LoadClient(files *config.UpstreamTLS) (*tls.Config, error) {
 	loaded := &tls.Config{MinVersion: tls.VersionTLS12}
 	if files.CA != "" {
