@@ -205,7 +205,7 @@ func TestErrorsNameTheirLineAndNoSecret(t *testing.T) {
 		{"connection a; address a; topic a sideways", "in, out or both", 3},
 		{"acl_file rules; per_listener_settings true", "must come before", 2},
 		{"persistent_client_expiration 3", "such as 14d", 1},
-		{"include_dir .", "must not hold the main file", 1},
+		{"include_dir d/..", "must not hold the main file", 1},
 		{"listener 1; include_dir d", `which listener "require_certificate" is for`, 1},
 		{"listener 1; mount_point a/", "no listener can be carried over", 0},
 	} {
