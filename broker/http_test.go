@@ -7,11 +7,12 @@ import (
 
 	"github.com/eclipse/paho.golang/packets"
 
+	"github.com/mqttguard/mqttguard/config"
 	"github.com/mqttguard/mqttguard/internal/testkit"
 )
 
 func TestNotReadyWhileClosingOrUnableToSave(t *testing.T) {
-	r := newRig(t, entities)
+	r := newRig(t, entities, func(r *rig) { r.cfg.HTTP = &config.HTTP{Address: "127.0.0.1:0"} })
 	handler := r.newConsole()
 	status := func(path string) int {
 		answer := httptest.NewRecorder()
