@@ -3,6 +3,7 @@ package e2e
 import (
 	"fmt"
 	"os"
+	"strings"
 	"testing"
 
 	"github.com/mqttguard/mqttguard/internal/testkit"
@@ -76,4 +77,15 @@ policies:
 	alice.Publish("plain", "{\"bpm\":171}\x00")
 	alice.Publish("place", "48.7451,9.1066")
 	bob.Expect("place", "48.74344,9.11013")
+}
+
+func TestExplainNamesADecimalComma(t *testing.T) {
+	dir := testkit.Dir(t, map[string]string{"mqttguard.yaml": testkit.Config, "passwd": "", "policies/test.yaml": `
+entities: {t: {topics: [t], owner: alice}}
+policies: {warm: {entities: [t], when: payload > 20}}
+`})
+	result := testkit.Run(t, dir, "explain", "--as", "bob", "--topic", "t", "--payload", "21,4")
+	if !strings.Contains(result.Stdout, "payload is not a number: it has a decimal comma") {
+		t.Error(result.Stdout + result.Stderr)
+	}
 }

@@ -14,7 +14,7 @@ import (
 )
 
 // Append encodes the draft. Keys and untouched scalars keep their bytes. White
-// space and the widths of CBOR lengths do not, as they can tell of what is gone.
+// space and the widths of CBOR lengths do not, as they could show what was removed.
 //
 // It fails if the edits have left something that is no SenML pack any more, or
 // that does not fit the pattern.

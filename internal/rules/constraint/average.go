@@ -15,8 +15,8 @@ const (
 	// windowSlots is how many sums a window is kept as, whatever the traffic.
 	windowSlots = 30
 
-	// A series outlives its window by this much, for readers who fetch its last
-	// message as a retained one.
+	// A series is kept this long after its window has passed, so that a late reader
+	// of the retained message still gets a mean.
 	seriesGrace = 24 * time.Hour
 
 	// meanDigits is what a float64 is sure of; more would only show its errors.
@@ -57,12 +57,12 @@ func (a *average) apply(w *work) error {
 	}
 	// A fault does not end the loop: the other values still join their histories.
 	var fault error
-	message := w.sample()
+	message := w.messageID()
 	for i := range a.fields {
 		f := &a.fields[i]
 		matches, err := w.find(root, f)
 		fault = cmp.Or(fault, err)
-		if root.IsPack() && w.feeds() {
+		if root.IsPack() && w.addsToHistory() {
 			// Several records may share a name. Each gets the mean of them all.
 			for _, m := range matches {
 				_, _ = a.total(w, state, f, message, m) // the loop below meets any fault again
@@ -77,36 +77,36 @@ func (a *average) apply(w *work) error {
 	return fault
 }
 
-// feeds reports whether the message's values join their histories. A write's do
+// addsToHistory reports whether the message's values join their histories. A write's do
 // while it is constrained, as nothing has observed it before.
-func (w *work) feeds() bool { return w.observing || w.in.Write && !w.in.Preview }
+func (w *work) addsToHistory() bool { return w.observing || w.in.Write && !w.in.Preview }
 
 // total returns the sum of a value's window, to which it may add the value first.
-func (a *average) total(w *work, state *State, f *field, message sample, m match) (total slot, err error) {
+func (a *average) total(w *work, state *State, f *field, message messageID, m match) (total slot, err error) {
 	value, ok := m.value.Float()
 	if !ok {
 		return total, notNumber(m.value)
 	}
 	key := w.hash(a.identity, w.access(), w.in.Owner, w.in.Topic, f.name, strconv.FormatUint(m.place, 16))
-	published, feeds := w.in.Published, w.feeds()
+	published, adds := w.in.Published, w.addsToHistory()
 	number := published.UnixNano() / int64(a.window/windowSlots)
 	err = state.averages.update(key, w.in.Owner, published, func(e entry[series]) (entry[series], bool) {
-		if feeds {
+		if adds {
 			e.value.add(message, m.value.Ordinal(), number, value)
 			e.expires = published.Add(a.window + seriesGrace)
 		}
 		total = e.value.total(number)
-		return e, feeds
+		return e, adds
 	})
 	return total, err
 }
 
-func (a *average) replace(w *work, state *State, f *field, message sample, m match) error {
+func (a *average) replace(w *work, state *State, f *field, message messageID, m match) error {
 	if m.value.Kind() == payload.Null {
 		return nil
 	}
 	total, err := a.total(w, state, f, message, m)
-	if err != nil || w.rehearsing() {
+	if err != nil || w.isDryRun() {
 		return err
 	}
 	if total.count < a.minSamples {
@@ -125,7 +125,7 @@ type series struct {
 	slots []slot // by number
 
 	// The last reading came from this message, and this value in it.
-	last        sample
+	last        messageID
 	lastOrdinal int
 }
 
@@ -136,7 +136,7 @@ type slot struct {
 	count  int
 }
 
-func (s *series) add(from sample, ordinal int, number int64, value float64) {
+func (s *series) add(from messageID, ordinal int, number int64, value float64) {
 	if from == s.last && ordinal <= s.lastOrdinal {
 		return // several policies share this series, and each observes the message
 	}

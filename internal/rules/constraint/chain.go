@@ -17,9 +17,10 @@ import (
 
 // A Chain is a compiled list of constraints. It is safe for concurrent use.
 type Chain struct {
-	id            string
-	steps         []step
-	observed      int // steps up to the last one that keeps a history
+	id       string
+	steps    []step
+	observed int // how many steps Observe runs: those up to the last average
+	// averaged has the fields that steps so far have replaced by their means.
 	averaged      []payload.Path
 	perRequester  bool
 	needsOriginal bool // see CanFollow
@@ -51,8 +52,8 @@ type Input struct {
 	State     *State
 
 	// Preview leaves State as it is and lets the message through any throttle.
-	// A preview without a State is a rehearsal on made-up data: it uses a
-	// well-known key, and takes a value for its own average.
+	// A preview without a State is a dry run on made-up data, such as a policy test:
+	// its key is no secret, and the average of a value is that value.
 	Preview bool
 }
 

@@ -58,8 +58,8 @@ type match struct {
 
 var hashSeed = maphash.MakeSeed()
 
-// find returns the values of a field, in memory that the next call reuses.
-// Nulls are among them only at the end of the path.
+// find returns the values of a field, in memory that the next call reuses. A value
+// may be null. A null on the way to it counts as nothing, and is no fault.
 func (w *work) find(root payload.Value, f *field) ([]match, error) {
 	w.matches = w.matches[:0]
 	if root.IsPack() && len(f.path) > 0 {
@@ -85,8 +85,8 @@ func (w *work) descend(m match, path payload.Path, optional bool) error {
 	}
 }
 
-// follow moves m along path up to a wildcard, and returns the path from there.
-// It leaves m's value missing where a null or an optional field ends the way.
+// follow moves m along path up to a wildcard, and returns the rest of the path.
+// If it meets a null, or an optional field is absent, m's value is missing afterwards.
 func (m *match) follow(path payload.Path, optional bool) (payload.Path, error) {
 	for i, step := range path {
 		switch kind := m.value.Kind(); {

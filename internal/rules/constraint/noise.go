@@ -29,8 +29,8 @@ func newNoise(p *params) action {
 		}
 		seed := w.keyedHash(state, "noise", w.in.Topic, string(w.in.Doc.Bytes()))
 		return w.rewriteNumbers(fields, func(v payload.Value, number decimal.Decimal) {
-			// One draw under two scales, or on a value that another policy has
-			// clamped first, would give two equations that solve for the value.
+			// The draw depends on the scale and the value. If two policies shared it, a
+			// reader with both results could work out the noise, and so the value.
 			draw := w.hash(string(seed[:]), scaleText, strconv.Itoa(v.Ordinal()), v.View())
 			grains := math.Round(scaleInGrains * laplace(binary.BigEndian.Uint64(draw[:])))
 			w.draft.SetNumber(v, number.Round(grain).Add(decimal.New(int64(grains), exp)))

@@ -75,10 +75,11 @@ func (w *work) hideLevel(state *State, variable string) error {
 }
 
 // pseudonym is the same in all topics and fields, so that a reader can join them.
-// An owner's policies have their own: she could otherwise publish a list of names,
-// and so undo the operator's pseudonyms for a reader.
-// The letter in front keeps it from reading as a number.
-// The result is valid until w.scratch is next used.
+// It starts with a letter, so that it never reads as a number. The result is valid
+// until w.scratch is next used.
+//
+// An owner's policies give other pseudonyms than the operator's. Otherwise she could
+// publish a list of names, and a reader would learn the pseudonym of each.
 func (w *work) pseudonym(state *State, name string) []byte {
 	w.out.Pseudonymized = true
 	sum := w.keyedHash(state, "pseudonym"+w.in.Author, w.in.Requester, name)

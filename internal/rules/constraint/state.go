@@ -23,7 +23,7 @@ const (
 type State struct {
 	secret    []byte
 	macs      sync.Pool
-	throttles table[passage]
+	throttles table[lastPassed]
 	averages  table[series]
 }
 
@@ -36,7 +36,7 @@ func NewState(secret []byte) *State {
 	return s
 }
 
-var rehearsalState = sync.OnceValue(func() *State { return NewState([]byte("rehearsal")) })
+var dryRunState = sync.OnceValue(func() *State { return NewState([]byte("rehearsal")) })
 
 type digest = [sha256.Size]byte
 
@@ -68,12 +68,12 @@ func (w *work) access() string {
 	return "read"
 }
 
-// A sample tells one message on a topic from the next.
-type sample struct {
+// A messageID tells one message on a topic from the next.
+type messageID struct {
 	published int64
 	payload   uint64
 }
 
-func (w *work) sample() sample {
-	return sample{w.in.Published.UnixNano(), maphash.Bytes(hashSeed, w.in.Doc.Bytes())}
+func (w *work) messageID() messageID {
+	return messageID{w.in.Published.UnixNano(), maphash.Bytes(hashSeed, w.in.Doc.Bytes())}
 }

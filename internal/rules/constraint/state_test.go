@@ -213,7 +213,7 @@ func TestAverageOfWrites(t *testing.T) {
 func TestSeriesStaysSmall(t *testing.T) {
 	var s series
 	for i := range int64(10000) {
-		s.add(sample{published: i + 1}, 0, i/7, 1)
+		s.add(messageID{published: i + 1}, 0, i/7, 1)
 	}
 	if len(s.slots) != windowSlots {
 		t.Errorf("%d slots", len(s.slots))

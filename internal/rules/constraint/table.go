@@ -14,8 +14,8 @@ const (
 
 	// The last eighth of a table is kept for owners who have little in it, so
 	// that one who fills it does not get everyone's messages withheld.
-	reserveDivisor = 8
-	modestDivisor  = 64
+	reserveDivisor    = 8
+	smallOwnerDivisor = 64
 )
 
 var errStateFull = errors.New("cannot be tracked, as the table is full")
@@ -38,11 +38,11 @@ type entry[V any] struct {
 }
 
 type shard[V any] struct {
-	mu        sync.Mutex
-	entries   map[tableKey]entry[V]
-	held      map[uint64]int // how many entries each owner has
-	survivors int            // of the last sweep
-	swept     time.Time
+	mu         sync.Mutex
+	entries    map[tableKey]entry[V]
+	held       map[uint64]int // how many entries each owner has
+	afterSweep int            // how many entries the last sweep left
+	swept      time.Time
 	// changed says of each entry that changed since the last save whether it has
 	// a record. It is nil in a table that is not saved.
 	changed map[tableKey]bool
@@ -78,7 +78,7 @@ func (t *table[V]) update(hash digest, owner string, now time.Time, change func(
 // makeRoom sweeps when the shard has doubled, and once a second while it is
 // full, which keeps the cost for each message constant.
 func (s *shard[V]) makeRoom(limit int, owner uint64, now time.Time) bool {
-	if s.entries == nil || len(s.entries) >= 2*max(s.survivors, minSweep) || !s.hasRoom(limit, owner) && now.Sub(s.swept).Abs() >= time.Second {
+	if s.entries == nil || len(s.entries) >= 2*max(s.afterSweep, minSweep) || !s.hasRoom(limit, owner) && now.Sub(s.swept).Abs() >= time.Second {
 		live, held := map[tableKey]entry[V]{}, map[uint64]int{} // new ones, since maps do not shrink
 		for key, e := range s.entries {
 			if e.expires.After(now) {
@@ -88,13 +88,13 @@ func (s *shard[V]) makeRoom(limit int, owner uint64, now time.Time) bool {
 				s.noteChange(key, true)
 			}
 		}
-		s.entries, s.held, s.survivors, s.swept = live, held, len(live), now
+		s.entries, s.held, s.afterSweep, s.swept = live, held, len(live), now
 	}
 	return s.hasRoom(limit, owner)
 }
 
 func (s *shard[V]) hasRoom(limit int, owner uint64) bool {
-	if s.held[owner] > limit/modestDivisor {
+	if s.held[owner] > limit/smallOwnerDivisor {
 		limit -= limit / reserveDivisor
 	}
 	return len(s.entries) < limit

@@ -27,22 +27,22 @@ func newThrottle(p *params) action {
 	}
 }
 
-// A passage is the last message that a throttle let through.
-type passage struct {
+// A lastPassed is the last message that a throttle let through.
+type lastPassed struct {
 	at      time.Time
-	message sample
+	message messageID
 }
 
 func (w *work) throttle(state *State, every time.Duration) error {
 	// Each policy counts by itself, so that none uses up or lends another's rate.
 	// Another client, subscription or purpose under it earns no extra message.
 	key := w.hash(w.access(), w.in.Requester, w.in.Topic, w.in.Author, w.in.Policy)
-	this, passes := passage{w.in.Now, w.sample()}, false
-	err := state.throttles.update(key, w.in.Owner, this.at, func(last entry[passage]) (entry[passage], bool) {
+	this, passes := lastPassed{w.in.Now, w.messageID()}, false
+	err := state.throttles.update(key, w.in.Owner, this.at, func(last entry[lastPassed]) (entry[lastPassed], bool) {
 		due := last.expires.IsZero() || this.at.Sub(last.value.at) >= every
 		// A requester's clients are served one after another, at one instant.
 		passes = due || !w.in.Write && this.at.Equal(last.value.at) && this.message == last.value.message
-		return entry[passage]{value: this, expires: this.at.Add(every)}, due
+		return entry[lastPassed]{value: this, expires: this.at.Add(every)}, due
 	})
 	if !passes {
 		return errTooSoon

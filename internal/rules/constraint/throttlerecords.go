@@ -25,7 +25,7 @@ func LoadThrottle(state *State, key string, record []byte) error {
 	}
 	number := func(i int) uint64 { return binary.BigEndian.Uint64(record[8*i:]) }
 	at, expires := time.Unix(0, int64(number(0))), time.Unix(0, int64(number(1))) //nolint:gosec // they were int64
-	state.throttles.restore(tableKey([]byte(key)), entry[passage]{value: passage{at: at}, expires: expires, owner: number(2)})
+	state.throttles.restore(tableKey([]byte(key)), entry[lastPassed]{value: lastPassed{at: at}, expires: expires, owner: number(2)})
 	return nil
 }
 
@@ -33,7 +33,7 @@ func LoadThrottle(state *State, key string, record []byte) error {
 // last call. Changes are noted only from the first call on. One that is over by now,
 // as a short one mostly is, never reaches the disk.
 func SaveThrottles(state *State, records Records, now time.Time) {
-	state.throttles.saveChanges(now, func(key tableKey, e *entry[passage]) {
+	state.throttles.saveChanges(now, func(key tableKey, e *entry[lastPassed]) {
 		if e == nil {
 			records.Delete(string(key[:]))
 			return

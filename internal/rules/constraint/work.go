@@ -79,8 +79,8 @@ func (w *work) read() (payload.Value, error) {
 	return w.draft.Root(), nil
 }
 
-// edit is read for a step that may change the payload. The payload is encoded
-// anew even if the step then changes nothing, or its white space would tell.
+// edit is like read, for a step that may change the payload. The payload is then
+// always encoded anew: its white space would show a reader that nothing was changed.
 func (w *work) edit() (payload.Value, error) {
 	w.edited = true
 	return w.read()
@@ -120,12 +120,12 @@ func (w *work) replace(raw []byte) {
 	w.current, w.opened, w.edited = &w.replaced, false, false
 }
 
-func (w *work) rehearsing() bool { return w.in.Preview && w.in.State == nil }
+func (w *work) isDryRun() bool { return w.in.Preview && w.in.State == nil }
 
 func (w *work) state() (*State, error) {
 	switch {
-	case w.rehearsing():
-		return rehearsalState(), nil
+	case w.isDryRun():
+		return dryRunState(), nil
 	case w.in.State == nil || len(w.in.State.secret) == 0:
 		return nil, errNoState
 	default:
