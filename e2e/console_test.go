@@ -49,12 +49,12 @@ func TestConsolePreviewsBeforeSaving(t *testing.T) {
 	alice := consoleLogin(t, s, "alice")
 
 	alice.post("/share/rule", "entity=home&typed=bob&read").is(http.StatusOK,
-		"bob gains access to your home", "bob could work out your presence from your power.", "They get watts 400 Hidden: serial")
+		"bob gains access to your home", "bob could work out your presence from your power.", "they get watts 400 Hidden: serial")
 	alice.post("/share/rule", "entity=home&typed=bob&read&topics=home/alice/meter&step.0.kind=average&step.0.0=watts&step.0.1=5m").
 		is(http.StatusOK, "watts averaged over 5 minutes").lacks("held back")
 	alice.post("/share/rule", "entity=heart&everyone&read&effect=deny").is(http.StatusOK, "doc loses access", "study loses access")
 	alice.post("/share/rule", "entity=home&typed=bobb&read").is(http.StatusOK, "Check the spelling")
-	alice.save("/share/rule", "entity=home&typed=bob&read").is(http.StatusUnprocessableEntity, "Add a way to reduce")
+	alice.save("/share/rule", "entity=home&typed=bob&read").is(http.StatusUnprocessableEntity, "Choose how precisely")
 	alice.save("/share/rule", "entity=home&typed=bob&read&step.0.kind=round&step.0.1=0").is(http.StatusUnprocessableEntity, "must be above 0")
 	if file := consoleOwnerFile(s, "alice"); file != "" {
 		t.Errorf("a preview wrote\n%s", file)
@@ -62,8 +62,11 @@ func TestConsolePreviewsBeforeSaving(t *testing.T) {
 	alice.get("/activity").is(http.StatusOK, "Nothing to show")
 
 	alice.post("/stop", "who=bob&on="+consoleHeart).is(http.StatusSeeOther)
-	alice.post("/share/rule", consoleShareWithBob).is(http.StatusOK, "No one gains or loses", "You have stopped some of this")
-	alice.post("/share/rule", consoleShareWithBob+"&lift=stop_heart_for_bob").is(http.StatusOK, "bob gains access to your heart rate")
+	alice.post("/share/rule", consoleShareWithBob).is(http.StatusOK, "bob gains access to your heart rate", "That stop ends.")
+	alice.post("/stop", "who=bob&scope=all").is(http.StatusSeeOther)
+	alice.post("/share/rule", consoleShareWithBob).is(http.StatusOK, "No one gains or loses", "Resume sharing all your data with bob")
+	alice.save("/share/rule", consoleShareWithBob).is(http.StatusUnprocessableEntity, "You have stopped this")
+	alice.post("/share/rule", consoleShareWithBob+"&lift=stop_all_for_bob").is(http.StatusOK, "bob gains access to your heart rate")
 }
 
 func TestConsolePreviewNamesTheBlocksThatARuleOverrules(t *testing.T) {
@@ -101,7 +104,7 @@ func TestConsoleSituationsDevicesAndOrder(t *testing.T) {
 		{"/share/file", "text=owner: alice%0Aentities: {scale: {topics: [home/alice/scale]}}"},
 		{"/share/situation", "title=Unwell&when.0.kind=reading&when.0.topic=" + consoleHeart + "&when.0.field=bpm&when.0.operator=>&when.0.text=120"},
 		{"/share/rule", "entity=scale&person=bob&read&precision=exact&when.0.kind=situation&when.0.name=unwell"},
-		{"/share/rule", "entity=home&person=bob&read&step.0.kind=round&step.0.1=10"},
+		{"/share/rule", "entity=home&person=bob&read&step.0.kind=round&step.0.1=10&replace=own+scale_for_bob"},
 	} {
 		alice.save(step[0], step[1]).is(http.StatusSeeOther)
 	}
@@ -113,9 +116,9 @@ func TestConsoleSituationsDevicesAndOrder(t *testing.T) {
 	home.Publish("home/alice/scale", "72")
 	bob.Expect("home/alice/scale", "72")
 	alice.get("/").is(http.StatusOK, "Unwell is on")
-	alice.get("/why?requester=bob&topic=home/alice/scale").is(http.StatusOK, "bob can see your scale right now.", "Yes “unwell” is on", "(it is 130)")
+	alice.get("/why?requester=bob&topic=home/alice/scale").is(http.StatusOK, "bob can see your scale right now.", "“unwell” is on? Yes", "(it is 130)")
 	alice.waitFor("/activity?show=read", "Rule “scale for bob”").is(http.StatusOK, "Rule “home for bob”").lacks("Was refused")
-	alice.get("/activity?show=policy_change").is(http.StatusOK, "Your rules were changed.")
+	alice.get("/activity?show=policy_change").is(http.StatusOK, "You added a rule: bob can see your scale, when “unwell” is on.", "You moved a rule")
 
 	alice.save("/share/delete", "section=situations&name=unwell").is(http.StatusUnprocessableEntity, "still uses this")
 	alice.save("/share/delete", "section=policies&name=scale_for_bob").is(http.StatusSeeOther)
@@ -143,7 +146,7 @@ func TestConsoleWithOnePolicyFileIsReadOnly(t *testing.T) {
 	t.Parallel()
 	s := consoleServe(t, map[string]string{"mqttguard.yaml": strings.Replace(consoleConfig, "policies: policies", "policies: policies/main.yaml", 1)})
 	alice := consoleLogin(t, s, "alice")
-	alice.get("/share").is(http.StatusOK, "no place for yours", "for care").lacks("New rule")
+	alice.get("/share").is(http.StatusOK, "no place for yours", "for care").lacks("Share something")
 	alice.post("/stop", "who=doc&on="+consoleHeart).is(http.StatusForbidden, "no place for yours")
 }
 
@@ -151,13 +154,14 @@ func TestConsolePagesThroughManyTopics(t *testing.T) {
 	t.Parallel()
 	s := consoleServe(t, nil)
 	home := s.Connect("alice")
-	for i := range 30 {
-		home.Publish(fmt.Sprintf("home/alice/lamp %02d", i), "ON")
+	for i := range 60 {
+		home.Publish(fmt.Sprintf("home/alice/lamp%d", i+1), "ON")
 	}
 	alice := consoleLogin(t, s, "alice")
-	alice.get("/").is(http.StatusOK, "lamp 11", "Next").lacks("lamp 12")
-	alice.get("/?page=3").is(http.StatusOK, "lamp 29", "Nothing has arrived yet").lacks("Next")
-	alice.get("/?q="+url.QueryEscape("LAMP 17")).is(http.StatusOK, "lamp 17").lacks("lamp 18")
+	alice.get("/").is(http.StatusOK, "Home 60 things", "Lamp 2 ON", "Show all 60", "Nothing has arrived yet").lacks("Lamp 9")
+	alice.get("/?group=home").is(http.StatusOK, "Lamp 9 ON", "Lamp 50", "Next").lacks("Lamp 51")
+	alice.get("/?group=home&page=2").is(http.StatusOK, "Lamp 60").lacks("Next")
+	alice.get("/?q="+url.QueryEscape("LAMP 17")).is(http.StatusOK, "Lamp 17").lacks("Lamp 18")
 	alice.get("/?page=999").is(http.StatusOK, "Nothing matches")
 }
 

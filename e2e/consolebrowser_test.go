@@ -124,7 +124,7 @@ func TestConsoleInChromiumSharesARoundedValueAndStops(t *testing.T) {
 	b.do(chromedp.KeyEvent("bob" + kb.Enter))
 	b.wait(`document.querySelector("[name=person][value=bob]:checked") && document.activeElement.id == "typed"`)
 	b.waitText("bob gains access to your heart rate")
-	b.wait(`document.querySelector("#theirs .changed dd").innerText == "70"`)
+	b.wait(`document.querySelector(".sample .changed dd").innerText == "70"`)
 	expectNothing()
 	b.tabTo("#save")
 	b.load(chromedp.KeyEvent(kb.Enter))

@@ -11,7 +11,7 @@ import (
 	"github.com/mqttguard/mqttguard/internal/testkit"
 )
 
-var consolePages = []string{"/", "/share", "/share/rule", "/share/situation", "/devices", "/requests", "/account", "/share/file", "/activity?own", "/why"}
+var consolePages = []string{"/", "/people", "/shared", "/share", "/share/rule", "/share/situation", "/devices", "/requests", "/account", "/share/file", "/activity?own", "/why"}
 
 func TestConsoleGivesNoOneAnotherOwnersData(t *testing.T) {
 	t.Parallel()
@@ -33,7 +33,7 @@ policies: {secret_rule: {entities: secret_device, when: 'requester.name == "secr
 		other := consoleLogin(t, s, name)
 		// Anything that is the user's own is allowed, and must show nothing of alice's.
 		other.save("/share/rule", "topics=%23&everyone&read&write&precision=exact").is(http.StatusSeeOther)
-		for _, path := range append(consolePages, "/api/v1/activity", "/api/v1/policies") {
+		for _, path := range append(consolePages, "/api/v1/activity", "/api/v1/policies", "/api/v1/shared") {
 			separator := map[bool]string{true: "&", false: "?"}[strings.Contains(path, "?")]
 			other.get(path+separator+"owner=alice&user=alice").is(http.StatusOK).lacks("secret_", "ecret ", "alice/")
 		}

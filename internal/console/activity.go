@@ -2,11 +2,15 @@ package console
 
 import (
 	"cmp"
+	"slices"
+	"strings"
+	"sync"
 	"time"
 
 	"github.com/mqttguard/mqttguard/internal/console/audience"
 	"github.com/mqttguard/mqttguard/internal/console/wording"
 	"github.com/mqttguard/mqttguard/internal/storage/audit"
+	"github.com/mqttguard/mqttguard/policy"
 )
 
 const entriesPerPage = 100
@@ -14,9 +18,20 @@ const entriesPerPage = 100
 type activityPage struct {
 	Show, Requester, Topic string
 	Own                    bool
+	Period                 string
+	Periods                []period
+	Summary                summary
 	Days                   []activityDay
 	Pager                  pager
 }
+
+// A period is one that Activity can cover.
+type period struct {
+	Name, Label string
+	days        int // 0: all that is kept
+}
+
+var periods = []period{{"day", "24 hours", 1}, {"week", "7 days", 7}, {"month", "30 days", 30}, {"all", "All", 0}}
 
 type activityDay struct {
 	Title string
@@ -35,6 +50,13 @@ func (v *visit) activity() error {
 		Owner: v.user, Requester: page.Requester, Topic: page.Topic, Others: !page.Own,
 		Offset: (v.pageNumber() - 1) * entriesPerPage, Limit: entriesPerPage,
 	}
+	view := v.view(v.Policies.InForce())
+	page.Period, page.Periods, query.Sees = cmp.Or(asked.Get("period"), "week"), periods, operatorsPolicies(view)
+	for _, p := range periods {
+		if p.Name == page.Period && p.days > 0 {
+			query.Since = v.now.AddDate(0, 0, -p.days)
+		}
+	}
 	switch page.Show {
 	case string(audit.Denied):
 		query.Outcome = audit.Denied
@@ -45,15 +67,28 @@ func (v *visit) activity() error {
 	if err != nil {
 		return err
 	}
+	if v.pageNumber() == 1 {
+		if page.Summary, err = v.summarise(view, query.Since, page.Requester); err != nil {
+			return err
+		}
+	}
 	for _, e := range entries {
 		if title := v.day(e.First); len(page.Days) == 0 || page.Days[len(page.Days)-1].Title != title {
 			page.Days = append(page.Days, activityDay{Title: title})
 		}
 		day := &page.Days[len(page.Days)-1]
-		day.Rows = append(day.Rows, v.activityRow(e))
+		day.Rows = append(day.Rows, v.activityRow(view, e))
 	}
 	page.Pager = v.pager(more)
 	return v.show("activity", page)
+}
+
+// operatorsPolicies returns a test for those of the operator's policies that touch the user's data.
+func operatorsPolicies(view *audience.View) func(name string) bool {
+	touching := sync.OnceValue(func() []*policy.Policy { return view.Policies(view.Places()) })
+	return func(name string) bool {
+		return slices.ContainsFunc(touching(), func(p *policy.Policy) bool { return p.FileOwner == "" && p.Name == name })
+	}
 }
 
 func (v *visit) day(t time.Time) string {
@@ -71,7 +106,7 @@ var deeds = map[audit.Event]map[audit.Outcome]string{
 	audit.Write: {audit.Granted: "Wrote", audit.Constrained: "Wrote, reduced", audit.Denied: "Could not write"},
 }
 
-func (v *visit) activityRow(e audit.Entry) activityRow {
+func (v *visit) activityRow(view *audience.View, e audit.Entry) activityRow {
 	row := activityRow{Entry: e, Who: cmp.Or(e.Requester, label(audience.Anonymous)), Did: deeds[e.Event][e.Outcome], Data: "Various topics"}
 	row.Because = wording.Reason(e.Reason)
 	row.Hours = e.First.In(v.Location).Format("15:04")
@@ -79,10 +114,7 @@ func (v *visit) activityRow(e audit.Entry) activityRow {
 		row.Hours += "–" + last
 	}
 	if e.Topic != "" {
-		row.Data = ""
-		if topic := v.Policies.InForce().Set.Topic(e.Topic); topic.Owner() == v.user {
-			row.Data = wording.Capital(wording.Entity(topic.Definition()))
-		}
+		row.Data = wording.Capital(strings.TrimPrefix(view.Say().Topic(e.Topic), "your "))
 	}
 	return row
 }

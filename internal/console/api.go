@@ -19,6 +19,7 @@ const (
 
 // apiRoutes are all but the values, which bypass the mux.
 var apiRoutes = map[string]func(*visit) error{
+	"GET /api/v1/shared":   (*visit).getShared,
 	"GET /api/v1/activity": (*visit).getActivity,
 	"POST /api/v1/explain": (*visit).postExplain,
 	"GET /api/v1/policies": (*visit).getPolicies,
@@ -98,11 +99,7 @@ func (v *visit) postExplain() error {
 	if err != nil {
 		return err
 	}
-	view, err := v.view(v.Policies.InForce())
-	if err != nil {
-		return err
-	}
-	report, err := q.answer(view)
+	report, err := q.answer(v.view(v.Policies.InForce()))
 	if err != nil {
 		return err
 	}

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"maps"
 	"slices"
+	"strings"
 
 	"github.com/mqttguard/mqttguard/internal/console/audience"
 	"github.com/mqttguard/mqttguard/internal/console/form"
@@ -19,7 +20,7 @@ type choice struct {
 	Checked            bool
 }
 
-type ruleChoices struct{ Data, People, Groups, Purposes []choice }
+type ruleChoices struct{ Data, Topics, People, Groups, Purposes []choice }
 
 // choices offers some values, and all that are chosen already.
 func choices(name string, offered, chosen []string, label func(string) string) []choice {
@@ -34,29 +35,42 @@ func choices(name string, offered, chosen []string, label func(string) string) [
 	return all
 }
 
-func choicesFor(view *audience.View, holdings []audience.Holding, rule *form.Rule) ruleChoices {
-	var kinds []string
-	entities := map[string]string{} // their words, by name
-	entityOfKind := map[string]*policy.Entity{}
-	for _, h := range holdings {
-		entities[h.Entity.Name] = wording.Entity(h.Entity)
+func choicesFor(view *audience.View, rule *form.Rule) (c ruleChoices) {
+	var entities, kinds, topics []string
+	names, entityOfKind := map[string]string{}, map[string]*policy.Entity{}
+	for _, h := range view.Holdings() {
+		if _, seen := names[h.Entity.Name]; !seen {
+			entities, names[h.Entity.Name] = append(entities, h.Entity.Name), wording.Entity(h.Entity)
+		}
 		if other := entityOfKind[h.Entity.Data]; other != nil && other != h.Entity && h.Entity.Data != "" {
 			kinds = append(kinds, h.Entity.Data)
 		}
 		entityOfKind[h.Entity.Data] = h.Entity
+		if h.Several && len(topics) < maxTopicsOffered && !slices.Contains(rule.Chosen(form.OfTopic), h.Topic) {
+			topics = append(topics, h.Topic)
+		}
 	}
+	labelOf := func(input string) func(string) string {
+		return func(value string) string {
+			switch input {
+			case form.OfKind:
+				return "All " + wording.Words(value) + " data"
+			case form.OfTopic:
+				return wording.Capital(strings.TrimPrefix(view.Say().Topic(value), "your "))
+			}
+			return wording.Title(cmp.Or(names[value], value))
+		}
+	}
+	offered := map[string][]string{form.OfEntity: entities, form.OfKind: kinds}
+	for _, input := range []string{form.OfTopic, form.OfEntity, form.OfKind} {
+		c.Data = append(c.Data, choices(input, offered[input], rule.Chosen(input), labelOf(input))...)
+	}
+	c.Topics = choices(form.OfTopic, topics, nil, labelOf(form.OfTopic))
 	people, purposes := acquaintances(view)
-	return ruleChoices{
-		Data: append(
-			choices("data", kinds, rule.Data, func(kind string) string { return "All " + wording.Words(kind) + " data" }),
-			choices("entity", slices.Collect(maps.Keys(entities)), rule.Entities, func(name string) string {
-				return wording.Title(cmp.Or(entities[name], name))
-			})...,
-		),
-		People:   choices("person", people, rule.Who.People, label),
-		Groups:   choices("group", form.Groups(view.Model, view.Owner), rule.Who.Groups, func(g string) string { return wording.Capital(wording.Group(g)) }),
-		Purposes: choices("purpose", purposes, rule.Purposes, wording.Title),
-	}
+	c.People = choices("person", people, rule.Who.People, label)
+	c.Groups = choices("group", form.Groups(view.Model, view.Owner), rule.Who.Groups, func(g string) string { return wording.Capital(wording.Group(g)) })
+	c.Purposes = choices("purpose", purposes, rule.Purposes, wording.Title)
+	return c
 }
 
 // acquaintances are the requesters worth offering to an owner: those whom she

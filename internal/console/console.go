@@ -68,6 +68,8 @@ func New(o Options) http.Handler {
 		"POST /share/situation": (*visit).submitSituation,
 		"GET /share/file":       (*visit).openFile,
 		"POST /share/file":      (*visit).submitFile,
+		"GET /people":           (*visit).people,
+		"GET /shared":           (*visit).sharedWithMe,
 		"GET /activity":         (*visit).activity,
 		"GET /why":              (*visit).why,
 		"POST /why":             (*visit).why,
@@ -105,18 +107,14 @@ func probe(good func() bool) http.HandlerFunc {
 }
 
 // directory prepares the rules in force once, and a draft's each time.
-func (c *console) directory(rules *ruleset.Rules) (*audience.Directory, error) {
+func (c *console) directory(rules *ruleset.Rules) *audience.Directory {
 	if rules != c.Policies.InForce() {
-		return audience.NewDirectory(rules, c.Policies.Options)
+		return audience.NewDirectory(rules)
 	}
 	c.preparing.Lock()
 	defer c.preparing.Unlock()
 	if c.inForce == nil || c.inForce.Rules != rules {
-		prepared, err := audience.NewDirectory(rules, c.Policies.Options)
-		if err != nil {
-			return nil, err
-		}
-		c.inForce = prepared
+		c.inForce = audience.NewDirectory(rules)
 	}
-	return c.inForce, nil
+	return c.inForce
 }

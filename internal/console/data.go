@@ -1,132 +1,152 @@
 package console
 
 import (
+	"cmp"
 	"net/url"
 	"slices"
-	"strconv"
 	"strings"
 
 	"github.com/mqttguard/mqttguard/internal/console/audience"
 	"github.com/mqttguard/mqttguard/internal/console/figure"
-	"github.com/mqttguard/mqttguard/internal/console/ownerfile"
 	"github.com/mqttguard/mqttguard/internal/console/wording"
 	"github.com/mqttguard/mqttguard/policy"
 )
 
 const (
-	cardsPerPage  = 12
-	peoplePerCard = 6
-	peopleAlone   = 200 // on a card that has the page to itself
+	maxOpenCards = 3  // so few topics are shown open
+	rowsPerPage  = 50 // with more, the overview shows only the start of each group
+	rowsPerGroup = 8
 )
 
 type dataPage struct {
 	Search     string
-	Alone      bool // one topic was asked for
+	Narrowed   bool // one topic or one group was asked for
 	Total      int
 	Situations []activeSituation
 	Cards      []*card
+	Groups     []*group
 	Pager      pager
 }
 
 type activeSituation struct{ Name, Since string }
 
-// A card is one topic, with everyone who gets it.
-type card struct {
-	audience.Holding
-	ID       string
-	Place    string // the topic, or where the entity's topics will be
-	Updated  string
-	Stamp    string // the time of the value, in milliseconds
-	Content  *figure.Content
-	Picture  string
-	ShareURL string
-	StopURL  string
-	People   []*person
-	More     int // people who are not shown
-	Devices  []string
-	Stops    []*policy.Policy
+// A group is the rows of one entity. Entities with a single topic share one without a name.
+type group struct {
+	Entity *policy.Entity
+	Size   int
+	IsCut  bool
+	Rows   []row
+}
+
+// A row is a card that is closed.
+type row struct {
+	*card
+	Value   string
+	Readers []string
+	Checked bool // Readers is complete
 }
 
 func (v *visit) myData() error {
-	view, err := v.view(v.Policies.InForce())
-	if err != nil {
-		return err
-	}
+	view, asked := v.view(v.Policies.InForce()), v.r.Form
 	all := view.Holdings()
-	page := dataPage{Search: strings.TrimSpace(v.r.Form.Get("q")), Alone: v.r.Form.Has("topic"), Total: len(all)}
-	topicsOf := map[*policy.Entity]int{}
-	var found []audience.Holding
-	for _, h := range all {
-		topicsOf[h.Entity]++
-		isAsked := !page.Alone || h.Topic == v.r.Form.Get("topic")
-		if isAsked && mentions(page.Search, h.Topic, wording.Entity(h.Entity), wording.Words(h.Entity.Data)) {
-			found = append(found, h)
-		}
-	}
-	if page.Alone && len(found) == 0 {
-		return errNotYours
-	}
-	found, page.Pager = pageOf(v, found, cardsPerPage)
-	for _, h := range found {
-		page.Cards = append(page.Cards, v.card(view, h, topicsOf[h.Entity] > 1))
-	}
+	page := dataPage{Search: strings.TrimSpace(asked.Get("q")), Narrowed: asked.Has("topic") || asked.Has("group"), Total: len(all)}
 	for _, s := range v.Readings.Situations(v.user) {
 		page.Situations = append(page.Situations, activeSituation{s.Name, wording.Ago(v.now.Sub(s.Since))})
 	}
+	found := slices.DeleteFunc(slices.Clone(all), func(h audience.Holding) bool {
+		return asked.Has("topic") && h.Topic != asked.Get("topic") || asked.Has("group") && h.Entity.Name != asked.Get("group") ||
+			page.Search != "" && !mentions(page.Search, h.Name, h.Topic, wording.Entity(h.Entity), wording.Words(h.Entity.Data))
+	})
+	if asked.Has("topic") && len(found) == 0 {
+		return errNotYours
+	}
+	opened := slices.IndexFunc(found, func(h audience.Holding) bool { return !h.HasValue })
+	if opened < 0 || asked.Has("topic") {
+		opened = len(found)
+	}
+	if opened <= maxOpenCards && v.pageNumber() == 1 {
+		for _, h := range found[:opened] {
+			page.Cards = append(page.Cards, v.card(view, h))
+		}
+	}
+	if opened <= maxOpenCards {
+		found = found[opened:]
+	}
+	page.Groups, page.Pager = v.groups(view, found, len(found) > rowsPerPage && !page.Narrowed && page.Search == "")
 	return v.show("data", page)
+}
+
+func (v *visit) groups(view *audience.View, found []audience.Holding, cut bool) (groups []*group, p pager) {
+	size := map[*policy.Entity]int{}
+	found = slices.DeleteFunc(found, func(h audience.Holding) bool {
+		size[h.Entity]++
+		return cut && size[h.Entity] > rowsPerGroup
+	})
+	// Single topics first, then the groups, then what has sent nothing.
+	rank := map[[2]bool]int{{true, true}: 1, {false, false}: 2}
+	slices.SortStableFunc(found, func(a, b audience.Holding) int {
+		return rank[[2]bool{a.HasValue, a.Several}] - rank[[2]bool{b.HasValue, b.Several}]
+	})
+	found, p = pageOf(v, found, rowsPerPage)
+	readers := readersOf(view, found)
+	for _, h := range found {
+		var entity *policy.Entity
+		if h.Several {
+			entity = h.Entity
+		}
+		if len(groups) == 0 || groups[len(groups)-1].Entity != entity {
+			groups = append(groups, &group{Entity: entity, Size: size[entity], IsCut: cut && size[entity] > rowsPerGroup})
+		}
+		r := row{card: v.bareCard(view, h)}
+		r.Readers, r.Checked = readers[h.Topic]
+		r.Value = glance(r.Content)
+		groups[len(groups)-1].Rows = append(groups[len(groups)-1].Rows, r)
+	}
+	return groups, p
+}
+
+// readersOf names, by topic, all who can get it now or at other times.
+func readersOf(view *audience.View, holdings []audience.Holding) map[string][]string {
+	readers := map[string][]string{}
+	classes, _ := audience.Classes(holdings, view)
+	for _, class := range classes {
+		var names []string
+		for sights := range byRequester(view.Sights(class[0].Topic, policy.Read)) {
+			if sights[0].Policy != nil {
+				names = append(names, label(sights[0].Requester))
+			}
+		}
+		for _, h := range class {
+			readers[h.Topic] = names
+		}
+	}
+	return readers
+}
+
+// glance gives the start of a value on one line.
+func glance(c *figure.Content) string {
+	if c.PictureType != "" {
+		return "A picture"
+	}
+	var parts []string
+	for _, f := range c.Fields {
+		if f.Name == "" {
+			return f.Text
+		} else if len(parts) < 3 && !strings.HasPrefix(f.Name, "_") {
+			parts = append(parts, wording.Field(f.Name)+" "+f.Text)
+		}
+	}
+	return cmp.Or(strings.Join(parts, " · "), "Nothing has arrived yet")
 }
 
 func mentions(search string, texts ...string) bool {
 	return slices.ContainsFunc(texts, func(text string) bool { return strings.Contains(strings.ToLower(text), strings.ToLower(search)) })
 }
 
-func (v *visit) card(view *audience.View, h audience.Holding, oneOfSeveral bool) *card {
-	c := v.bareCard(view, h)
-	share := url.Values{"entity": {h.Entity.Name}}
-	if oneOfSeveral {
-		share.Set("topics", policy.Escape(h.Topic))
-	}
-	c.ShareURL, c.StopURL = "/share/rule?"+share.Encode(), "/stop"+v.dataQuery("")
-	room := peoplePerCard
-	if v.r.Form.Has("topic") {
-		room = peopleAlone
-	}
-	for sights := range byRequester(view.Sights(h.Topic, policy.Read)) {
-		switch {
-		case sights[0].Policy == nil:
-			c.Devices = append(c.Devices, sights[0].Requester)
-		case len(c.People) == room:
-			c.More++
-		default:
-			c.People = append(c.People, c.person(view, sights))
-		}
-	}
-	for _, p := range view.Set.Topic(h.Topic).Policies() {
-		if ownerfile.IsStop(p.Definition()) {
-			c.Stops = append(c.Stops, p.Definition())
-		}
-	}
-	return c
-}
-
-// bareCard has the value, but no people.
-func (v *visit) bareCard(view *audience.View, h audience.Holding) *card {
-	c := &card{Holding: h, ID: shortID(h.Topic), Place: h.Topic, Content: &figure.Content{}}
-	latest, ok := v.Readings.Latest(h.Topic)
-	if !ok {
-		c.Place = strings.Join(view.Patterns(h.Entity), ", ")
-		return c
-	}
-	c.Updated, c.Stamp = wording.Ago(v.now.Sub(latest.Time)), strconv.FormatInt(latest.Time.UnixMilli(), 10)
-	c.Content = figure.Read(latest.Payload, view.Set.Topic(h.Topic).Format())
-	c.Picture = "/picture?" + url.Values{"topic": {h.Topic}, "at": {c.Stamp}}.Encode()
-	return c
-}
-
 // dataQuery leads to the part of My data that the request was for, or came from.
 func (v *visit) dataQuery(notice string) string {
 	query := url.Values{}
-	for _, key := range []string{"q", "page", "topic"} {
+	for _, key := range []string{"q", "page", "topic", "group"} {
 		if value := v.r.URL.Query().Get(key); value != "" {
 			query.Set(key, value)
 		}
@@ -135,15 +155,4 @@ func (v *visit) dataQuery(notice string) string {
 		query.Set("done", notice)
 	}
 	return "?" + query.Encode()
-}
-
-func (v *visit) picture() error {
-	topic := v.r.Form.Get("topic")
-	latest, _ := v.Readings.Latest(topic)
-	mediaType := figure.PictureType(latest.Payload)
-	if v.Policies.InForce().Set.Topic(topic).Owner() != v.user || mediaType == "" {
-		return errNotYours
-	}
-	sendPayload(v.w, mediaType, latest.Payload)
-	return nil
 }

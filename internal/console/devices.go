@@ -34,10 +34,7 @@ type deviceLogin struct {
 func (v *visit) maker() devices.Maker { return devices.Maker{Owner: v.user, ByToken: v.token != nil} }
 
 func (v *visit) addDevice(wanted newDevice) (*devices.Device, string, error) {
-	view, err := v.view(v.Policies.InForce())
-	if err != nil {
-		return nil, "", err
-	}
+	view := v.view(v.Policies.InForce())
 	name, filters := strings.TrimSpace(wanted.Name), slices.Compact(slices.Sorted(slices.Values(wanted.Topics)))
 	switch {
 	case strings.Trim(name, "./") == "": // it has to fit in an address

@@ -75,10 +75,7 @@ func (v *visit) revokeDevice() error {
 }
 
 func (v *visit) renderDevices(page devicesPage, problem error) error {
-	view, err := v.view(v.Policies.InForce())
-	if err != nil {
-		return err
-	}
+	view := v.view(v.Policies.InForce())
 	page.Own = firstOf(ownFilters(view), offeredDeviceTopics)
 	for _, d := range v.Devices.Of(v.user) {
 		page.Devices = append(page.Devices, deviceRow{Device: d, Works: v.Guard.DeviceWorks(d)})

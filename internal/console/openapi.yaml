@@ -225,6 +225,43 @@ paths:
         "422": {$ref: "#/components/responses/Invalid"}
         "429": {$ref: "#/components/responses/TooManyFailures"}
 
+  /api/v1/shared:
+    get:
+      operationId: getShared
+      summary: What others share with you at this moment, of the topics that have a value
+      description: Holds no values, and is not recorded. A topic comes once for each policy that gives it to you.
+      parameters:
+        - {name: page, in: query, description: Each holds 10000., schema: {type: integer, minimum: 1, default: 1}}
+      responses:
+        "200":
+          description: By owner and topic.
+          content:
+            application/json:
+              schema:
+                type: object
+                additionalProperties: false
+                required: [shared, more]
+                properties:
+                  more: {type: boolean}
+                  shared:
+                    type: array
+                    items:
+                      type: object
+                      additionalProperties: false
+                      required: [topic, subscribe, exact, precision, purposes]
+                      properties:
+                        topic: {type: string, description: As you receive it.}
+                        subscribe: {type: string, description: "A filter that delivers it, with the purpose if one must be stated."}
+                        owner: {type: string, description: Left out under a pseudonym.}
+                        data: {type: string, description: The kind of data.}
+                        exact: {type: boolean, description: You get the message as it was published.}
+                        precision: {type: string, description: In words.}
+                        purposes: {type: array, items: {type: string}, description: Empty if none is needed.}
+                        until: {type: string, format: date-time}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "429": {$ref: "#/components/responses/TooManyFailures"}
+
   /api/v1/requests:
     post:
       operationId: askForAccess
@@ -384,7 +421,7 @@ components:
         purpose: {type: string}
         policy: {type: string}
         outcome: {$ref: "#/components/schemas/Outcome"}
-        reason: {type: string}
+        reason: {type: string, description: "For a change of one of your policies, a sentence that says what changed."}
         revision: {type: string, description: "Of all the policy files, after a change."}
         count: {type: integer, minimum: 1}
         first: {type: string, format: date-time}

@@ -4,12 +4,10 @@ import (
 	"encoding/base64"
 	"html/template"
 	"iter"
-	"strings"
 
 	"github.com/mqttguard/mqttguard/internal/console/audience"
 	"github.com/mqttguard/mqttguard/internal/console/figure"
 	"github.com/mqttguard/mqttguard/internal/console/ownerfile"
-	"github.com/mqttguard/mqttguard/internal/console/wording"
 	"github.com/mqttguard/mqttguard/policy"
 )
 
@@ -18,11 +16,27 @@ const maxInlinePicture = 512 << 10
 
 // A person is a requester on a card.
 type person struct {
-	ID          string
+	requester
+	ID        string
+	Sights    []*sight
+	Stoppable bool
+}
+
+// requester is how a page names someone.
+type requester struct {
 	Name        string // empty for those that stand for many
 	Label, Note string
-	Sights      []*sight
-	Stoppable   bool
+}
+
+func requesterIn(view *audience.View, name string) requester {
+	r := requester{Label: label(name)}
+	if r.Label == name {
+		r.Name = name
+	}
+	if listed := view.Requester(name); listed != nil {
+		r.Note = map[string]string{"application": "app", "thing": "device"}[listed.Kind]
+	}
+	return r
 }
 
 // A sight is what a person gets under one policy.
@@ -64,13 +78,7 @@ func label(requester string) string {
 
 func (c *card) person(view *audience.View, sights []audience.Sight) *person {
 	name := sights[0].Requester
-	p := &person{ID: shortID(c.Topic, name), Label: label(name)}
-	if p.Label == name {
-		p.Name = name
-	}
-	if listed := view.Requester(name); listed != nil && listed.Kind != "user" {
-		p.Note = listed.Kind
-	}
+	p := &person{requester: requesterIn(view, name), ID: shortID(c.Topic, name)}
 	for _, s := range sights {
 		p.Stoppable = p.Stoppable || s.Policy.Priority <= ownerfile.StopPriority
 		p.Sights = append(p.Sights, c.sight(view, s))
@@ -81,7 +89,7 @@ func (c *card) person(view *audience.View, sights []audience.Sight) *person {
 func (c *card) sight(view *audience.View, s audience.Sight) *sight {
 	shown := &sight{
 		Card: c, ID: shortID(c.Topic, s.Requester, s.Policy.FileOwner, s.Policy.Name), Policy: s.Policy,
-		Now: s.When == audience.Now, Perhaps: s.When == audience.Perhaps, Sentence: grantSentence(s.Policy),
+		Now: s.When == audience.Now, Perhaps: s.When == audience.Perhaps, Sentence: view.Say().Grant(s.Policy),
 	}
 	if c.Content.IsEmpty() {
 		return shown
@@ -94,23 +102,19 @@ func (c *card) sight(view *audience.View, s audience.Sight) *sight {
 	if outcome.Topic != c.Topic {
 		shown.Topic = outcome.Topic
 	}
-	reduced := figure.Read(outcome.Payload, view.Set.Topic(c.Topic).Format())
+	reduced := figure.Read(outcome.Payload, view.Set.Topic(c.Topic).Format()).ShowTimes(view.Now.Location())
 	shown.Comparison = figure.Compare(c.Content, reduced, s.Policy.Constraints)
-	if reduced.PictureType != "" && !shown.Same && len(reduced.Raw) <= maxInlinePicture {
-		// Both parts are ours: one of two media types, and Base64.
-		shown.Picture = template.URL("data:" + reduced.PictureType + ";base64," + base64.StdEncoding.EncodeToString(reduced.Raw))
+	if !shown.Same {
+		shown.Picture = inline(reduced)
 	}
 	return shown
 }
 
-// grantSentence says how, what for and when a policy shares. It does not say what, or with whom.
-func grantSentence(p *policy.Policy) string {
-	if p == nil {
-		return "Gets all of it, as one of your devices."
+// inline returns a picture as an address, or "" if it is none or too large.
+func inline(c *figure.Content) template.URL {
+	if c.PictureType == "" || len(c.Raw) > maxInlinePicture {
+		return ""
 	}
-	how := "Gets the exact values"
-	if len(p.Constraints) > 0 {
-		how = "Gets less: " + wording.Constraints(p.Constraints)
-	}
-	return strings.TrimSuffix(how+", "+wording.Circumstances(p), ", ") + "."
+	// Both parts are ours: one of two media types, and Base64.
+	return template.URL("data:" + c.PictureType + ";base64," + base64.StdEncoding.EncodeToString(c.Raw))
 }

@@ -3,32 +3,32 @@ package console
 import (
 	"slices"
 
-	"github.com/mqttguard/mqttguard/eval"
 	"github.com/mqttguard/mqttguard/internal/console/audience"
-	"github.com/mqttguard/mqttguard/internal/console/form"
 	"github.com/mqttguard/mqttguard/internal/console/ownerfile"
+	"github.com/mqttguard/mqttguard/internal/console/sharing"
 	"github.com/mqttguard/mqttguard/internal/console/wording"
-	"github.com/mqttguard/mqttguard/internal/rules/lint"
 	"github.com/mqttguard/mqttguard/policy"
 )
 
 const (
-	maxTopicsPreviewed = 250
-	maxChangesShown    = 12
-	maxWarningsShown   = 6
+	maxChangesShown  = 12
+	maxWarningsShown = 6
+	maxSamplesShown  = 4
 )
 
 // preview is what saving a rule would do.
 type preview struct {
 	Unfinished string // what the form still needs; nothing else is set then
-	Sentence   string
+	Sentences  []string
 	Grants     bool
 	Changes    []accessChange
 	More       int // changes that are not shown
 	Unchecked  int // topics that were not compared
-	Sample     *sight
+	Samples    []*sight
+	Notes      []string
 	Warnings   []string
 	Stops      []choice // that stand in the rule's way
+	Better     []choice // grants that give more, and stay unless they are ticked
 }
 
 type accessChange struct {
@@ -36,56 +36,77 @@ type accessChange struct {
 	Details           []string
 }
 
-func (v *visit) preview(draft *ownerfile.Draft, before *audience.View, rule *form.Rule, lifted []string) *preview {
-	p, err := v.tryPreview(draft, before, rule, lifted)
+func (v *visit) preview(draft *ownerfile.Draft, before *audience.View, c sharing.Choice) *preview {
+	p, err := v.tryPreview(draft, before, c)
 	if err != nil {
 		return &preview{Unfinished: v.explainError(err).message}
 	}
 	return p
 }
 
-func (v *visit) tryPreview(draft *ownerfile.Draft, before *audience.View, rule *form.Rule, lifted []string) (*preview, error) {
-	next, name, err := withRule(draft, rule, lifted)
+func (v *visit) tryPreview(draft *ownerfile.Draft, before *audience.View, c sharing.Choice) (*preview, error) {
+	plan, err := c.Plan(v.r.Context(), draft)
 	if err != nil {
 		return nil, err
 	}
-	after, err := v.view(next.Rules)
-	if err != nil {
+	after := v.view(plan.Draft.Rules)
+	if err := plan.Draft.CheckDenies(draft); err != nil {
 		return nil, err
 	}
 	after.State = nil // a rehearsal: an average that is not in force yet has no history
-	edited, holdings := findPolicy(next, name), after.Holdings()
-	covered := under(after, holdings, name)
-	affected := under(before, holdings, append([]string{name}, lifted...)...)
-	affected = append(slices.DeleteFunc(affected, func(h audience.Holding) bool { return isUnder(after, h, name) }), covered...)
-	compared := firstOf(affected, maxTopicsPreviewed)
-	changes, err := audience.Changes(v.r.Context(), before, after, compared)
+	places := after.Places()
+	covered := after.Under(places, plan.Names...)
+	affected := slices.Concat(covered, before.Under(places, append(c.Resumed(plan), c.Rule.Name)...))
+	classes, unchecked := audience.Classes(affected, before, after)
+	changes, err := audience.Changes(v.r.Context(), before, after, classes)
 	if err != nil {
 		return nil, err
 	}
 
-	p := &preview{Sentence: wording.Policy(edited), Grants: !rule.Deny, More: max(len(changes)-maxChangesShown, 0), Unchecked: len(affected) - len(compared)}
-	for _, c := range firstOf(changes, maxChangesShown) {
-		p.Changes = append(p.Changes, describeChange(c))
+	p := &preview{Grants: !c.Rule.Deny, More: max(len(changes)-maxChangesShown, 0), Unchecked: unchecked}
+	for _, change := range firstOf(changes, maxChangesShown) {
+		p.Changes = append(p.Changes, describeChange(after, change, plan))
 	}
-	if !rule.Deny && len(covered) > 0 {
-		p.Sample = v.sample(after, covered, edited)
-		p.Stops = stopsInTheWay(before, covered, rule.Who, lifted)
+	p.describeChoices(before, c, plan)
+	var policies []*policy.Policy
+	for _, name := range plan.Names {
+		written := plan.Draft.Policy(name)
+		if written == nil {
+			continue // it had ended long ago
+		}
+		policies, p.Sentences = append(policies, written), append(p.Sentences, after.Say().Policy(written))
+		own := after.Under(covered, name)
+		p.Warnings = append(p.Warnings, overruledBlocks(after, after.Policies(own), written)...)
+		v.addSample(p, after, own, written)
 	}
-	warnings := slices.Concat(v.slips(after, rule), newInferences(before, after, edited))
-	p.Warnings = append(overruledBlocks(after.Policies(covered), edited), firstOf(warnings, maxWarningsShown)...)
+	p.Warnings = append(p.Warnings, firstOf(slices.Concat(v.oversights(after, c.Rule, policies), newInferences(before, after, policies)), maxWarningsShown)...)
 	return p, nil
 }
 
-// under returns the holdings in which one of the owner's named policies has a say.
-func under(view *audience.View, holdings []audience.Holding, names ...string) []audience.Holding {
-	return slices.DeleteFunc(slices.Clone(holdings), func(h audience.Holding) bool { return !isUnder(view, h, names...) })
-}
-
-func isUnder(view *audience.View, h audience.Holding, names ...string) bool {
-	return slices.ContainsFunc(view.Set.Topic(h.Topic).Policies(), func(p *eval.Policy) bool {
-		return p.FileOwner() == view.Owner && slices.Contains(names, p.Name())
-	})
+// describeChoices words what else changes in her file, and what is up to her.
+func (p *preview) describeChoices(view *audience.View, c sharing.Choice, plan *sharing.Plan) {
+	say := view.Say()
+	for _, stop := range plan.Stops {
+		what := say.Sharing(stop.Policy)
+		if stop.Within {
+			p.Notes = append(p.Notes, "You had stopped "+what+". That stop ends.")
+		} else {
+			p.Stops = append(p.Stops, choice{Name: "lift", Value: stop.Name, Label: "Resume " + what, Checked: slices.Contains(c.Resume, stop.Name)})
+		}
+	}
+	for _, better := range plan.Better {
+		id, people := sharing.ID(better.Policy), make([]string, len(better.Requesters))
+		for i, name := range better.Requesters {
+			people[i] = label(name)
+		}
+		p.Better = append(p.Better, choice{
+			Name: "replace", Value: id, Checked: slices.Contains(c.Replace, id),
+			Label: "Take away from " + wording.Some(people, 3) + ": “" + say.Grant(better.Policy) + "”",
+		})
+	}
+	for _, old := range plan.Superseded {
+		p.Notes = append(p.Notes, "This replaces your earlier rule: "+say.Policy(old))
+	}
 }
 
 var changeWords = map[audience.Effect]struct{ class, read, write string }{
@@ -94,101 +115,45 @@ var changeWords = map[audience.Effect]struct{ class, read, write string }{
 	audience.Loses:   {"loses", "loses access to", "can no longer change"},
 }
 
-func describeChange(c *audience.Change) accessChange {
-	var entities []string
-	for _, h := range c.Holdings {
-		entities = append(entities, wording.Entity(h.Entity))
-	}
+func describeChange(view *audience.View, c *audience.Change, plan *sharing.Plan) accessChange {
 	words := changeWords[c.Effect]
-	verb := words.read
+	verb, terms := words.read, view.Say().Grant
 	if c.Access == policy.Write {
-		verb = words.write
+		verb, terms = words.write, view.Say().Write
 	}
-	described := accessChange{Effect: words.class, Who: label(c.Requester), What: verb + " your " + wording.Some(slices.Compact(entities), 3)}
-	if c.Effect == audience.Differs {
+	described := accessChange{Effect: words.class, Who: label(c.Requester), What: verb + " " + wording.Some(namesOf(view, c.Holdings), 3)}
+	isOthers := func(s audience.Sight) bool { return s.Policy != nil && !slices.Contains(plan.Names, s.Policy.Name) }
+	if c.Effect == audience.Differs || slices.ContainsFunc(c.After, isOthers) { // the rule's own terms are stated above
 		for _, s := range c.After {
-			described.Details = append(described.Details, grantSentence(s.Policy))
+			if s.Policy != nil {
+				described.Details = append(described.Details, terms(s.Policy))
+			}
 		}
 	}
 	return described
 }
 
-// sample returns what the first requester whom the policy decides for would get.
-func (v *visit) sample(view *audience.View, holdings []audience.Holding, p *policy.Policy) *sight {
+// addSample shows what the first requester whom the policy decides for would get,
+// and warns of the topics whose values it would hold back.
+func (v *visit) addSample(p *preview, view *audience.View, holdings []audience.Holding, written *policy.Policy) {
+	var delivered, withheld []*sight
+	var names []string
 	for _, h := range firstOf(holdings, maxTopicsSampled) {
-		for _, s := range view.Sights(h.Topic, p.Access[0]) {
-			if s.Policy == p {
-				return v.bareCard(view, h).sight(view, s)
-			}
+		sights := view.Sights(h.Topic, written.Access[0])
+		at := slices.IndexFunc(sights, func(s audience.Sight) bool { return s.Policy == written })
+		if at < 0 {
+			continue
+		}
+		if s := v.bareCard(view, h).sight(view, sights[at]); s.Withheld != "" {
+			withheld, names = append(withheld, s), append(names, h.Name)
+		} else {
+			delivered = append(delivered, s)
 		}
 	}
-	return nil
-}
-
-func stopsInTheWay(view *audience.View, holdings []audience.Holding, who form.Who, lifted []string) (stops []choice) {
-	for _, p := range view.Policies(holdings) {
-		stopped, _ := form.SplitWho(p.When)
-		sameName := slices.ContainsFunc(who.Names(), func(name string) bool { return slices.Contains(stopped.People, name) })
-		if ownerfile.IsStop(p) && (stopped.Everyone || sameName || who.Everyone || len(who.Groups) > 0) {
-			stops = append(stops, choice{Name: "lift", Value: p.Name, Label: wording.Policy(p), Checked: slices.Contains(lifted, p.Name)})
-		}
+	if len(withheld) > 0 {
+		p.Warnings = append(p.Warnings, "The latest value of "+wording.Some(names, 3)+" would be held back: "+withheld[0].Withheld+".")
 	}
-	return stops
-}
-
-// overruledBlocks words the operator's denials that an owner's grant comes before.
-func overruledBlocks(touching []*policy.Policy, grant *policy.Policy) (warnings []string) {
-	for _, p := range touching {
-		sameAccess := slices.ContainsFunc(p.Access, func(a policy.Access) bool { return slices.Contains(grant.Access, a) })
-		if !grant.Deny && p.Deny && p.FileOwner == "" && p.Priority < grant.Priority && sameAccess && !namesOthers(p, grant) {
-			warnings = append(warnings, "This overrules the operator’s block “"+wording.Words(p.Name)+
-				"”, which will not hold back what you allow here. It says: "+wording.Policy(p))
-		}
+	if all := slices.Concat(delivered, withheld); len(all) > 0 && len(p.Samples) < maxSamplesShown {
+		p.Samples = append(p.Samples, all[0])
 	}
-	if more := len(warnings) - maxWarningsShown; more > 0 {
-		return append(warnings[:maxWarningsShown], "It also overrules "+wording.Count(more, "more block")+".")
-	}
-	return warnings
-}
-
-// namesOthers reports whether two policies pick people by name alone, and no one in common.
-func namesOthers(a, b *policy.Policy) bool {
-	one, _ := form.SplitWho(a.When)
-	other, _ := form.SplitWho(b.When)
-	byName := !one.Everyone && !other.Everyone && len(one.Groups)+len(other.Groups) == 0
-	return byName && !slices.ContainsFunc(one.People, func(name string) bool { return slices.Contains(other.People, name) })
-}
-
-// slips are what is allowed, but probably not meant.
-func (v *visit) slips(view *audience.View, rule *form.Rule) (warnings []string) {
-	for _, name := range rule.Who.Names() {
-		if view.Requester(name) == nil && !v.Guard.HasAccount(name) && !rule.Who.Everyone {
-			warnings = append(warnings, "No one has a password under the name “"+name+"”. Check the spelling.")
-		}
-	}
-	has := func(kind string) bool {
-		return slices.ContainsFunc(rule.Steps, func(s form.Step) bool { return s.Kind == kind })
-	}
-	if rule.Reduced && !rule.Deny && has("location") && !has("keep") {
-		warnings = append(warnings, "Other fields, such as the name of a Wi-Fi network, can still give the place away. Add “Share only some fields”.")
-	}
-	return warnings
-}
-
-// newInferences words what the policy lets people work out, alone or together with others.
-func newInferences(before, after *audience.View, p *policy.Policy) (warnings []string) {
-	say := func(i lint.Inference) string {
-		return label(i.Requester) + " could work out your " + wording.Words(i.Reveals) + " from your " + wording.Words(wording.List(i.From, "and")) + "."
-	}
-	known := map[string]bool{}
-	for _, i := range before.Inferences() {
-		known[say(i)] = true
-	}
-	for _, i := range after.Inferences() {
-		if i.Policy == p || !known[say(i)] {
-			warnings = append(warnings, say(i))
-		}
-	}
-	slices.Sort(warnings)
-	return slices.Compact(warnings)
 }

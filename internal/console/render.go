@@ -37,7 +37,9 @@ var functions = template.FuncMap{
 	"relation":  wording.Relation,
 	"condition": wording.Condition,
 	"duration":  wording.Duration,
-	"sentence":  wording.Policy,
+	"fields":    wording.Fields,
+	"list":      func(items []string) string { return wording.List(items, "and") },
+	"spans":     func() []form.Span { return form.Spans },
 	"constraint": func(s form.Step) string {
 		return wording.Constraint(policy.Constraint{Kind: s.Kind, Params: []byte(s.Raw)})
 	},
@@ -65,7 +67,7 @@ var pages = sync.OnceValue(func() map[string]*template.Template {
 var notices = map[string]string{
 	"saved":   "Saved. It applies from the next message on.",
 	"stopped": "Stopped. It applies from the next message on.",
-	"resumed": "The stop is lifted. Your other rules apply again.",
+	"resumed": "Resumed. Your other rules apply again.",
 	"deleted": "Deleted.",
 
 	"revoked":      "The login has ended.",

@@ -1,23 +1,37 @@
 package console
 
 import (
+	"cmp"
+	"maps"
+	"net/url"
 	"slices"
+	"strings"
 
 	"github.com/mqttguard/mqttguard/internal/console/audience"
 	"github.com/mqttguard/mqttguard/internal/console/figure"
 	"github.com/mqttguard/mqttguard/internal/console/form"
 	"github.com/mqttguard/mqttguard/internal/console/ownerfile"
+	"github.com/mqttguard/mqttguard/internal/console/requests"
+	"github.com/mqttguard/mqttguard/internal/console/sharing"
 	"github.com/mqttguard/mqttguard/internal/console/wording"
-	"github.com/mqttguard/mqttguard/policy"
 )
 
 type rulePage struct {
 	editor
 	*form.Rule
-	Choices   ruleChoices
-	Builder   builder
-	Anonymous bool
-	Preview   *preview
+	Request    *requests.Request // that saving accepts
+	Choices    ruleChoices
+	Precisions []precision
+	Builder    builder
+	Anonymous  bool
+	End        string // End is that of the rule that is edited
+	Preview    *preview
+}
+
+// precision is the answer to "How precisely?" for one part.
+type precision struct {
+	*form.Part
+	Label string
 }
 
 func (v *visit) openRule() error {
@@ -25,16 +39,30 @@ func (v *visit) openRule() error {
 	if err != nil {
 		return err
 	}
-	rule := form.NewRule()
-	rule.Entities, rule.Topics = v.r.Form["entity"], v.r.Form.Get("topics")
-	if v.r.Form.Has("name") {
-		p := findPolicy(draft, v.r.Form.Get("name"))
-		if p == nil {
-			return errNotFound
-		}
-		rule = form.RuleOf(p)
+	if !v.r.Form.Has("name") {
+		return v.editRule(draft, view, form.NewRule(withKnownData(view, v.r.Form)))
 	}
-	return v.editRule(draft, view, rule)
+	p := draft.Policy(v.r.Form.Get("name"))
+	if p == nil {
+		return errNotFound
+	}
+	return v.editRule(draft, view, form.RuleOf(p))
+}
+
+// withKnownData turns the words in which someone asked for data into what the owner has.
+func withKnownData(view *audience.View, link url.Values) url.Values {
+	asked := link.Get(form.OfKind)
+	link = maps.Clone(link)
+	link.Del(form.OfKind)
+	isAsked := func(name string) bool {
+		return name != "" && strings.EqualFold(wording.Words(name), wording.Words(asked))
+	}
+	for _, h := range view.Holdings() {
+		if e := h.Entity; (isAsked(e.Data) || isAsked(e.Name)) && !slices.Contains(link[form.OfEntity], e.Name) {
+			link.Add(form.OfEntity, e.Name)
+		}
+	}
+	return link
 }
 
 func (v *visit) submitRule() error {
@@ -46,74 +74,70 @@ func (v *visit) submitRule() error {
 }
 
 func (v *visit) editRule(draft *ownerfile.Draft, view *audience.View, rule *form.Rule) error {
-	lifted := v.r.PostForm["lift"]
+	choice := sharing.Choice{Rule: rule, Resume: v.r.PostForm["lift"], Replace: v.r.PostForm["replace"], Now: v.now, View: v.view}
 	page := rulePage{Rule: rule, Anonymous: v.AllowAnonymous}
+	for _, r := range v.requestsToMe() {
+		if r.ID == v.r.Form.Get("request") {
+			page.Request = r
+		}
+	}
 	var saved bool
 	page.editor, saved = v.submit(draft, func(d *ownerfile.Draft) (*ownerfile.Draft, error) {
-		next, _, err := withRule(d, rule, lifted)
-		return next, err
+		plan, err := choice.Plan(v.r.Context(), d)
+		if err != nil {
+			return nil, err
+		}
+		return plan.Draft, plan.Obstacle
 	})
 	if saved {
+		if page.Request != nil && !rule.Deny {
+			v.acceptRequest(page.Request.ID)
+		}
 		return v.redirect(afterSaving)
 	}
 
 	// Only now, so that nothing is saved that the user has not seen.
-	holdings := view.Holdings()
-	chosen := slices.DeleteFunc(slices.Clone(holdings), func(h audience.Holding) bool { return !rule.IsAbout(h.Entity, h.Topic) })
-	if len(chosen) > 0 {
-		rule.Suggest(v.bareCard(view, chosen[0]).Content, chosen[0].Entity.Data)
-	} else {
-		rule.Suggest(&figure.Content{}, "")
+	page.Choices = choicesFor(view, rule)
+	var chosen []audience.Holding
+	for _, part := range rule.Parts {
+		holdings := v.offer(view, rule, part)
+		chosen = append(chosen, holdings...)
+		page.Precisions = append(page.Precisions, precision{part, page.Choices.labelOf(part.Target)})
 	}
-	page.Choices = choicesFor(view, holdings, rule)
-	page.Builder = v.builder(view, rule.When, holdings, chosen)
-	page.Preview = v.preview(draft, view, rule, lifted)
+	if until := rule.Period.Until; until.IsDate {
+		page.End = until.Time.Format("2 January 2006")
+	} else if !until.Time.IsZero() {
+		page.End = view.Say().End(until.Time)
+	}
+	page.Builder = v.builder(view, rule.When, view.Holdings(), chosen)
+	page.Preview = v.preview(draft, view, choice)
 	v.render(page.status, "rule", page)
 	return nil
 }
 
-func findPolicy(d *ownerfile.Draft, name string) *policy.Policy {
-	for _, p := range d.Policies() {
-		if p.Name == name {
-			return p
+func (c ruleChoices) labelOf(t form.Target) string {
+	if at := slices.IndexFunc(c.Data, func(box choice) bool { return box.Name == t.Input && box.Value == t.Value }); at >= 0 {
+		return c.Data[at].Label
+	}
+	return "These topics"
+}
+
+// offer fits a part to the latest values of its data, and returns the holdings that it looked at.
+func (v *visit) offer(view *audience.View, rule *form.Rule, part *form.Part) (sampled []audience.Holding) {
+	scope, err := rule.Scope(part)
+	if err != nil {
+		return nil // the preview reports it
+	}
+	var samples []*figure.Content
+	kind := ""
+	for _, h := range view.Holdings() {
+		if len(sampled) < maxTopicsSampled && h.IsIn(scope) {
+			sampled, kind = append(sampled, h), cmp.Or(kind, h.Entity.Data)
+			if content := v.bareCard(view, h).Content; !content.IsEmpty() {
+				samples = append(samples, content)
+			}
 		}
 	}
-	return nil
-}
-
-// withRule returns the draft with the rule in it, and the rule's name there.
-func withRule(d *ownerfile.Draft, rule *form.Rule, lifted []string) (next *ownerfile.Draft, name string, err error) {
-	p, err := rule.Policy()
-	if err != nil {
-		return nil, "", err
-	}
-	if d, err = withoutStops(d, lifted); err != nil {
-		return nil, "", err
-	}
-	switch old := findPolicy(d, p.Name); {
-	case old == nil:
-		p.Name, p.Priority = d.NewName(ownerfile.Policies, nameFor(rule)), d.NewPriority(p.Deny)
-	case old.Deny != p.Deny: // a block left among the grants would be passed by some of them
-		p.Priority = d.NewPriority(p.Deny)
-	default:
-		p.Priority = old.Priority
-	}
-	next, err = d.Put(policy.OwnerFile{Policies: []*policy.Policy{p}})
-	return next, p.Name, err
-}
-
-// nameFor is how the activity record will refer to the rule.
-func nameFor(rule *form.Rule) string {
-	what := "data"
-	if names := slices.Concat(rule.Entities, rule.Data); len(names) == 1 {
-		what = names[0]
-	}
-	if rule.Deny {
-		what = "no " + what
-	}
-	who := "a group"
-	if len(rule.Who.Groups) == 0 || rule.Who.Everyone {
-		who = wording.Who(rule.Who)
-	}
-	return what + " for " + who
+	part.Offer(samples, kind)
+	return sampled
 }

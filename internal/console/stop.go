@@ -1,6 +1,7 @@
 package console
 
 import (
+	"net/url"
 	"slices"
 
 	"github.com/mqttguard/mqttguard/internal/console/form"
@@ -9,61 +10,52 @@ import (
 	"github.com/mqttguard/mqttguard/policy"
 )
 
-// stop makes or lifts a stop. It needs no revision: it means the same whatever
+// stop makes or ends a stop. It needs no revision: it means the same whatever
 // else has changed, and must not fail for that.
 func (v *visit) stop() error {
 	posted := v.r.PostForm
-	notice, change := "stopped", func(d *ownerfile.Draft) (*ownerfile.Draft, error) {
-		return withStop(d, posted.Get("on"), posted.Get("who"))
-	}
+	notice, change := "stopped", func(d *ownerfile.Draft) (*ownerfile.Draft, error) { return v.withStop(d, posted) }
 	if posted.Has("lift") {
-		notice, change = "resumed", func(d *ownerfile.Draft) (*ownerfile.Draft, error) { return withoutStops(d, posted["lift"]) }
+		notice, change = "resumed", func(d *ownerfile.Draft) (*ownerfile.Draft, error) { return d.Resume(posted["lift"], v.now) }
 	}
 	if _, err := v.Policies.Save(v.user, ownerfile.AnyRevision, change); err != nil {
 		return err
 	}
+	switch back := v.r.URL.Query().Get("back"); back {
+	case "people", "share":
+		return v.redirect("/" + back + "?done=" + notice + "#" + shortID(posted.Get("who")))
+	}
 	return v.redirect("/" + v.dataQuery(notice) + "#" + shortID(posted.Get("on")))
 }
 
-// withStop denies a requester, or without a name everyone, all of a topic's entity.
-func withStop(d *ownerfile.Draft, topicName, requester string) (*ownerfile.Draft, error) {
-	topic := d.Rules.Set.Topic(topicName)
-	if topic.Owner() != d.Owner {
-		return nil, errNotYours
-	}
-	who := form.Who{Everyone: requester == "", People: []string{requester}}
+// withStop denies a requester, or without a name everyone, what the form's scope
+// says: "all", the "topic" that it is on, or by default that topic's entity.
+func (v *visit) withStop(d *ownerfile.Draft, posted url.Values) (*ownerfile.Draft, error) {
+	who := form.Who{Everyone: posted.Get("who") == "", People: []string{posted.Get("who")}}
 	when, err := who.Condition()
 	if err != nil {
 		return nil, err
 	}
+	stop, what := policy.Policy{Access: []policy.Access{policy.Read}, When: when}, "all"
+	topic := d.Rules.Set.Topic(posted.Get("on"))
 	entity := topic.Definition()
-	stop := &policy.Policy{Deny: true, Priority: ownerfile.StopPriority, Access: []policy.Access{policy.Read}, When: when}
+	// In her file, the name would mean her own entity.
 	hidesIt := func(own *policy.Entity) bool { return own.Name == entity.Name && own != entity }
-	if !slices.ContainsFunc(d.Rules.Model.OwnerFile(d.Owner).Entities, hidesIt) {
-		stop.Entities = []*policy.Entity{entity}
-	} else if pattern, err := policy.ParsePattern(policy.Escape(topicName)); err == nil {
-		stop.Topics = []policy.Pattern{pattern} // in her file, the name means her own entity
-	}
-	for _, p := range d.Policies() {
-		if ownerfile.IsStop(p) && slices.Equal(p.Entities, stop.Entities) && wording.Policy(p) == wording.Policy(stop) {
-			stop.Name = p.Name // a second click
+	switch scope := posted.Get("scope"); {
+	case scope == "all":
+		stop.Access = append(stop.Access, policy.Write)
+		stop.Topics = []policy.Pattern{{Levels: []policy.Level{{Kind: policy.LevelRest}}}}
+	case topic.Owner() != d.Owner:
+		return nil, errNotYours
+	case scope == "topic" || slices.ContainsFunc(d.Rules.Model.OwnerFile(d.Owner).Entities, hidesIt):
+		pattern, err := policy.ParsePattern(policy.Escape(topic.Name()))
+		if err != nil {
+			return nil, errNotYours
 		}
+		stop.Topics, what = []policy.Pattern{pattern}, entity.Name+" "+wording.Part(entity, topic.Name(), d.Owner)
+	default:
+		stop.Entities, what = []*policy.Entity{entity}, entity.Name
+		stop.When = form.Sparing(when, v.view(d.Rules).Inside(entity))
 	}
-	if stop.Name == "" {
-		stop.Name = d.NewName(ownerfile.Policies, "stop "+entity.Name+" for "+wording.Who(who))
-	}
-	return d.Put(policy.OwnerFile{Policies: []*policy.Policy{stop}})
-}
-
-func withoutStops(d *ownerfile.Draft, names []string) (*ownerfile.Draft, error) {
-	var stops []string
-	for _, p := range d.Policies() {
-		if ownerfile.IsStop(p) && slices.Contains(names, p.Name) {
-			stops = append(stops, p.Name)
-		}
-	}
-	if len(stops) == 0 {
-		return d, nil
-	}
-	return d.Delete(ownerfile.Policies, stops...)
+	return d.Stop(stop, "stop "+what+" for "+wording.Who(who), v.now)
 }

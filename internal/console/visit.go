@@ -24,10 +24,11 @@ type visit struct {
 	user  string
 	token *evaluator.Token // nil unless she logged in with one
 	now   time.Time
+	views map[*ruleset.Rules]*audience.View
 }
 
 func (c *console) newVisit(w http.ResponseWriter, r *http.Request, user string) *visit {
-	return &visit{console: c, w: w, r: r, user: user, now: time.Now().In(c.Location)}
+	return &visit{console: c, w: w, r: r, user: user, now: time.Now().In(c.Location), views: map[*ruleset.Rules]*audience.View{}}
 }
 
 // page serves a handler to those who have logged in.
@@ -53,15 +54,14 @@ func (c *console) page(handle func(*visit) error) http.HandlerFunc {
 }
 
 // view returns the user's own look at the broker under some rules.
-func (v *visit) view(rules *ruleset.Rules) (*audience.View, error) {
-	directory, err := v.directory(rules)
-	if err != nil {
-		return nil, err
+func (v *visit) view(rules *ruleset.Rules) *audience.View {
+	if v.views[rules] == nil {
+		v.views[rules] = &audience.View{
+			Directory: v.directory(rules), Owner: v.user, Now: v.now, Readings: v.Readings,
+			State: v.Guard.ConstraintState(), Accounts: v.Guard.Accounts(), Anonymous: v.AllowAnonymous,
+		}
 	}
-	return &audience.View{
-		Directory: directory, Owner: v.user, Now: v.now, Readings: v.Readings,
-		State: v.Guard.ConstraintState(), Accounts: v.Guard.Accounts(), Anonymous: v.AllowAnonymous,
-	}, nil
+	return v.views[rules]
 }
 
 // open returns the user's file, and the view under it.
@@ -70,8 +70,7 @@ func (v *visit) open() (*ownerfile.Draft, *audience.View, error) {
 	if err != nil {
 		return nil, nil, err
 	}
-	view, err := v.view(draft.Rules)
-	return draft, view, err
+	return draft, v.view(draft.Rules), nil
 }
 
 // A change makes one draft of the user's file from another.

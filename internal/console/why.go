@@ -2,9 +2,12 @@ package console
 
 import (
 	"net/http"
+	"slices"
 	"strings"
 
+	"github.com/mqttguard/mqttguard/eval"
 	"github.com/mqttguard/mqttguard/internal/console/audience"
+	"github.com/mqttguard/mqttguard/internal/console/figure"
 	"github.com/mqttguard/mqttguard/internal/console/wording"
 	"github.com/mqttguard/mqttguard/internal/mqtt/topic"
 	"github.com/mqttguard/mqttguard/internal/rules/explain"
@@ -44,12 +47,15 @@ func (q question) answer(view *audience.View) (*explain.Report, error) {
 
 type whyPage struct {
 	question
-	Typed                    string // the payload
-	Topics, People, Purposes []string
-	Problem                  string
-	Report                   *explain.Report
-	Headline, Because        string
-	Steps                    []whyStep
+	Typed             string // the payload
+	Topics            []choice
+	People, Purposes  []string
+	Problem           string
+	Report            *explain.Report
+	Headline, Because string
+	Tone              string   // a decision, for the colour
+	Ways              []*sight // all in which the requester can get at the topic
+	Steps             []whyStep
 }
 
 type whyStep struct {
@@ -65,10 +71,7 @@ type whyPart struct {
 }
 
 func (v *visit) why() error {
-	view, err := v.view(v.Policies.InForce())
-	if err != nil {
-		return err
-	}
+	view := v.view(v.Policies.InForce())
 	asked := v.r.Form
 	// A payload comes only in the body, so that it never lands in a history or a proxy's log.
 	page := whyPage{Typed: v.r.PostForm.Get("payload"), question: question{
@@ -79,54 +82,80 @@ func (v *visit) why() error {
 		page.Payload = &page.Typed
 	}
 	for _, h := range firstOf(view.Holdings(), maxTopicsOffered) {
-		page.Topics = append(page.Topics, h.Topic)
+		page.Topics = append(page.Topics, choice{Value: h.Topic, Label: fullName(view, h), Checked: h.Topic == page.Topic})
+	}
+	if page.Topic != "" && view.Owns(page.Topic) && !slices.ContainsFunc(page.Topics, func(c choice) bool { return c.Checked }) {
+		page.Topics = append(page.Topics, choice{Value: page.Topic, Label: page.Topic, Checked: true})
 	}
 	page.People, page.Purposes = acquaintances(view)
 
 	status := http.StatusOK
 	if asked.Has("requester") {
+		var err error
 		if page.Report, err = page.answer(view); err != nil {
 			f := v.explainError(err)
 			page.Problem, status = f.message, f.status
 		} else {
 			page.Because = wording.Reason(page.Report.Reason)
-			page.Headline, page.Steps = headline(view, page.Report), stepsOf(view, page.Report)
+			page.explain(view)
 		}
 	}
 	v.render(status, "why", page)
 	return nil
 }
 
-func headline(view *audience.View, r *explain.Report) string {
-	who, verb := label(r.Requester), "see"
+// explain words the report. That is about one purpose, so the other ways in are listed too.
+func (page *whyPage) explain(view *audience.View) {
+	r, access, verb := page.Report, policy.Read, " see "
 	if r.Access == policy.Write.String() {
-		verb = "change"
+		access, verb = policy.Write, " change "
 	}
-	what := " " + verb + " your " + wording.Entity(view.Set.Topic(r.Topic).Definition()) + " right now"
-	switch r.Decision {
-	case "granted":
-		return who + " can" + what + "."
-	case "constrained":
-		return who + " can" + what + ", in reduced form."
-	case audience.Hidden:
-		return "Whether " + who + " can" + what + " cannot be shown."
+	who, what := label(r.Requester), verb+nameInSentence(view, r.Topic)+" right now"
+	sights := view.SightsOf(r.Requester, r.Topic, access)
+	isOpen := len(sights) > 0 && sights[0].When != audience.AtTimes && page.Payload == nil
+	switch page.Tone = r.Decision; {
+	case r.Decision == "granted":
+		page.Headline = who + " can" + what + "."
+	case r.Decision == "constrained":
+		page.Headline = who + " can" + what + ", in reduced form."
+	case r.Reason == audience.OnConnection:
+		page.Headline = who + " may be able to" + what + "."
+	case r.Decision == audience.Hidden:
+		page.Headline = "Whether " + who + " can" + what + " cannot be shown."
+	case isOpen && sights[0].Purpose != r.Purpose:
+		page.Headline, page.Tone = who+" may be able to"+what+", by asking for "+wording.Words(sights[0].Purpose)+".", audience.Hidden
+		page.Because = "As you asked it: " + strings.ToLower(page.Because[:1]) + page.Because[1:]
+	default:
+		page.Headline = who + " cannot" + what + "."
 	}
-	return who + " cannot" + what + "."
-}
-
-func stepsOf(view *audience.View, r *explain.Report) []whyStep {
-	policies := view.Set.Topic(r.Topic).Policies() // in the order of the report's, if it has any
-	steps := make([]whyStep, len(r.Policies))
-	for i, p := range r.Policies {
-		steps[i] = whyStep{Policy: p, Sentence: wording.Policy(policies[i].Definition())}
-		if p.When != nil {
-			steps[i].Parts = []whyPart{partOf(*p.When)}
+	for _, s := range sights {
+		if s.Policy != nil && access == policy.Read {
+			page.Ways = append(page.Ways, (&card{Content: &figure.Content{}}).sight(view, s))
 		}
 	}
-	return steps
+	policies := view.Set.Topic(r.Topic).Policies()
+	for _, p := range r.Policies {
+		at := slices.IndexFunc(policies, func(other *eval.Policy) bool { return other.Name() == p.Name && other.FileOwner() == p.FileOwner })
+		if written := policies[at].Definition(); !view.HasEnded(written) {
+			step := whyStep{Policy: p, Sentence: view.Say().Policy(written)}
+			if p.When != nil {
+				step.Parts = []whyPart{partOf(*p.When)}
+			}
+			page.Steps = append(page.Steps, step)
+		}
+	}
 }
 
-var connectiveWords = map[string]string{"and": "all of these", "or": "any of these", "not": "not this"}
+// nameInSentence is "your heart rate", or for one topic of several, its own name.
+func nameInSentence(view *audience.View, name string) string {
+	e := view.Set.Topic(name).Definition()
+	if slices.ContainsFunc(view.Holdings(), func(h audience.Holding) bool { return h.Entity == e && h.HasValue && h.Topic != name }) {
+		return view.Say().Topic(name)
+	}
+	return "your " + wording.Entity(e)
+}
+
+var connectiveWords = map[string]string{"and": "all of these", "or": "any of these", "not": "the opposite of this"}
 
 func partOf(c explain.Condition) whyPart {
 	part := whyPart{Condition: c, Words: c.Text}

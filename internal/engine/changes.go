@@ -5,18 +5,30 @@ import (
 	"maps"
 	"time"
 
+	"github.com/mqttguard/mqttguard/internal/console/wording"
 	"github.com/mqttguard/mqttguard/internal/rules/ruleset"
 	"github.com/mqttguard/mqttguard/policy"
 )
 
-// recordChanges enters in the activity record whose policy files differ.
+const maxChangesRecorded = 20 // of one owner, in one reload
+
+// recordChanges enters in the activity record whose policy files differ, and how.
 func (e *Engine) recordChanges(before, after *ruleset.Rules) {
 	was, is := digestsByOwner(before), digestsByOwner(after)
 	owners := maps.Clone(was)
 	maps.Copy(owners, is)
 	for owner := range owners {
-		if was[owner] != is[owner] {
-			e.Activity.PolicyChanged(owner, after.Revision, time.Now())
+		if was[owner] == is[owner] {
+			continue
+		}
+		now := time.Now().In(e.cfg.Location())
+		changes := wording.Changes(before, after, owner, now)
+		// Each owner sees only some of the operator's, so there is always a general entry for those.
+		if owner == "" || len(changes) == 0 || len(changes) > maxChangesRecorded {
+			e.Activity.PolicyChanged(owner, after.Revision, now)
+		}
+		for _, c := range changes[:min(len(changes), maxChangesRecorded)] {
+			e.Activity.ItemChanged(owner, after.Revision, c.Policy, c.Sentence, now)
 		}
 	}
 }

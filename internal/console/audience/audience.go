@@ -23,22 +23,17 @@ const (
 // Directory is a set of rules, prepared for asking about everyone. It does not change.
 type Directory struct {
 	*ruleset.Rules
-	atBest   *eval.Set
 	listed   map[string]*policy.Requester
-	resolved map[string]*eval.Requester // the listed ones, under atBest
+	resolved map[string]*eval.Requester // the listed ones
 }
 
 // NewDirectory prepares the rules.
-func NewDirectory(rules *ruleset.Rules, o eval.Options) (*Directory, error) {
-	atBest, err := eval.Compile(hopeful(rules.Model), o)
-	if err != nil {
-		return nil, err
-	}
-	d := &Directory{Rules: rules, atBest: atBest, listed: map[string]*policy.Requester{}, resolved: map[string]*eval.Requester{}}
+func NewDirectory(rules *ruleset.Rules) *Directory {
+	d := &Directory{Rules: rules, listed: map[string]*policy.Requester{}, resolved: map[string]*eval.Requester{}}
 	for _, r := range rules.Model.Requesters {
-		d.listed[r.Name], d.resolved[r.Name] = r, atBest.Requester(eval.Client{Name: r.Name})
+		d.listed[r.Name], d.resolved[r.Name] = r, rules.Set.Requester(eval.Client{Name: r.Name})
 	}
-	return d, nil
+	return d
 }
 
 // Requester returns what the files say about a name, or nil.
@@ -46,35 +41,46 @@ func (d *Directory) Requester(name string) *policy.Requester { return d.listed[n
 
 // namedIn returns the names that a policy compares the requester's with. They
 // may be neither listed nor in the password file, and log in by certificate.
-func namedIn(p *policy.Policy) (names []string) {
+func namedIn(p *policy.Policy) []string { return comparedWith(p, "requester.name") }
+
+// comparedWith returns the texts that a policy's condition sets against a field.
+func comparedWith(p *policy.Policy, field string) (texts []string) {
 	for c := range policy.Conditions(p.When) {
 		comparison, ok := c.(*policy.Comparison)
-		if !ok || comparison.Operator != policy.Equal && comparison.Operator != policy.In {
+		if !ok || !slices.Contains([]policy.Operator{policy.Equal, policy.NotEqual, policy.In, policy.NotIn}, comparison.Operator) {
 			continue
 		}
 		for _, sides := range [][2]policy.Operand{{comparison.Left, comparison.Right}, {comparison.Right, comparison.Left}} {
-			if constant, ok := sides[1].(*policy.Literal); ok && sides[0].String() == "requester.name" {
+			if constant, ok := sides[1].(*policy.Literal); ok && sides[0].String() == field {
 				for _, v := range append([]policy.Value{constant.Value}, constant.Value.List...) {
 					if v.Text != "" {
-						names = append(names, v.Text)
+						texts = append(texts, v.Text)
 					}
 				}
 			}
 		}
 	}
-	return names
+	return texts
 }
 
-// purposes returns all that are worth trying for a requester under these policies.
-func (d *Directory) purposes(r *eval.Requester, policies []*eval.Policy) []string {
+// Purposes returns all that are worth trying for a requester under these policies.
+func (d *Directory) Purposes(r *eval.Requester, policies []*eval.Policy) []string {
 	purposes := []string{""}
-	if listed := d.listed[r.Name]; listed != nil && len(listed.Purposes) > 0 {
-		purposes = append(purposes, listed.Purposes...)
-		for _, p := range policies {
-			for _, purpose := range p.Definition().Purposes {
-				if _, mayState := r.Purpose(purpose); mayState && !slices.Contains(purposes, purpose) {
-					purposes = append(purposes, purpose)
-				}
+	listed := d.listed[r.Name]
+	if listed == nil || len(listed.Purposes) == 0 {
+		return purposes
+	}
+	purposes = append(purposes, listed.Purposes...)
+	for _, p := range policies {
+		mentioned := comparedWith(p.Definition(), "purpose")
+		if mentioned != nil { // a client can step around a name by making up a purpose inside its own
+			for _, own := range listed.Purposes {
+				mentioned = append(mentioned, own+"/other")
+			}
+		}
+		for _, purpose := range append(mentioned, p.Definition().Purposes...) {
+			if _, mayState := r.Purpose(purpose); mayState && !slices.Contains(purposes, purpose) {
+				purposes = append(purposes, purpose)
 			}
 		}
 	}

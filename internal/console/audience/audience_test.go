@@ -3,6 +3,7 @@ package audience
 import (
 	"encoding/json"
 	"fmt"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -36,10 +37,6 @@ func newView(t testing.TB, policies string, readings map[string]string) *View {
 	if err != nil {
 		t.Fatal(err)
 	}
-	directory, err := NewDirectory(rules, eval.Options{})
-	if err != nil {
-		t.Fatal(err)
-	}
 	store, err := sensorstate.Open(nil, sensorstate.Options{})
 	if err != nil {
 		t.Fatal(err)
@@ -50,7 +47,7 @@ func newView(t testing.TB, policies string, readings map[string]string) *View {
 		store.Update(&eval.Message{Topic: rules.Set.Topic(topic), Payload: []byte(payload), Time: time.Now()})
 	}
 	return &View{
-		Directory: directory, Owner: "alice", Now: time.Now(), Readings: store,
+		Directory: NewDirectory(rules), Owner: "alice", Now: time.Now(), Readings: store,
 		State: constraint.NewState([]byte("secret")), Accounts: []string{"alice", "alice-watch", "bob", "eve"},
 	}
 }
@@ -77,13 +74,25 @@ func TestSights(t *testing.T) {
   a: {data: heart_rate, priority: 1, when: 'requester.role == "doctor" and situation.emergency'}
   b: {data: heart_rate, when: 'requester.name in ["doc", "by-certificate"]', ` + round + `}`,
 			[]string{"by-certificate now " + rough, "doc now " + rough, "doc at times " + exact}},
-		"a nested purpose":     {"a: {data: heart_rate, purposes: research/heart}", []string{"doc now " + exact}},
-		"everyone, as one":     {"a: {data: heart_rate}", []string{"* now " + exact}},
-		"a rule by name":       {`a: {data: heart_rate, when: 'requester.name startsWith "e"'}`, []string{"eve now " + exact}},
-		"by the connection":    {`a: {data: heart_rate, when: 'requester.name == "bob" and not (not requester.tls)'}`, []string{"bob perhaps " + exact}},
-		"by the client's id":   {`a: {topics: "health/{client_id}/heart"}`, []string{"* at times " + exact}},
-		"a denial that passes": {"{a: {data: heart_rate}, b: {data: heart_rate, effect: deny, when: not situation.emergency}}", []string{"* at times " + exact}},
-		"a denial that stays":  {"{a: {data: heart_rate, purposes: care}, b: {data: heart_rate, effect: deny, when: 'requester.role == \"doctor\"'}}", nil},
+		"a nested purpose":   {"a: {data: heart_rate, purposes: research/heart}", []string{"doc now " + exact}},
+		"everyone, as one":   {"a: {data: heart_rate}", []string{"* now " + exact}},
+		"a rule by name":     {`a: {data: heart_rate, when: 'requester.name startsWith "e"'}`, []string{"eve now " + exact}},
+		"by the connection":  {`a: {data: heart_rate, when: 'requester.name == "bob" and not (not requester.tls)'}`, []string{"bob perhaps " + exact}},
+		"by the client's id": {`a: {topics: "health/{client_id}/heart"}`, []string{"* perhaps " + exact}},
+		"exact below a rounding that holds at times": {`
+  a: {data: heart_rate, priority: 1, when: situation.emergency, ` + round + `}
+  b: {data: heart_rate}`, []string{"* now " + exact, "* at times " + rough}},
+		"exact when a rounding ends": {`
+  a: {data: heart_rate, priority: 1, until: 2999-01-01, ` + round + `}
+  b: {data: heart_rate}`, []string{"* now " + rough, "* at times " + exact}},
+		"exact below a rounding for one network": {`
+  a: {data: heart_rate, priority: 1, when: 'cidr(requester.ip, "10.0.0.0/8")', ` + round + `}
+  b: {data: heart_rate}`, []string{"* perhaps " + rough, "* perhaps " + exact}},
+		"ended, and yet to begin":  {"{a: {data: heart_rate, until: 2001-01-01}, b: {data: heart_rate, from: 2999-01-01, " + round + "}}", []string{"* at times " + rough}},
+		"only the past":            {"a: {data: heart_rate, access: history}", []string{"* now " + exact}},
+		"a purpose in a condition": {`a: {data: heart_rate, when: 'purpose == "care/night"'}`, []string{"doc now " + exact}},
+		"a denial that passes":     {"{a: {data: heart_rate}, b: {data: heart_rate, effect: deny, when: not situation.emergency}}", []string{"* at times " + exact}},
+		"a denial that stays":      {"{a: {data: heart_rate, purposes: care}, b: {data: heart_rate, effect: deny, when: 'requester.role == \"doctor\"'}}", nil},
 	} {
 		t.Run(name, func(t *testing.T) {
 			v := newView(t, "policies:\n  "+c.policies, map[string]string{heart: exact})
@@ -119,6 +128,19 @@ func TestNothingDependsOnAnotherPersonsReading(t *testing.T) {
 	}
 }
 
+func TestAnEndedStopUncoversNoOtherReading(t *testing.T) {
+	v := newView(t, `policies: {a: {data: heart_rate, when: 'sensor("health/bob/heart").bpm > 100'}}`, map[string]string{heart: "1", "health/bob/heart": `{"bpm":177}`})
+	files := slices.Concat(v.Files, []policy.File{{Path: "alice.yaml", Data: []byte("owner: alice\npolicies: {s: {effect: deny, priority: 1000, topics: '#', until: 2001-01-01}}")}})
+	rules, err := ruleset.Build(files, eval.Options{})
+	if err != nil {
+		t.Fatal(err)
+	}
+	v.Directory = NewDirectory(rules)
+	if report, _ := v.Why(Request{Requester: "bob", Topic: heart}); len(report.Policies) != 1 || report.Policies[0].Result != Hidden {
+		t.Errorf("the report has %+v", report.Policies)
+	}
+}
+
 func TestPreviewsShowNoRealPseudonymAndUseNoThrottle(t *testing.T) {
 	v := newView(t, "policies: {a: {data: heart_rate, purposes: care, constraints: [pseudonymize: {field: id}, throttle: {every: 1h}]}}",
 		map[string]string{heart: `{"id":"bob"}`})
@@ -126,7 +148,7 @@ func TestPreviewsShowNoRealPseudonymAndUseNoThrottle(t *testing.T) {
 	report, _ := v.Why(Request{Requester: "doc", Topic: heart, Purpose: "care"})
 
 	request := &eval.Request{
-		Requester: v.Set.Requester(eval.Client{Name: "doc"}), Message: v.message(v.Set, heart), Purpose: "care", Now: v.Now, State: v.State,
+		Requester: v.Set.Requester(eval.Client{Name: "doc"}), Message: v.message(heart), Purpose: "care", Now: v.Now, State: v.State,
 	}
 	delivered := v.Set.Apply(request, v.Set.Decide(request))
 	if delivered.Verdict != eval.Constrained {
@@ -162,7 +184,7 @@ func TestChanges(t *testing.T) {
 		{`{a: {data: heart_rate, when: payload > 1}}`, `{a: {data: heart_rate, when: payload > 2}}`, "* read differs;"},
 	} {
 		before, after := newView(t, "policies: "+c.before, nil), newView(t, "policies: "+c.after, nil)
-		changes, err := Changes(t.Context(), before, after, after.Holdings())
+		changes, err := Changes(t.Context(), before, after, [][]Holding{after.Holdings()})
 		got := ""
 		for _, change := range changes {
 			got += fmt.Sprintf("%s %s %s;", strings.Replace(change.Requester, Anyone, "*", 1), change.Access, [...]string{"gains", "differs", "loses"}[change.Effect])

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/mqttguard/mqttguard/internal/console/form"
 	"github.com/mqttguard/mqttguard/policy"
 )
 
@@ -27,34 +28,36 @@ type Change struct {
 	Access    policy.Access
 	Effect    Effect
 	Holdings  []Holding
-	// After is how the requester gets at the first of the holdings under the new rules.
+	// After is how the requester gets at the holdings under the new rules.
 	After []Sight
 }
 
-// Changes compares two views of the same moment on some of the owner's holdings.
-func Changes(ctx context.Context, before, after *View, holdings []Holding) ([]*Change, error) {
+// Changes compares two views of the same moment on some [Classes] of holdings.
+func Changes(ctx context.Context, before, after *View, classes [][]Holding) ([]*Change, error) {
 	type key struct {
 		requester string
 		access    policy.Access
 		effect    Effect
+		terms     string
 	}
 	found := map[key]*Change{}
-	for _, h := range holdings {
+	for _, class := range classes {
 		if err := ctx.Err(); err != nil {
 			return nil, err
 		}
 		for _, access := range []policy.Access{policy.Read, policy.Write} {
-			for name, effect := range effects(before, after, h.Topic, access) {
-				k := key{name, access, effect.Effect}
+			for name, effect := range effects(before, after, class[0].Topic, access) {
+				k := key{name, access, effect.Effect, terms(effect.after)}
 				if found[k] == nil {
 					found[k] = &Change{Requester: name, Access: access, Effect: effect.Effect, After: effect.after}
 				}
-				found[k].Holdings = append(found[k].Holdings, h)
+				found[k].Holdings = append(found[k].Holdings, class...)
 			}
 		}
 	}
 	return slices.SortedFunc(maps.Values(found), func(a, b *Change) int {
-		return cmp.Or(cmp.Compare(a.Effect, b.Effect), cmp.Compare(a.Requester, b.Requester), cmp.Compare(a.Access, b.Access))
+		return cmp.Or(cmp.Compare(a.Effect, b.Effect), cmp.Compare(a.Requester, b.Requester), cmp.Compare(a.Access, b.Access),
+			cmp.Compare(a.Holdings[0].Topic, b.Holdings[0].Topic))
 	}), nil
 }
 
@@ -67,10 +70,7 @@ type effect struct {
 func effects(before, after *View, topic string, access policy.Access) map[string]effect {
 	was, is := before.question(topic, access), after.question(topic, access)
 	commonOld, commonNew := terms(was.sightsOf(Anyone)), terms(is.sightsOf(Anyone))
-	names := append(is.names(), Anyone)
-	if after.Anonymous {
-		names = append(names, Anonymous)
-	}
+	names := is.everybody()
 	for _, p := range was.policies {
 		names = append(names, namedIn(p.Definition())...) // they may be named no longer
 	}
@@ -97,30 +97,10 @@ func terms(sights []Sight) string {
 	var b strings.Builder
 	for _, s := range sights {
 		fmt.Fprintln(&b, s.When, s.decision.Policy.ConstraintsID())
-		if s.Policy != nil && (s.Policy.Purposes != nil || unsteady(s.Policy.When) != "") {
-			fmt.Fprintln(&b, s.Policy.Purposes, unsteady(s.Policy.When))
+		if s.Policy != nil {
+			_, when := form.SplitWho(s.Policy.When)
+			fmt.Fprintln(&b, s.Policy.Purposes, when, s.Policy.From, s.Policy.Until)
 		}
 	}
 	return b.String()
-}
-
-// unsteady spells the parts of a condition that can change for one requester.
-func unsteady(c policy.Condition) string {
-	group, ok := c.(*policy.Composite)
-	if !ok {
-		if c == nil || isSteady(c) {
-			return ""
-		}
-		return c.String()
-	}
-	var parts []string
-	for _, term := range group.Terms {
-		if part := unsteady(term); part != "" {
-			parts = append(parts, part)
-		}
-	}
-	if len(parts) == 0 || len(parts) == 1 && group.Connective != policy.Not {
-		return strings.Join(parts, "")
-	}
-	return string(group.Connective) + "(" + strings.Join(parts, ", ") + ")"
 }

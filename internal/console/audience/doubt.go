@@ -4,19 +4,40 @@ import (
 	"slices"
 
 	"github.com/mqttguard/mqttguard/eval"
+	"github.com/mqttguard/mqttguard/internal/rules/evaluator"
 	"github.com/mqttguard/mqttguard/policy"
 )
 
-// firstDoubt returns the first step of a trace whose result could turn on a
-// veiled condition, or -1. The steps before it do not, so neither does the answer.
-func firstDoubt(trace eval.Trace, veiled func(*eval.Evaluation) bool) int {
-	return slices.IndexFunc(trace.Steps, func(step eval.Step) bool {
-		if step.When == nil {
-			return false
+// firstDoubt returns the first step of a trace whose result the owner cannot be
+// told, or -1: it turns on others' readings, or on what only a real connection has.
+// The steps before it do not, so neither does the answer.
+func firstDoubt(trace eval.Trace, possible []eval.Decision) int {
+	decided := map[string]bool{} // by kind of data
+	for i, step := range trace.Steps {
+		if decided[step.Kind] {
+			continue
 		}
-		_, certain := truthWithout(step.When, veiled)
-		return !certain
-	})
+		// Such a grant has {client_id} in its topics, and a client chooses its id.
+		if step.Result == eval.StepOtherTopics && slices.ContainsFunc(possible, func(d eval.Decision) bool { return d.Policy == step.Policy }) {
+			return i
+		}
+		if step.When != nil {
+			if _, certain := truthWithout(step.When, isOutOfSight); !certain {
+				return i
+			}
+		}
+		decided[step.Kind] = step.Result == eval.StepDecides
+	}
+	return -1
+}
+
+// isPrivate reports whether a step's result turns on readings that are not the owner's.
+func isPrivate(step eval.Step) bool {
+	if step.When == nil {
+		return false
+	}
+	_, certain := truthWithout(step.When, isForeign)
+	return !certain
 }
 
 // truthWithout returns a condition's value if the parts that are not veiled settle it.
@@ -40,3 +61,5 @@ func isForeign(e *eval.Evaluation) bool { return e.Foreign }
 
 // isOutOfSight adds what only a real connection can tell.
 func isOutOfSight(e *eval.Evaluation) bool { return e.Foreign || readsConnection(e.Condition) }
+
+func readsConnection(c policy.Condition) bool { return evaluator.FactsOf(c)&evaluator.Connection != 0 }

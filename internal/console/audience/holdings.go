@@ -1,6 +1,7 @@
 package audience
 
 import (
+	"bytes"
 	"cmp"
 	"slices"
 	"strings"
@@ -8,6 +9,10 @@ import (
 	"golang.org/x/text/collate"
 	"golang.org/x/text/language"
 
+	"github.com/mqttguard/mqttguard/eval"
+	"github.com/mqttguard/mqttguard/internal/console/wording"
+	"github.com/mqttguard/mqttguard/internal/mqtt/topic"
+	"github.com/mqttguard/mqttguard/internal/rules/evaluator"
 	"github.com/mqttguard/mqttguard/policy"
 )
 
@@ -17,46 +22,86 @@ const placeholder = "…"
 // Holding is one of the owner's topics.
 type Holding struct {
 	Entity *policy.Entity
-	// Topic has a value, or stands for an entity that has none yet.
+	// Topic has a value, or stands for topics that have none yet.
 	Topic    string
 	HasValue bool
+	// Name is what people call it: "Position", or among several, "Room 10".
+	Name string
+	// Several is set if the entity has other topics with a value.
+	Several bool
 }
 
 // NaturalOrder returns a comparison that puts "lamp 9" before "lamp 10". It is for one goroutine.
 func NaturalOrder() func(a, b string) int {
-	collator := collate.New(language.Und, collate.Numeric)
-	return func(a, b string) int { return cmp.Or(collator.CompareString(a, b), cmp.Compare(a, b)) }
+	collator, buffer, keys := collate.New(language.Und, collate.Numeric), new(collate.Buffer), map[string][]byte{}
+	key := func(text string) []byte {
+		k, ok := keys[text]
+		if !ok {
+			k = collator.KeyFromString(buffer, text)
+			keys[text] = k
+		}
+		return k
+	}
+	return func(a, b string) int { return cmp.Or(bytes.Compare(key(a), key(b)), cmp.Compare(a, b)) }
 }
 
 // Holdings lists the owner's topics that have a value, by entity, and then one
 // for each of her entities that has none.
 func (v *View) Holdings() []Holding {
-	var all []Holding
-	seen := map[*policy.Entity]bool{}
+	if v.holdings != nil {
+		return v.holdings
+	}
+	byEntity := map[*policy.Entity][]Holding{}
 	for _, name := range v.Readings.Topics(v.Owner) {
 		if t := v.Set.Topic(name); t.Owner() == v.Owner {
-			all, seen[t.Definition()] = append(all, Holding{t.Definition(), name, true}), true
-		}
-	}
-	withValue := len(all)
-	for _, e := range v.Model.Entities {
-		for _, pattern := range v.Patterns(e) {
-			name := strings.NewReplacer("+", placeholder, "#", placeholder).Replace(pattern)
-			if t := v.Set.Topic(name); !seen[e] && t.Owner() == v.Owner && t.Definition() == e {
-				all, seen[e] = append(all, Holding{e, name, false}), true
-			}
+			byEntity[t.Definition()] = append(byEntity[t.Definition()], Holding{Entity: t.Definition(), Topic: name, HasValue: true})
 		}
 	}
 	order := NaturalOrder()
-	for _, part := range [][]Holding{all[:withValue], all[withValue:]} {
-		slices.SortStableFunc(part, func(a, b Holding) int {
-			if a.Entity == b.Entity {
-				return 0
+	var withValue, without []Holding
+	for _, e := range v.entities(order) {
+		own := byEntity[e]
+		for i := range own {
+			own[i].Name, own[i].Several = v.nameOf(e, own[i].Topic, len(own) > 1), len(own) > 1
+		}
+		slices.SortStableFunc(own, func(a, b Holding) int { return order(a.Name, b.Name) })
+		withValue = append(withValue, own...)
+		for _, filter := range v.Patterns(e) {
+			if h, ok := v.standIn(filter); ok && own == nil && h.Entity == e {
+				without = append(without, h)
+				break
 			}
-			return order(a.Entity.Name, b.Entity.Name)
-		})
+		}
 	}
+	v.holdings = slices.Clip(append(withValue, without...))
+	return v.holdings
+}
+
+// entities returns the operator's and the owner's, by name.
+func (v *View) entities(order func(a, b string) int) []*policy.Entity {
+	all := slices.DeleteFunc(slices.Clone(v.Model.Entities), func(e *policy.Entity) bool {
+		return e.FileOwner != "" && e.FileOwner != v.Owner || len(e.Owner.Variables()) == 0 && v.Patterns(e) == nil
+	})
+	slices.SortStableFunc(all, func(a, b *policy.Entity) int { return order(a.Name, b.Name) })
 	return all
+}
+
+func (v *View) nameOf(e *policy.Entity, name string, several bool) string {
+	if several {
+		if part := wording.Part(e, name, v.Owner); part != "" {
+			return part
+		}
+	}
+	return wording.Capital(wording.Entity(e))
+}
+
+// standIn makes up a topic under a filter, and reports whether it is the owner's.
+func (v *View) standIn(filter string) (Holding, bool) {
+	t := v.Set.Topic(strings.NewReplacer("+", placeholder, "#", placeholder).Replace(filter))
+	if t.Owner() != v.Owner {
+		return Holding{}, false
+	}
+	return Holding{Entity: t.Definition(), Topic: t.Name(), Name: v.nameOf(t.Definition(), t.Name(), false)}, true
 }
 
 // Patterns returns the filters under which the owner has topics of an entity.
@@ -92,15 +137,34 @@ func solve(t policy.Template, name string) (variable, value string, ok bool) {
 	return variables[0], value, hasPrefix && hasSuffix && value != "" && !strings.ContainsAny(value, "/+#")
 }
 
-// Policies returns those that have a say in some of the holdings.
+// Policies returns those that have a say in some of the holdings, now or later, in the order tried.
 func (v *View) Policies(holdings []Holding) []*policy.Policy {
 	touching := map[*policy.Policy]bool{}
 	for _, h := range holdings {
 		for _, p := range v.Set.Topic(h.Topic).Policies() {
-			touching[p.Definition()] = true
+			touching[p.Definition()] = touching[p.Definition()] || fits(p.Definition(), h.Topic)
 		}
 	}
-	all := slices.DeleteFunc(slices.Clone(v.Model.Policies), func(p *policy.Policy) bool { return !touching[p] })
-	slices.SortStableFunc(all, func(a, b *policy.Policy) int { return cmp.Compare(b.Priority, a.Priority) })
-	return all
+	return evaluator.InOrderTried(slices.DeleteFunc(slices.Clone(v.Model.Policies), func(p *policy.Policy) bool { return !touching[p] || v.HasEnded(p) }))
+}
+
+// Under returns the holdings in which one of the owner's named policies has a say.
+func (v *View) Under(holdings []Holding, names ...string) []Holding {
+	return slices.DeleteFunc(slices.Clone(holdings), func(h Holding) bool {
+		return !slices.ContainsFunc(v.Set.Topic(h.Topic).Policies(), func(p *eval.Policy) bool {
+			return p.FileOwner() == v.Owner && slices.Contains(names, p.Name()) && fits(p.Definition(), h.Topic)
+		})
+	})
+}
+
+// fits reports whether a policy's topics leave room for this one.
+func fits(p *policy.Policy, name string) bool {
+	return len(p.Topics) == 0 || slices.ContainsFunc(p.Topics, func(pattern policy.Pattern) bool { return topic.Match(pattern.Filter(), name) })
+}
+
+// IsIn reports whether the holding is among the data that a policy names. It goes by
+// names, so the policy need not have been loaded.
+func (h Holding) IsIn(p *policy.Policy) bool {
+	isNamed := slices.Contains(p.Data, h.Entity.Data) || slices.ContainsFunc(p.Entities, func(e *policy.Entity) bool { return e.Name == h.Entity.Name })
+	return (isNamed || len(p.Data)+len(p.Entities) == 0) && fits(p, h.Topic)
 }

@@ -23,7 +23,9 @@ func (v *View) Inferences() []lint.Inference {
 // Named lists whom the owner's own policies mention.
 func (v *View) Named() (names []string) {
 	for _, p := range v.Model.OwnerFile(v.Owner).Policies {
-		names = append(names, namedIn(p)...)
+		if !p.Deny || !v.HasEnded(p) {
+			names = append(names, namedIn(p)...)
+		}
 	}
 	slices.Sort(names)
 	return slices.Compact(names)

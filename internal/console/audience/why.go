@@ -1,6 +1,8 @@
 package audience
 
 import (
+	"slices"
+
 	"github.com/mqttguard/mqttguard/eval"
 	"github.com/mqttguard/mqttguard/internal/rules/explain"
 	"github.com/mqttguard/mqttguard/internal/rules/scenario"
@@ -11,6 +13,8 @@ import (
 const (
 	Hidden       = "hidden"
 	hiddenReason = "it rests on readings that are not yours"
+	// OnConnection is the reason if only a real connection could settle the verdict.
+	OnConnection = "it depends on how they connect"
 )
 
 // Request is what an owner wants explained.
@@ -28,7 +32,7 @@ func (v *View) Why(r Request) (*explain.Report, bool) {
 		return nil, false
 	}
 	request := eval.Request{
-		Requester: v.Set.Requester(eval.Client{Name: r.Requester}), Message: v.message(v.Set, r.Topic),
+		Requester: v.Set.Requester(eval.Client{Name: r.Requester}), Message: v.message(r.Topic),
 		Access: r.Access, Purpose: r.Purpose, Now: v.Now, Context: v.Readings, State: v.State, Preview: true,
 	}
 	if r.Payload != nil {
@@ -40,8 +44,18 @@ func (v *View) Why(r Request) (*explain.Report, bool) {
 		request.State = nil // see Outcome
 	}
 	report, ok := explain.ForOwner(v.Set, &request, v.Owner)
-	if at := firstDoubt(trace, isForeign); ok && at >= 0 {
+	// The report leaves some steps out, and the two lists must line up.
+	trace.Steps = slices.DeleteFunc(trace.Steps, func(step eval.Step) bool {
+		return !ok || !slices.ContainsFunc(report.Policies, func(p explain.Policy) bool {
+			return p.Name == step.Policy.Name() && p.FileOwner == step.Policy.FileOwner() && p.Kind == step.Kind
+		})
+	})
+	if at := firstDoubt(trace, v.possible(&request)); ok && at >= 0 {
 		hideFrom(report, at)
+		if !isPrivate(trace.Steps[at]) {
+			report.Reason = OnConnection
+			hideConnection(report.Policies[at].When, trace.Steps[at].When)
+		}
 	}
 	return report, ok
 }
@@ -56,5 +70,18 @@ func hideFrom(report *explain.Report, first int) {
 		if i > first {
 			p.When = nil
 		}
+	}
+}
+
+// hideConnection removes the values that come from trying a condition without a connection.
+func hideConnection(c *explain.Condition, e *eval.Evaluation) {
+	if c == nil || !readsConnection(e.Condition) {
+		return
+	}
+	if c.Value, c.Why, c.Operands = Hidden, "", nil; len(c.Terms) == 0 {
+		c.Why = OnConnection
+	}
+	for i := range c.Terms {
+		hideConnection(&c.Terms[i], &e.Terms[i])
 	}
 }

@@ -60,7 +60,7 @@ func Compare(original, reduced *Content, constraints []policy.Constraint) *Compa
 func (c *Comparison) chart() (chart *Chart) {
 	for _, row := range c.Rows {
 		was, _ := c.Original.field(row.Name)
-		if !was.isMeasurement() || !row.IsNumber || chart != nil && !row.Changed {
+		if !was.IsMeasurement() || !row.IsNumber || chart != nil && !row.Changed {
 			continue
 		}
 		if chart = (&Chart{row.Name, was.Number, row.Number}); row.Changed {

@@ -124,14 +124,14 @@ func (c *Content) field(name string) (Field, bool) {
 // than a time or an id.
 func (c *Content) MainNumber() (Field, bool) {
 	for _, f := range c.Fields {
-		if f.isMeasurement() {
+		if f.IsMeasurement() {
 			return f, true
 		}
 	}
 	return Field{}, false
 }
 
-func (f Field) isMeasurement() bool { return f.IsNumber && math.Abs(f.Number) < 1e9 && f.Name != "id" }
+func (f Field) IsMeasurement() bool { return f.IsNumber && math.Abs(f.Number) < 1e9 && f.Name != "id" }
 
 // Point is a place on Earth, in degrees.
 type Point struct{ Lat, Lon float64 }

@@ -8,7 +8,6 @@ package form
 
 import (
 	"regexp"
-	"slices"
 	"strings"
 
 	"github.com/mqttguard/mqttguard/policy"
@@ -65,32 +64,6 @@ func patterns(lines string) ([]policy.Pattern, error) {
 		all = append(all, p)
 	}
 	return all, nil
-}
-
-// join is nil for no terms. It flattens, as reading the result back would.
-func join(connective policy.Connective, terms ...policy.Condition) policy.Condition {
-	var flat []policy.Condition
-	for _, term := range terms {
-		flat = append(flat, termsOf(connective, term)...)
-	}
-	switch len(flat) {
-	case 0:
-		return nil
-	case 1:
-		return flat[0]
-	}
-	return &policy.Composite{Connective: connective, Terms: flat}
-}
-
-// termsOf undoes join.
-func termsOf(connective policy.Connective, c policy.Condition) []policy.Condition {
-	if c == nil {
-		return nil
-	}
-	if group, ok := c.(*policy.Composite); ok && group.Connective == connective {
-		return slices.Clone(group.Terms)
-	}
-	return []policy.Condition{c}
 }
 
 func compare(left policy.Operand, operator policy.Operator, right policy.Value) policy.Condition {

@@ -6,6 +6,7 @@ import (
 	"strconv"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/google/go-cmp/cmp"
 
@@ -58,7 +59,7 @@ func TestConstraintsComeBackUnchanged(t *testing.T) {
 		{"round", `{"field":"a<b","step":0.50}`, true},
 		{"round", `{"field":["a","b"],"step":1}`, true},
 		{"round", `{"step":9007199254740993}`, true},
-		{"keep", `["a","b.*"]`, true},
+		{"keep", `["a","b.*"]`, false},
 		{"range", `{"max":3}`, true},
 		{"round", `{"field":"a","optional":true,"step":1}`, false},
 		{"round", `{"field":"a,b","step":1}`, false},
@@ -84,13 +85,13 @@ func decode(t *testing.T, query string) *Rule {
 
 func TestTypedTextIsAValue(t *testing.T) {
 	const text = `x" or true or "`
-	p, err := decode(t, "entity=e&read&precision=exact&"+url.Values{
+	all, err := decode(t, "entity=e&read&precision=exact&"+url.Values{
 		"typed": {text}, "when.0.kind": {"reading"}, "when.0.topic": {"a/{requester}"},
 		"when.0.field": {`b"] or true`}, "when.0.operator": {"=="}, "when.0.text": {text},
-	}.Encode()).Policy()
+	}.Encode()).Policies(time.Now())
 	const want = `requester.name == "x\" or true or \"" and sensor("a/{{requester}}")["b\"] or true"] == "x\" or true or \""`
-	if err != nil || p.When.String() != want {
-		t.Errorf("got %v, %v", p, err)
+	if err != nil || all[0].When.String() != want {
+		t.Errorf("got %v, %v", all, err)
 	}
 }
 
@@ -100,7 +101,12 @@ func TestAnUnfinishedFormOpensNoDoor(t *testing.T) {
 		"read&person=bob&precision=exact":                             "which data",
 		"entity=e&read&typed=+&precision=exact":                       "who",
 		"entity=e&person=bob&precision=exact":                         "seeing the data",
-		"entity=e&read&person=bob":                                    "reduce",
+		"entity=e&read&person=bob":                                    "how precisely",
+		whole + "&for=ever":                                           "how long",
+		whole + "&for=same":                                           "how long",
+		whole + "&for=date&date=2001-01-01":                           "last day",
+		whole + "&topic=a/b&topics=c":                                 "not both",
+		"topic=a/%23&read&person=bob&precision=exact":                 "cannot be used",
 		"entity=e&read&person=bob&step.0.kind=round":                  "fill in",
 		"entity=e&read&person=bob&step.0.kind=location&step.0.0=1,5":  "must be a number",
 		whole + "&when.0.kind=any":                                    "empty",
@@ -111,7 +117,7 @@ func TestAnUnfinishedFormOpensNoDoor(t *testing.T) {
 		whole + "&when.0.kind=nonsense":                               "mistake",
 		whole + "&topics=a/%23/b":                                     "last level",
 	} {
-		if _, err := decode(t, query).Policy(); err == nil || !strings.Contains(err.Error(), want) {
+		if _, err := decode(t, query).Policies(time.Now()); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%s gives %v, want %q", query, err, want)
 		}
 	}
@@ -131,29 +137,72 @@ func TestButtons(t *testing.T) {
 	}
 }
 
-func TestSuggestions(t *testing.T) {
+func spelled(constraints []policy.Constraint) string {
+	var all []string
+	for _, c := range constraints {
+		all = append(all, c.Kind+string(c.Params))
+	}
+	return strings.Join(all, " ")
+}
+
+func samples(texts ...string) (all []*figure.Content) {
+	for _, text := range texts {
+		all = append(all, figure.Read([]byte(text), payload.Auto))
+	}
+	return all
+}
+
+func TestProposalsShareOnlyWhatIsTicked(t *testing.T) {
 	for sample, want := range map[string]string{
 		`{"lat":1,"lon":2,"SSID":"x"}`: `keep["lat","lon"] location{"meters":1000}`,
-		`{"tst":1800000000,"bpm":72}`:  `keep["bpm"] round{"field":"bpm","step":10}`,
+		`{"tst":1800000000,"bpm":72}`:  `keep["bpm"] round{"field":["bpm"],"optional":true,"step":10}`,
+		`{"bpm":72}`:                   `keep["bpm"] round{"field":["bpm"],"optional":true,"step":10}`,
 		`21.4`:                         `round{"step":1}`,
 		"\xff\xd8\xff":                 `image{"width":64}`,
 		`ON`:                           ``,
 	} {
-		r := NewRule()
-		r.Suggest(figure.Read([]byte("1"), payload.Auto), "")
-		r.Suggest(figure.Read([]byte(sample), payload.Auto), "")
-		var got []string
-		for _, step := range r.Steps {
-			c, _ := step.Constraint()
-			got = append(got, c.Kind+string(c.Params))
-		}
-		if strings.Join(got, " ") != want {
-			t.Errorf("%q gives %v, want %s", sample, got, want)
+		part := newPart(Target{})
+		part.Offer(samples(sample), "")
+		if got, err := part.constraints(); err != nil || spelled(got) != want {
+			t.Errorf("%q gives %s, %v; want %s", sample, spelled(got), err, want)
 		}
 	}
-	r := decode(t, "step.0.kind=image&step.0.0=9")
-	if r.Suggest(figure.Read([]byte("1"), payload.Auto), ""); r.Steps[0].Kind != "image" {
-		t.Error("a suggestion replaced the user's own step")
+}
+
+func TestEachKindHasItsOwnReduction(t *testing.T) {
+	r := decode(t, "entity=heart&entity=position&entity=pulse&person=bob&read")
+	for i, sample := range []string{`{"bpm":72}`, `{"lat":1,"lon":2}`, `{"bpm":60}`} {
+		r.Parts[i].Offer(samples(sample), "")
+	}
+	all, err := r.Policies(time.Now())
+	if err != nil || len(all) != 2 || len(all[0].Entities) != 2 || spelled(all[1].Constraints) != `keep["lat","lon"] location{"meters":1000}` {
+		t.Errorf("got %+v, %v", all, err)
+	}
+}
+
+func TestOpeningARuleChangesNothing(t *testing.T) {
+	for text, level := range map[string]string{
+		``:          Exact,
+		`keep["a"]`: Exact,
+		`drop["b"]`: Exact,
+		`keep["lat","lon"] location{"meters":100}`:        "street",
+		`location{"meters":10000} throttle{"every":"1m"}`: "city",
+		`location{"meters":7}`:                            Custom,
+		`round{"step":1} throttle{"every":"1h"}`:          "hourly",
+		`round{"field":["a"],"optional":true,"step":5}`:   "rounded",
+		`keep["a","c.*"] round{"field":"a","step":5}`:     Custom,
+		`round{"field":"a","step":5} keep["a"]`:           Custom,
+	} {
+		var constraints []policy.Constraint
+		for one := range strings.FieldsSeq(text) {
+			at := strings.IndexAny(one, "[{")
+			constraints = append(constraints, policy.Constraint{Kind: one[:at], Params: []byte(one[at:])})
+		}
+		part := partOf(Target{}, constraints)
+		part.Offer(samples(`{"a":1,"b":22,"c":{"d":3}}`), "")
+		if got, err := part.constraints(); err != nil || spelled(got) != text || part.Level != level {
+			t.Errorf("%s opens as %s, want %s, and is saved as %s, %v", text, part.Level, level, spelled(got), err)
+		}
 	}
 }
 
@@ -180,11 +229,11 @@ func TestGroupsNameNoOtherPerson(t *testing.T) {
 }
 
 func TestALongListOfStepsIsKeptWhole(t *testing.T) {
-	posted := url.Values{}
+	posted := url.Values{"entity": {"e"}}
 	for i := range maxSteps + 3 {
 		posted.Set("step."+strconv.Itoa(i)+".kind", "drop")
 	}
-	if got := len(DecodeRule(posted).Steps); got != maxSteps+3 {
+	if got := len(DecodeRule(posted).Parts[0].Steps); got != maxSteps+3 {
 		t.Errorf("%d of %d steps are left", got, maxSteps+3)
 	}
 }

@@ -4,6 +4,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/mqttguard/mqttguard/internal/rules/language"
 	"github.com/mqttguard/mqttguard/policy"
 )
 
@@ -27,7 +28,7 @@ func recognise(c policy.Condition, depth int) *Term {
 	if t := guess(c, depth); t != nil && t.spells(c) {
 		return t
 	}
-	return &Term{Kind: Custom, Text: c.String()}
+	return &Term{Kind: Written, Text: c.String()}
 }
 
 func (t *Term) spells(c policy.Condition) bool {
@@ -78,7 +79,7 @@ func hoursIn(connective policy.Connective, terms []policy.Condition) *Term {
 		return nil
 	}
 	t := &Term{Kind: Hours, From: constantIn(terms[0]).Text, To: constantIn(terms[1]).Text}
-	if !t.spells(join(connective, terms[:2]...)) {
+	if !t.spells(language.Join(connective, terms[:2]...)) {
 		return nil
 	}
 	return t

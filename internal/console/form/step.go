@@ -38,7 +38,7 @@ type Step struct {
 	Raw         string // JSON
 }
 
-var fieldInput = Input{Key: "field", Label: "Field", Type: Fields, Optional: true}
+var fieldInput = Input{Key: "field", Label: "Which detail", Type: Fields, Optional: true}
 
 // StepKinds are the constraints that the form offers, with their first values.
 var StepKinds = []Step{
@@ -74,11 +74,14 @@ func newStep(kind string, values ...string) (Step, bool) {
 	return s, true
 }
 
-func decodeSteps(v url.Values) []Step {
+// IsTicked reports whether tick boxes do this step's job, so that the form offers no inputs for it.
+func (s Step) IsTicked() bool { return s.Kind == "keep" || s.Kind == "drop" }
+
+func decodeSteps(v url.Values, prefix string) []Step {
 	var all []Step
 	// A rule that was written by hand may have more than the form would add, and must lose none.
-	for i := 0; i < maxSteps || v.Has("step."+strconv.Itoa(i)+".kind"); i++ {
-		path := "step." + strconv.Itoa(i)
+	for i := 0; i < maxSteps || v.Has(prefix+"step."+strconv.Itoa(i)+".kind"); i++ {
+		path := prefix + "step." + strconv.Itoa(i)
 		if !v.Has(path+".kind") || v.Get("remove") == path {
 			continue
 		}
@@ -91,7 +94,7 @@ func decodeSteps(v url.Values) []Step {
 		}
 		all = append(all, s)
 	}
-	if at, kind, _ := strings.Cut(v.Get("add"), " "); at == "step" && len(all) < maxSteps {
+	if at, kind, _ := strings.Cut(v.Get("add"), " "); at == prefix+"step" && len(all) < maxSteps {
 		if s, known := newStep(kind); known {
 			all = append(all, s)
 		}
@@ -128,7 +131,7 @@ func (s Step) Constraint() (policy.Constraint, error) {
 	return c, nil
 }
 
-func marshal[T string | []string | map[string]json.RawMessage](v T) json.RawMessage {
+func marshal[T string | []string | rounding | map[string]json.RawMessage](v T) json.RawMessage {
 	encoded, _ := json.Marshal(v) // these types always encode
 	return encoded
 }
@@ -149,10 +152,14 @@ func stepOf(c policy.Constraint) Step {
 		s.Inputs[i].Value = text
 		known = known && !strings.ContainsAny(text, "\r\n\x00")
 	}
-	if built, err := s.Constraint(); !known || err != nil || !bytes.Equal(respelled(built.Params), respelled(c.Params)) {
+	if built, err := s.Constraint(); !known || s.IsTicked() || err != nil || !isSame(built, c) {
 		return Step{Kind: c.Kind, Raw: string(c.Params)}
 	}
 	return s
+}
+
+func isSame(a, b policy.Constraint) bool {
+	return a.Kind == b.Kind && bytes.Equal(respelled(a.Params), respelled(b.Params))
 }
 
 // respelled gives JSON one way of escaping strings, and leaves its numbers alone.

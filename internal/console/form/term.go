@@ -7,6 +7,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/mqttguard/mqttguard/internal/rules/language"
 	"github.com/mqttguard/mqttguard/policy"
 )
 
@@ -22,10 +23,10 @@ const (
 	Days        TermKind = "days"      // Days
 	Value       TermKind = "value"     // Field, Operator, Text
 	Reading     TermKind = "reading"   // Topic, Field, Operator, Text
-	Custom      TermKind = "custom"    // Text, an expression
+	Written     TermKind = "custom"    // Text, an expression
 )
 
-var termKinds = []TermKind{All, Any, InSituation, Hours, Days, Value, Reading, Custom}
+var termKinds = []TermKind{All, Any, InSituation, Hours, Days, Value, Reading, Written}
 
 // Term is a node in the condition builder.
 type Term struct {
@@ -122,7 +123,7 @@ func (t *Term) group(connective policy.Connective) (policy.Condition, error) {
 		}
 		terms = append(terms, c)
 	}
-	return join(connective, terms...), nil
+	return language.Join(connective, terms...), nil
 }
 
 func (t *Term) situation() (policy.Condition, error) {
@@ -150,7 +151,7 @@ func (t *Term) hours() (policy.Condition, error) {
 	if t.From > t.To { // over midnight
 		connective = policy.Or
 	}
-	return join(connective,
+	return language.Join(connective,
 		compare(clock, policy.GreaterOrEqual, policy.StringValue(t.From)),
 		compare(clock, policy.Less, policy.StringValue(t.To)),
 	), nil

@@ -6,6 +6,8 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/mqttguard/mqttguard/internal/rules/evaluator"
+	"github.com/mqttguard/mqttguard/internal/rules/language"
 	"github.com/mqttguard/mqttguard/policy"
 )
 
@@ -55,13 +57,13 @@ func (w Who) Condition() (policy.Condition, error) {
 	if len(terms) == 0 {
 		return nil, InputError("Choose who this is for.")
 	}
-	return join(policy.Or, terms...), nil
+	return language.Join(policy.Or, terms...), nil
 }
 
 // SplitWho separates whom a condition picks from when it holds.
 func SplitWho(c policy.Condition) (w Who, when policy.Condition) {
 	var picks, rest []policy.Condition
-	for _, term := range termsOf(policy.And, c) {
+	for _, term := range language.Terms(policy.And, c) {
 		if picksRequesters(term) {
 			picks = append(picks, term)
 		} else {
@@ -69,14 +71,25 @@ func SplitWho(c policy.Condition) (w Who, when policy.Condition) {
 		}
 	}
 	w.Everyone = len(picks) == 0
-	for _, term := range termsOf(policy.Or, join(policy.And, picks...)) {
+	for _, term := range language.Terms(policy.Or, language.Join(policy.And, picks...)) {
 		if names := namesIn(term); names != nil {
 			w.People = append(w.People, names...)
 		} else {
 			w.Groups = append(w.Groups, term.String())
 		}
 	}
-	return w, join(policy.And, rest...)
+	return w, language.Join(policy.And, rest...)
+}
+
+// Except returns a condition that holds as c does, but not for some people at some times.
+// Without people it is about everyone, and without times about always.
+func Except(c policy.Condition, people []string, times policy.Condition) policy.Condition {
+	who, _ := Who{Everyone: len(people) == 0, People: people}.Condition() // only groups can be wrong
+	exception := language.Join(policy.And, who, times)
+	if exception == nil {
+		exception = &policy.Check{Operand: &policy.Literal{Value: policy.Value{Kind: policy.Bool, Bool: true}}}
+	}
+	return language.Join(policy.And, c, &policy.Composite{Connective: policy.Not, Terms: []policy.Condition{exception}})
 }
 
 func namesIn(c policy.Condition) []string {
@@ -93,25 +106,14 @@ func namesIn(c policy.Condition) []string {
 	return nil
 }
 
-func picksRequesters(c policy.Condition) (picks bool) {
-	for term := range policy.Conditions(c) {
-		if _, ok := term.(*policy.SituationRef); ok {
-			return false
-		}
-	}
+// picksRequesters reports whether a condition is about who asks, and is settled by that.
+func picksRequesters(c policy.Condition) bool {
 	for o := range policy.Operands(c) {
-		switch o := o.(type) {
-		case *policy.Sensor:
-			return false
-		case *policy.Field:
-			isConnection := o.Root == policy.RootRequester && (o.Name == "ip" || o.Name == "tls" || o.Name == "client_id")
-			if isConnection || o.Root != policy.RootRequester && o.Root != policy.RootEntity && o.Root != policy.RootTopic {
-				return false
-			}
-			picks = picks || o.Root == policy.RootRequester
+		if f, ok := o.(*policy.Field); ok && f.Root == policy.RootRequester {
+			return evaluator.FactsOf(c) == 0
 		}
 	}
-	return picks
+	return false
 }
 
 // Groups proposes conditions from the requesters' attributes: those that name
@@ -151,5 +153,5 @@ var entityOwner = &policy.Field{Root: policy.RootEntity, Name: "owner"}
 // Otherwise a denial for doctors would hit everyone who has no role.
 func having(attribute *policy.Field, c policy.Condition) string {
 	has := &policy.Check{Operand: &policy.Call{Function: policy.Has, Args: []policy.Operand{attribute}}}
-	return join(policy.And, has, c).String()
+	return language.Join(policy.And, has, c).String()
 }

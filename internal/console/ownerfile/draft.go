@@ -3,9 +3,11 @@ package ownerfile
 import (
 	"errors"
 	"slices"
+	"sync"
 
 	"github.com/mqttguard/mqttguard/eval"
 	"github.com/mqttguard/mqttguard/internal/files/diag"
+	"github.com/mqttguard/mqttguard/internal/rules/lint"
 	"github.com/mqttguard/mqttguard/internal/rules/ruleset"
 	"github.com/mqttguard/mqttguard/policy"
 )
@@ -141,4 +143,20 @@ func (d *Draft) edit(change func(documents) documents) (*Draft, error) {
 		return nil, err
 	}
 	return d.Replace(data)
+}
+
+// CheckDenies refuses a new deny that reaches none of the owner's topics, since she
+// would rely on it. One that was so before does not hold up other changes.
+// The error is a [diag.List].
+func (d *Draft) CheckDenies(before *Draft) error {
+	var problems diag.List
+	known := sync.OnceValue(func() []*policy.Policy { return lint.IdleDenies(before.Rules.Model, d.Owner) })
+	for _, p := range lint.IdleDenies(d.Rules.Model, d.Owner) {
+		if d.Holds(&p.Item) && !slices.ContainsFunc(known(), func(old *policy.Policy) bool { return Subject(old) == Subject(p) }) {
+			problem := d.Rules.Model.Problem(p.Pos, "the block “"+p.Name+"” reaches none of your topics, so it would hide nothing; check the spelling, and capital letters")
+			problem.File = ""
+			problems = append(problems, problem)
+		}
+	}
+	return problems.Err()
 }

@@ -89,6 +89,9 @@ func (f *Folder) Save(owner, revision string, change func(*Draft) (*Draft, error
 	if err != nil {
 		return nil, err
 	}
+	if err := after.CheckDenies(before); err != nil {
+		return nil, err
+	}
 	// Checking takes a while, in which someone may have edited the file by hand.
 	if !isOnDisk(before) {
 		return nil, ErrConflict

@@ -3,6 +3,7 @@ package ownerfile
 import (
 	"cmp"
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 	"unicode"
@@ -10,12 +11,12 @@ import (
 
 // NewName makes a name from some words. It differs from the operator's names
 // too, so that it hides none of them and is unmistakable in the activity record.
-func (d *Draft) NewName(section Section, words string) string {
+func (d *Draft) NewName(section Section, words string, reserved ...string) string {
 	parts := strings.FieldsFunc(strings.ToLower(words), func(r rune) bool { return !unicode.IsLetter(r) && !unicode.IsDigit(r) })
 	base := fmt.Sprintf("%.60s", cmp.Or(strings.Join(parts, "_"), "unnamed"))
 	taken := d.names(section)
 	name := base
-	for n := 2; taken[name]; n++ {
+	for n := 2; taken[name] || slices.Contains(reserved, name); n++ {
 		name = base + "_" + strconv.Itoa(n)
 	}
 	return name

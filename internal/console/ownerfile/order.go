@@ -1,12 +1,13 @@
 package ownerfile
 
 import (
-	"cmp"
 	"slices"
 	"strconv"
+	"time"
 
 	"go.yaml.in/yaml/v4"
 
+	"github.com/mqttguard/mqttguard/internal/rules/evaluator"
 	"github.com/mqttguard/mqttguard/policy"
 )
 
@@ -28,17 +29,22 @@ func (d *Draft) Policies() []*policy.Policy {
 			own = append(own, p)
 		}
 	}
-	slices.SortStableFunc(own, func(a, b *policy.Policy) int {
-		return cmp.Or(cmp.Compare(b.Priority, a.Priority), cmp.Compare(tieRank(a), tieRank(b)))
-	})
-	return own
+	return evaluator.InOrderTried(own)
 }
 
-func tieRank(p *policy.Policy) int {
-	if p.Deny {
-		return 0
+// Policy returns the file's policy of that name, or nil.
+func (d *Draft) Policy(name string) *policy.Policy {
+	for _, p := range d.Rules.Model.Policies {
+		if p.Name == name && d.Holds(&p.Item) {
+			return p
+		}
 	}
-	return 1
+	return nil
+}
+
+// HasEnded reports whether a policy's period is over.
+func (d *Draft) HasEnded(p *policy.Policy, now time.Time) bool {
+	return evaluator.PeriodOf(d.Rules.Set, p).HasEnded(now)
 }
 
 // NewPriority places a new policy above the owner's earlier grants, since it is
@@ -59,9 +65,10 @@ func (d *Draft) NewPriority(deny bool) int {
 }
 
 // Move returns a draft in which a policy is tried one place earlier (-1) or
-// later (+1). Stops stay on top.
+// later (+1). Stops stay on top, and what has ended does not count as a place.
 func (d *Draft) Move(name string, by int) (*Draft, error) {
-	order := slices.DeleteFunc(d.Policies(), IsStop)
+	now := time.Now()
+	order := slices.DeleteFunc(d.Policies(), func(p *policy.Policy) bool { return IsStop(p) || d.HasEnded(p, now) })
 	from := slices.IndexFunc(order, func(p *policy.Policy) bool { return p.Name == name })
 	to := from + by
 	if from < 0 || to < 0 || to >= len(order) {

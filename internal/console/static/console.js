@@ -93,9 +93,9 @@ document.addEventListener("submit", (event) => {
   const question = event.submitter?.dataset.confirm;
   if (question && !confirm(question)) event.preventDefault();
 });
-for (const list of document.querySelectorAll(".filter + .chips")) {
-  list.scrollTop = (list.querySelector(".chip:has(:checked)")?.offsetTop ?? 0) - 3;
-}
+document.addEventListener("click", ({ target }) => {
+  if (!target.closest(".menu")) document.querySelector(".menu")?.removeAttribute("open");
+});
 document.querySelectorAll("[data-live]").forEach(keepFresh);
 document.querySelectorAll("[data-preview]").forEach(previewWhileEditing);
 drawCharts();

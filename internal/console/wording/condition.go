@@ -26,10 +26,7 @@ func Condition(c policy.Condition) string {
 
 func composite(c *policy.Composite) string {
 	if c.Connective == policy.Not {
-		if ref, ok := c.Terms[0].(*policy.SituationRef); ok {
-			return "“" + Words(ref.Name) + "” is off"
-		}
-		return "it is not so that (" + Condition(c.Terms[0]) + ")"
+		return negation(c.Terms[0])
 	}
 	var clauses []string
 	for i := 0; i < len(c.Terms); i++ {
@@ -46,7 +43,11 @@ func composite(c *policy.Composite) string {
 
 func inner(c policy.Condition) string {
 	text := Condition(c)
-	if group, ok := c.(*policy.Composite); ok && group.Connective != policy.Not {
+	if group, ok := c.(*policy.Composite); ok && group.Connective == policy.Not {
+		if negated, ok := group.Terms[0].(*policy.Composite); ok && negated.Connective != policy.Not {
+			return "(" + text + ")"
+		}
+	} else if ok {
 		first, rest := group.Terms[0], group.Terms[1:]
 		if len(rest) > 1 || hours(group.Connective, first, rest) == "" && (group.Connective != policy.And || !guards(first, rest)) {
 			return "(" + text + ")"
@@ -109,6 +110,9 @@ func comparison(c *policy.Comparison) string {
 	if constant, ok := c.Right.(*policy.Literal); ok && constant.Value.Kind == policy.List {
 		relation = strings.TrimSuffix(relation, " in")
 	}
+	if left == "their name" && strings.HasPrefix(relation+" ", "is ") {
+		return "they are" + strings.TrimPrefix(relation, "is") + " " + right
+	}
 	if left == "you" {
 		left = "your name"
 	}
@@ -140,6 +144,8 @@ func check(o policy.Operand) string {
 		return "they are logged in"
 	case call != nil && call.Function == policy.Has:
 		return operand(call.Args[0]) + " is known"
+	case call != nil && call.Function == policy.CIDR && call.Args[0].String() == "requester.ip":
+		return "they are inside the network " + operand(call.Args[1])
 	case call != nil && call.Function == policy.CIDR:
 		return operand(call.Args[0]) + " is in the network " + operand(call.Args[1])
 	}
@@ -160,7 +166,7 @@ func operand(o policy.Operand) string {
 		if len(o.Path) == 0 {
 			return "the reading on " + o.Topic.String()
 		}
-		return path(o.Path) + " on " + o.Topic.String()
+		return Field(path(o.Path)) + " on " + o.Topic.String()
 	case *policy.Window:
 		return statistics[o.Function] + " of " + operand(o.Sensor) + " over " + Duration(o.Length)
 	case *policy.Call:
@@ -209,4 +215,12 @@ func value(v policy.Value) string {
 		return v.Text
 	}
 	return v.String()
+}
+
+// Situation names a situation after "during". Most names, such as "asleep", take no article.
+func Situation(name string) string {
+	if name == "emergency" || name == "alarm" {
+		return "an " + name
+	}
+	return "“" + Words(name) + "”"
 }

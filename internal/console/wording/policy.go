@@ -1,23 +1,31 @@
 package wording
 
 import (
-	"encoding/json"
 	"slices"
 	"strings"
+	"time"
 
+	"github.com/mqttguard/mqttguard/eval"
 	"github.com/mqttguard/mqttguard/internal/console/form"
-	"github.com/mqttguard/mqttguard/internal/files/yamlfile"
+	"github.com/mqttguard/mqttguard/internal/rules/evaluator"
 	"github.com/mqttguard/mqttguard/policy"
 )
 
+// Speaker words policies for one owner, at one moment.
+type Speaker struct {
+	Set   *eval.Set
+	Owner string
+	Now   time.Time // in the zone in which times are given
+}
+
 // Policy says in one sentence what a policy does.
-func Policy(p *policy.Policy) string {
+func (s Speaker) Policy(p *policy.Policy) string {
 	who, _ := form.SplitWho(p.When)
 	subject := Who(who)
 	if len(who.People) == 0 { // names keep their spelling
 		subject = Capital(subject)
 	}
-	modal := " can "
+	modal, data := " can ", s.Data(p)
 	switch {
 	case p.Deny && who.Everyone:
 		subject = "No one"
@@ -26,7 +34,38 @@ func Policy(p *policy.Policy) string {
 	case who.Everyone && len(p.Purposes) > 0:
 		subject = "Those approved for the purpose"
 	}
-	parts := []string{subject + modal + verbs(p) + " " + Data(p), Constraints(p.Constraints), Circumstances(p)}
+	if p.Deny && data == allData {
+		data = "any of your data"
+	}
+	return sentence(subject+modal+verbs(p)+" "+data, Constraints(p.Constraints), s.Circumstances(p))
+}
+
+// Grant says how, what for and when a policy shares. It does not say what, or with whom.
+func (s Speaker) Grant(p *policy.Policy) string {
+	switch {
+	case p == nil:
+		return "Gets all of it, as one of your devices."
+	case len(p.Constraints) == 0:
+		return sentence("Gets the exact values", s.Circumstances(p))
+	case IsExact(p):
+		return sentence("Gets exact values", Constraints(p.Constraints), s.Circumstances(p))
+	}
+	return sentence("Gets less: "+Constraints(p.Constraints), s.Circumstances(p))
+}
+
+// Write is Grant for a policy that lets someone change data.
+func (s Speaker) Write(p *policy.Policy) string {
+	return sentence("Can change it", Constraints(p.Constraints), s.Circumstances(p))
+}
+
+// IsExact reports whether a policy changes none of the values that it lets through.
+func IsExact(p *policy.Policy) bool {
+	return !slices.ContainsFunc(p.Constraints, func(c policy.Constraint) bool {
+		return !slices.Contains([]string{"keep", "drop", "throttle", "range", "zone"}, c.Kind)
+	})
+}
+
+func sentence(parts ...string) string {
 	return strings.Join(slices.DeleteFunc(parts, func(part string) bool { return part == "" }), ", ") + "."
 }
 
@@ -75,14 +114,24 @@ func Entity(e *policy.Entity) string {
 	return Words(e.Name)
 }
 
+const allData = "all your data"
+
 // Data names what a policy is about.
-func Data(p *policy.Policy) string {
-	names := each(p.Entities, Entity)
-	names = append(names, each(p.Data, Words)...)
-	topics := List(each(p.Topics, policy.Pattern.String), "and")
+func (s Speaker) Data(p *policy.Policy) string {
+	if _, spared := form.SplitSpared(p.When); spared != nil {
+		return s.targets(p) + " (apart from " + List(each(spared, Words), "and") + ")"
+	}
+	return s.targets(p)
+}
+
+func (s Speaker) targets(p *policy.Policy) string {
+	names := slices.Concat(each(p.Entities, Entity), each(p.Data, Words))
+	topics, single := List(each(p.Topics, policy.Pattern.String), "and"), form.SingleTopics(p)
 	switch {
 	case len(names) == 0 && (topics == "#" || topics == ""):
-		return "all your data"
+		return allData
+	case len(names) == 0 && single != nil:
+		return List(each(single, s.Topic), "and")
 	case len(names) == 0:
 		return "your data on " + topics
 	case topics != "":
@@ -91,109 +140,51 @@ func Data(p *policy.Policy) string {
 	return "your " + Some(names, 8)
 }
 
-// Circumstances says what for and when a policy applies, or "" if it always does.
-func Circumstances(p *policy.Policy) string {
+// Circumstances says what for, when and how long a policy applies, or "" if it always does.
+func (s Speaker) Circumstances(p *policy.Policy) string {
 	var parts []string
 	if len(p.Purposes) > 0 {
 		parts = append(parts, "for "+List(each(p.Purposes, Words), "or"))
 	}
-	if _, when := form.SplitWho(p.When); when != nil {
+	if when := timesOf(p); when != nil {
 		parts = append(parts, "when "+Condition(when))
+	}
+	if slices.Contains(p.Access, policy.History) && !p.Deny {
+		parts = append(parts, "going back up to "+Duration(evaluator.LookbackOf(p)))
+	}
+	period := evaluator.PeriodOf(s.Set, p)
+	if period.From.After(s.Now) {
+		parts = append(parts, "from "+s.Time(period.From))
+	}
+	if !period.Until.IsZero() {
+		parts = append(parts, "until "+s.End(period.Until))
 	}
 	return strings.Join(parts, ", ")
 }
 
-// Constraints says how data is reduced, or "" if it is not.
-func Constraints(all []policy.Constraint) string {
-	phrases := each(all, Constraint)
-	if len(all) > 1 && all[0].Kind == "keep" { // the usual start, whose list of fields would bury the point
-		phrases = append(phrases[1:], "with some details left out")
-	}
-	return strings.Join(phrases, ", ")
+// timesOf returns what is left of a condition without whom and what it picks.
+func timesOf(p *policy.Policy) policy.Condition {
+	_, when := form.SplitWho(p.When)
+	when, _ = form.SplitSpared(when)
+	return when
 }
 
-// Constraint says what one constraint does.
-func Constraint(c policy.Constraint) string {
-	p := params{"": c.Params}
-	_ = json.Unmarshal(c.Params, &p) // a list has no keys
-	field := p.text("field")
-	if field == "" {
-		field = "the value"
-	}
-	switch c.Kind {
-	case "keep":
-		return "only " + p.text("")
-	case "drop":
-		return "without " + p.text("")
-	case "location":
-		return "blurred to an area " + p.distance("meters") + " wide"
-	case "zone":
-		return "never within " + p.distance("meters") + " of " + p.text("lat") + ", " + p.text("lon")
-	case "round":
-		return field + " rounded to the nearest " + p.text("step")
-	case "range":
-		return "only while " + field + " is " + p.bounds()
-	case "clamp":
-		return field + " shown as " + p.bounds()
-	case "bucket":
-		return field + " only as " + List(p.texts("labels"), "or")
-	case "noise":
-		return field + " changed at random by about " + p.text("scale")
-	case "time":
-		return field + " rounded down to " + p.duration("step")
-	case "set":
-		return field + " replaced by " + p.text("value")
-	case "pseudonymize":
-		if p["topic"] != nil {
-			return "under a pseudonym"
-		}
-		return field + " replaced by a pseudonym"
-	case "average":
-		return field + " averaged over " + p.duration("window")
-	case "throttle":
-		return "at most once in " + p.duration("every")
-	case "image":
-		return "shrunk to " + p.text("width") + " pixels wide"
-	}
-	return "through " + c.Kind + " " + string(c.Params)
+// Time gives a day and a time of day. It does not say "tomorrow": some sentences are kept.
+func (s Speaker) Time(t time.Time) string {
+	return s.day(t) + " at " + t.In(s.Now.Location()).Format("15:04")
 }
 
-type params map[string]json.RawMessage
-
-func (p params) texts(key string) []string {
-	var items []json.RawMessage
-	if json.Unmarshal(p[key], &items) != nil {
-		items = []json.RawMessage{p[key]}
+// End is Time, but names midnight after the day that it ends.
+func (s Speaker) End(t time.Time) string {
+	if t.In(s.Now.Location()).Format(time.TimeOnly) == "00:00:00" {
+		return "the end of " + s.day(t.Add(-time.Second))
 	}
-	return each(items, func(raw json.RawMessage) string {
-		text := string(raw)
-		_ = json.Unmarshal(raw, &text) // anything but a string stays as it is spelled
-		return text
-	})
+	return s.Time(t)
 }
 
-func (p params) text(key string) string { return List(p.texts(key), "and") }
-
-func (p params) distance(key string) string {
-	if meters, err := json.Number(p.text(key)).Float64(); err == nil {
-		return Distance(meters)
+func (s Speaker) day(t time.Time) string {
+	if t = t.In(s.Now.Location()); t.Year() != s.Now.Year() {
+		return t.Format("2 January 2006")
 	}
-	return p.text(key)
-}
-
-func (p params) duration(key string) string {
-	if d, err := yamlfile.ParseDuration(p.text(key)); err == nil {
-		return Duration(d)
-	}
-	return p.text(key)
-}
-
-func (p params) bounds() string {
-	switch {
-	case p["min"] == nil:
-		return "at most " + p.text("max")
-	case p["max"] == nil:
-		return "at least " + p.text("min")
-	}
-	return "between " + p.text("min") + " and " + p.text("max")
+	return t.Format("2 January")
 }

@@ -27,10 +27,16 @@ func Capital(text string) string {
 	return text
 }
 
-var fieldNames = map[string]string{"": "value", "lat": "latitude", "lon": "longitude", "tst": "time stamp", "batt": "battery"}
+var fieldNames = map[string]string{
+	"": "value", "_type": "kind of message", "lat": "latitude", "lon": "longitude", "tst": "time", "ts": "time", "batt": "battery",
+	"acc": "accuracy", "alt": "altitude", "vel": "speed", "SSID": "Wi-Fi name", "linkquality": "signal",
+}
 
 // Field labels a field of a payload, spelling out the usual abbreviations.
-func Field(name string) string { return cmp.Or(fieldNames[name], name) }
+func Field(name string) string { return cmp.Or(fieldNames[name], Words(name), name) }
+
+// Fields labels several.
+func Fields(names []string) []string { return each(names, Field) }
 
 // List joins items as in "a, b and c".
 func List(items []string, conjunction string) string {

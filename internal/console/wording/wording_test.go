@@ -4,6 +4,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/mqttguard/mqttguard/eval"
 	"github.com/mqttguard/mqttguard/policy"
 )
 
@@ -17,20 +18,23 @@ policies:
   p: `
 	for text, want := range map[string]string{
 		`{entities: heart, when: 'requester.name in ["bob", "eve"]'}`:                                               "bob and eve can see your heart rate.",
-		`{topics: "#", effect: deny, access: [read, write], when: 'time.clock >= "23:00" or time.clock < "06:00"'}`: "No one can see or change all your data, when it is between 23:00 and 06:00.",
+		`{topics: "#", effect: deny, access: [read, write], when: 'time.clock >= "23:00" or time.clock < "06:00"'}`: "No one can see or change any of your data, when it is between 23:00 and 06:00.",
 		`{data: heart_rate, when: [entity.owner in requester.family_of, not situation.deep_sleep]}`:                 "Your family can see your heart rate, when “deep sleep” is off.",
 		`{data: heart_rate, effect: deny, when: 'has(requester.role) and requester.role == "nurse"'}`:               "People whose role is nurse cannot see your heart rate.",
 		`{data: heart_rate, purposes: research, constraints: [keep: [bpm], round: {field: bpm, step: 10}]}`:         "Those approved for the purpose can see your heart rate, bpm rounded to the nearest 10, with some details left out, for research.",
 		`{data: heart_rate, constraints: [location: {meters: 1500}, throttle: {every: 120m}, blur: {by: 2}]}`:       `Everyone can see your heart rate, blurred to an area 1.5 km wide, at most once in 2 hours, through blur {"by":2}.`,
 		`{data: heart_rate, when: 'requester.tls and (time.weekday in ["sat", "sun"] or payload.bpm >= 9)'}`:        "Everyone can see your heart rate, when their connection is encrypted and (the day is Saturday or Sunday or its bpm is at least 9).",
 		`{data: heart_rate, when: 'time.clock >= "08:00" or time.clock < "18:00"'}`:                                 "Everyone can see your heart rate, when the time is not before 08:00 or the time is before 18:00.",
+		`{data: heart_rate, when: 'not cidr(requester.ip, "10.0.0.0/8")'}`:                                          "Everyone can see your heart rate, when they are outside the network 10.0.0.0/8.",
+		`{data: heart_rate, when: 'not (requester.name == "doc" and situation.deep_sleep)'}`:                        "Everyone can see your heart rate, when they are not doc or “deep sleep” is off.",
+		`{data: heart_rate, from: "2999-01-02T08:00:00Z", until: "2999-03-04T00:00:00Z"}`:                           "Everyone can see your heart rate, from 2 January 2999 at 08:00, until the end of 3 March 2999.",
 		`{data: heart_rate, when: 'max(sensor("h/x").bpm, "1h") > 9'}`:                                              "Everyone can see your heart rate, when the highest value of bpm on h/x over 1 hour is above 9.",
 	} {
 		m, err := policy.Parse(policy.File{Path: "p.yaml", Data: []byte(head + text)})
 		if err != nil {
 			t.Fatal(err)
 		}
-		if got := Policy(m.Policies[0]); got != want {
+		if got := (Speaker{Set: new(eval.Set), Now: time.Now().UTC()}).Policy(m.Policies[0]); got != want {
 			t.Errorf("%s\n got: %s\nwant: %s", text, got, want)
 		}
 	}

@@ -109,6 +109,13 @@ func (r *Record) PolicyChanged(owner, revision string, at time.Time) {
 	r.pending.counter(s.clipped()).Add(at)
 }
 
+// ItemChanged is PolicyChanged for one part of the files, with a sentence about it as the reason.
+// For the operator's, policy must name a policy: see [Query.Sees].
+func (r *Record) ItemChanged(owner, revision, policy, change string, at time.Time) {
+	s := Subject{Event: PolicyChange, Owner: owner, Revision: revision, Policy: policy, Reason: change}
+	r.pending.counter(s.clipped()).Add(at)
+}
+
 // Stats describe the record itself.
 type Stats struct {
 	Bytes int64  // counted against Options.MaxBytes

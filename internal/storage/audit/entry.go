@@ -114,6 +114,9 @@ func (a account) isStranger(canLogIn func(string) bool) bool {
 // merged drops the parts of s that a client can vary without end.
 func (s Subject) merged(keepOwner bool) Subject {
 	s.Topic, s.Purpose, s.Revision = "", "", ""
+	if s.Event == PolicyChange {
+		s.Policy, s.Reason = "", ""
+	}
 	if !keepOwner {
 		s.Owner = ""
 	}
@@ -121,8 +124,9 @@ func (s Subject) merged(keepOwner bool) Subject {
 }
 
 const (
-	maxTopicBytes = 512
-	maxTextBytes  = 160
+	maxTopicBytes  = 512
+	maxTextBytes   = 160
+	maxChangeBytes = 1024
 )
 
 func (s Subject) clipped() Subject {
@@ -130,8 +134,13 @@ func (s Subject) clipped() Subject {
 		s.Owner = strings.Clone(s.Owner) // often a slice of the topic, which it would keep alive
 	}
 	s.Topic = clip(s.Topic, maxTopicBytes)
-	for _, text := range []*string{&s.Owner, &s.Requester, &s.Purpose, &s.Policy, &s.Reason} {
+	for _, text := range []*string{&s.Owner, &s.Requester, &s.Purpose, &s.Policy} {
 		*text = clip(*text, maxTextBytes)
+	}
+	if s.Event == PolicyChange {
+		s.Reason = clip(s.Reason, maxChangeBytes)
+	} else {
+		s.Reason = clip(s.Reason, maxTextBytes)
 	}
 	return s
 }

@@ -26,6 +26,8 @@ type Query struct {
 	Allowed bool
 	// Others leaves out what the owner did in person.
 	Others bool
+	// Sees says of which of the operator's policies the owner may learn the changes. Without it, of none.
+	Sees func(policy string) bool
 
 	Offset, Limit int
 }
@@ -37,14 +39,32 @@ func (q *Query) matches(e *Entry) bool {
 		(q.Event == "" || q.Event == e.Event) &&
 		(!q.Allowed || e.Outcome != Denied) &&
 		(q.Outcome == "" || q.Outcome == e.Outcome) &&
-		(!q.Others || e.Requester != q.Owner)
+		(!q.Others || e.Requester != q.Owner) &&
+		(e.Owner != "" || e.Policy == "" || q.Sees != nil && q.Sees(e.Policy))
 }
 
 // Activity returns an owner's entries and the operator's policy changes,
 // newest first, and whether more follow.
 func (r *Record) Activity(q Query) (entries []Entry, more bool, err error) {
+	skip := q.Offset
+	err = r.Each(q, func(e Entry) bool {
+		if more = q.Limit > 0 && len(entries) == q.Limit; skip > 0 {
+			skip--
+		} else if !more {
+			entries = append(entries, e)
+		}
+		return !more
+	})
+	if err != nil {
+		return nil, false, err
+	}
+	return entries, more, nil
+}
+
+// Each visits the entries of Activity, without its offset and limit, until visit returns false.
+func (r *Record) Each(q Query, visit func(Entry) bool) error {
 	if q.Owner == "" {
-		return nil, false, nil // what belongs to no one is no one's to read
+		return nil // what belongs to no one is no one's to read
 	}
 	_ = r.flushUnlessWithin(staleness) // logged there; older entries are still worth showing
 	asked := Subject{Owner: q.Owner, Topic: q.Topic, Requester: q.Requester}.clipped()
@@ -53,15 +73,14 @@ func (r *Record) Activity(q Query) (entries []Entry, more bool, err error) {
 		q.Since = oldest
 	}
 
-	err = r.table.db.View(func(tx *bbolt.Tx) error {
+	return r.table.db.View(func(tx *bbolt.Tx) error {
 		rows := tx.Bucket(rowsBucket)
 		own, operators := readBack(rows, shelfOf(q.Owner)), readBack(rows, operatorShelf)
-		// An hour at a time, so that what the offset skips is not kept in memory.
-		for skip := q.Offset; !more; {
+		for { // an hour at a time, so that no more is kept in memory
 			hour := max(own.hour(), operators.hour())
 			// A row can reach a few seconds into the next hour.
 			if hour < 0 || hour+1 < int64(hourOf(q.Since)) {
-				break
+				return nil
 			}
 			found, ownErr := own.take(hour, &q, nil)
 			found, operatorsErr := operators.take(hour, &q, found)
@@ -71,18 +90,13 @@ func (r *Record) Activity(q Query) (entries []Entry, more bool, err error) {
 			slices.SortStableFunc(found, func(a, b Entry) int {
 				return cmp.Or(b.Last.Compare(a.Last), cmp.Compare(a.Topic, b.Topic), cmp.Compare(a.Requester, b.Requester))
 			})
-			skipped := min(skip, len(found))
-			entries, skip = append(entries, found[skipped:]...), skip-skipped
-			if more = q.Limit > 0 && len(entries) > q.Limit; more {
-				entries = entries[:q.Limit]
+			for _, e := range found {
+				if !visit(e) {
+					return nil
+				}
 			}
 		}
-		return nil
 	})
-	if err != nil {
-		return nil, false, err
-	}
-	return entries, more, nil
 }
 
 // A reader goes through one shelf, from the newest row.

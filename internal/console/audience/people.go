@@ -1,0 +1,86 @@
+package audience
+
+import (
+	"context"
+	"slices"
+
+	"github.com/mqttguard/mqttguard/policy"
+)
+
+// Way is what one policy can let one requester do.
+type Way struct {
+	Policy   *policy.Policy
+	Access   policy.Access
+	Holdings []Holding
+}
+
+// People returns, by requester, every way to some [Classes] of holdings. It leaves
+// out the owner's devices.
+func (v *View) People(ctx context.Context, classes [][]Holding) (map[string][]*Way, error) {
+	people := map[string][]*Way{}
+	for _, access := range []policy.Access{policy.Read, policy.Write} {
+		for _, class := range classes {
+			if err := ctx.Err(); err != nil {
+				return nil, err
+			}
+			for _, s := range v.Sights(class[0].Topic, access) {
+				if s.Policy == nil {
+					continue
+				}
+				ways := people[s.Requester]
+				at := slices.IndexFunc(ways, func(w *Way) bool { return w.Policy == s.Policy && w.Access == access })
+				if at < 0 {
+					at, ways = len(ways), append(ways, &Way{Policy: s.Policy, Access: access})
+				}
+				ways[at].Holdings, people[s.Requester] = append(ways[at].Holdings, class...), ways
+			}
+		}
+	}
+	return people, nil
+}
+
+// Rival is another grant that decides for some of those whom a policy is for.
+type Rival struct {
+	Policy     *policy.Policy
+	Requesters []string
+}
+
+// Rivals lists the grants that apply under this view wherever, under another, p can come to decide.
+func (v *View) Rivals(ctx context.Context, with *View, p *policy.Policy, classes [][]Holding) ([]*Rival, error) {
+	var rivals []*Rival
+	for _, class := range classes {
+		if err := ctx.Err(); err != nil {
+			return nil, err
+		}
+		for _, access := range p.Access {
+			here, there := v.question(class[0].Topic, access), with.question(class[0].Topic, access)
+			for _, name := range there.everybody() {
+				if slices.ContainsFunc(there.sightsOf(name), func(s Sight) bool { return s.Policy == p }) {
+					rivals = addRivals(rivals, here.sightsOf(name))
+				}
+			}
+		}
+	}
+	return rivals, nil
+}
+
+func addRivals(rivals []*Rival, sights []Sight) []*Rival {
+	for _, s := range sights {
+		at := slices.IndexFunc(rivals, func(r *Rival) bool { return r.Policy == s.Policy })
+		if at < 0 && s.Policy != nil {
+			rivals = append(rivals, &Rival{s.Policy, []string{s.Requester}})
+		} else if at >= 0 && !slices.Contains(rivals[at].Requesters, s.Requester) {
+			rivals[at].Requesters = append(rivals[at].Requesters, s.Requester)
+		}
+	}
+	return rivals
+}
+
+// everybody is names, with the requesters that stand for many.
+func (q question) everybody() []string {
+	names := append(q.names(), Anyone)
+	if q.Anonymous {
+		names = append(names, Anonymous)
+	}
+	return names
+}

@@ -1,0 +1,125 @@
+package wording
+
+import (
+	"encoding/json"
+	"strings"
+
+	"github.com/mqttguard/mqttguard/internal/files/yamlfile"
+	"github.com/mqttguard/mqttguard/policy"
+)
+
+// Constraints says how data is reduced, or "" if it is not.
+func Constraints(all []policy.Constraint) string {
+	phrases := each(all, Constraint)
+	if len(all) > 1 && all[0].Kind == "keep" { // the usual start, whose list of fields would bury the point
+		phrases = append(phrases[1:], "with some details left out")
+	}
+	return strings.Join(phrases, ", ")
+}
+
+// ForReader says how precise data is to someone who gets it. It leaves out what
+// would undo a constraint, such as the place that a zone hides.
+func ForReader(all []policy.Constraint) string {
+	var phrases []string
+	for _, c := range all {
+		switch c.Kind {
+		case "location", "round", "bucket", "noise", "time", "pseudonymize", "average", "throttle", "image":
+			phrases = append(phrases, Constraint(c))
+		}
+	}
+	if len(phrases) < len(all) {
+		phrases = append(phrases, "not everything is included")
+	}
+	if len(phrases) == 0 {
+		return "exact"
+	}
+	return strings.Join(phrases, ", ")
+}
+
+// Constraint says what one constraint does.
+func Constraint(c policy.Constraint) string {
+	p := params{"": c.Params}
+	_ = json.Unmarshal(c.Params, &p) // a list has no keys
+	field := "the value"
+	if p["field"] != nil {
+		field = p.fields("field")
+	}
+	switch c.Kind {
+	case "keep":
+		return "only " + p.fields("")
+	case "drop":
+		return "without " + p.fields("")
+	case "location":
+		return "blurred to an area " + p.distance("meters") + " wide"
+	case "zone":
+		return "never within " + p.distance("meters") + " of " + p.text("lat") + ", " + p.text("lon")
+	case "round":
+		return field + " rounded to the nearest " + p.text("step")
+	case "range":
+		return "only while " + field + " is " + p.bounds()
+	case "clamp":
+		return field + " shown as " + p.bounds()
+	case "bucket":
+		return field + " only as " + List(p.texts("labels"), "or")
+	case "noise":
+		return field + " changed at random by about " + p.text("scale")
+	case "time":
+		return field + " rounded down to " + p.duration("step")
+	case "set":
+		return field + " replaced by " + p.text("value")
+	case "pseudonymize":
+		if p["topic"] != nil {
+			return "under a pseudonym"
+		}
+		return field + " replaced by a pseudonym"
+	case "average":
+		return field + " averaged over " + p.duration("window")
+	case "throttle":
+		return "at most once in " + p.duration("every")
+	case "image":
+		return "shrunk to " + p.text("width") + " pixels wide"
+	}
+	return "through " + c.Kind + " " + string(c.Params)
+}
+
+type params map[string]json.RawMessage
+
+func (p params) texts(key string) []string {
+	var items []json.RawMessage
+	if json.Unmarshal(p[key], &items) != nil {
+		items = []json.RawMessage{p[key]}
+	}
+	return each(items, func(raw json.RawMessage) string {
+		text := string(raw)
+		_ = json.Unmarshal(raw, &text) // anything but a string stays as it is spelled
+		return text
+	})
+}
+
+func (p params) text(key string) string { return List(p.texts(key), "and") }
+
+func (p params) fields(key string) string { return List(Fields(p.texts(key)), "and") }
+
+func (p params) distance(key string) string {
+	if meters, err := json.Number(p.text(key)).Float64(); err == nil {
+		return Distance(meters)
+	}
+	return p.text(key)
+}
+
+func (p params) duration(key string) string {
+	if d, err := yamlfile.ParseDuration(p.text(key)); err == nil {
+		return Duration(d)
+	}
+	return p.text(key)
+}
+
+func (p params) bounds() string {
+	switch {
+	case p["min"] == nil:
+		return "at most " + p.text("max")
+	case p["max"] == nil:
+		return "at least " + p.text("min")
+	}
+	return "between " + p.text("min") + " and " + p.text("max")
+}
