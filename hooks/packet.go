@@ -29,6 +29,7 @@ type receipt struct {
 	Lifetime uint32 `cbor:"3,keyasint,omitempty"` // seconds
 	Owner    string `cbor:"4,keyasint,omitempty"`
 	Writer   []byte `cbor:"5,keyasint,omitempty"`
+	Cleared  []byte `cbor:"6,keyasint,omitempty"`
 }
 
 // decoder takes owners' names as they came, even if they are not UTF-8.
@@ -62,7 +63,7 @@ func (r receipt) message(pk *packets.Packet) stored.Message {
 			CorrelationData: p.CorrelationData, User: p.User,
 		}
 	}
-	return stored.Message{Message: m, Origin: stored.Origin{Owner: r.Owner, Writer: stored.Writer(r.Writer)}}
+	return stored.Message{Message: m, Origin: stored.Origin{Owner: r.Owner, Writer: stored.Writer(r.Writer), Cleared: string(r.Cleared)}}
 }
 
 // setMessage puts a message into a packet, in place of the one that was there.

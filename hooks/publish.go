@@ -68,7 +68,8 @@ func (h *Hook) write(cl *mochi.Client, pk *packets.Packet) (code mqtt.Code) {
 	if accepted != m {
 		setMessage(pk, accepted.Clone())
 	}
-	r.Topic, r.Owner, r.Writer = accepted.Topic, d.Origin().Owner, []byte(d.Origin().Writer)
+	origin := d.Origin()
+	r.Topic, r.Owner, r.Writer, r.Cleared = accepted.Topic, origin.Owner, []byte(origin.Writer), []byte(origin.Cleared)
 	r.attachTo(pk)
 	return mqtt.Success
 }
