@@ -39,6 +39,7 @@ func (r *Request) environment(topic *Topic, requester *Requester, purpose string
 	e.now, e.clock, e.context = r.Now, r.Now, r.Context
 	e.topic, e.requester, e.message = topic, requester, r.Message
 	e.access, e.purpose, e.open, e.alsoThen = r.Access, purpose, 0, r.Access == policy.History
+	e.onlyDenies = false
 	return e
 }
 

@@ -49,7 +49,9 @@ func policies(bodies ...string) string {
 func TestWarnings(t *testing.T) {
 	const doctor, family = `when: requester.role == "doctor"`, `when: entity.owner in requester.family_of`
 	const hidden, byID = `"b" never decides: "a"`, `"a" grants by client id alone`
-	const carving = "\nentities: {vault: {topics: home/alice/meter, owner: alice, data: secret}}"
+	const multi = "\nentities: {multi: {topics: 'home/{user}/multi', owner: '{user}', data: upkeep, fields: {air: co2, presence: occupancy}}}"
+	const airRevealsPresence = "\nderivations: {from: air, reveals: presence}"
+	const narrower = "\nentities: {vault: {topics: home/alice/meter, owner: alice, data: secret}}"
 	for name, c := range map[string]struct{ file, want string }{
 		"no policies": {"", ""},
 
@@ -69,6 +71,12 @@ func TestWarnings(t *testing.T) {
 		"any purpose":                    {policies("data: power, purposes: care", "data: power"), ""},
 		"the requester's topics only":    {policies(`topics: "home/{requester}/#"`, "topics: home/+/meter"), ""},
 
+		"a period that ends first":  {policies("data: power, until: 2026-01-01", "data: power, until: 2026-02-01"), ""},
+		"a period inside":           {policies("data: power, from: 2026-01-01", "data: power, from: 2026-02-01, until: 2026-03-01"), hidden},
+		"a longer lookback":         {policies("data: power, access: history", "data: power, access: history, lookback: 7d"), ""},
+		"history under a deny":      {policies("data: power, effect: deny", "data: power, access: history"), hidden},
+		"one kind above its entity": {policies("data: upkeep", "entities: multi") + multi, ""},
+
 		"requester attribute": {policies(`data: power, when: requester.rloe == "x"`), `no requester has the attribute "rloe", so it is always unknown; did you mean "role"?`},
 		"entity attribute":    {policies(`data: power, when: entity.role == "x"`), `no entity has the attribute "role"`},
 		"known attributes":    {policies(`data: power, when: entity.ward == requester.ward and requester.tls`), ""},
@@ -80,10 +88,10 @@ func TestWarnings(t *testing.T) {
 		"sibling purpose": {policies("data: power, purposes: research/ads"), `which no requester holds`},
 		"nested purposes": {policies("data: power, purposes: [research, care/acute]"), ""},
 
-		"carved out":        {policies("data: power") + carving, `entity "vault" takes topics away from "meter" (home/{user}/meter), so policy "a"`},
-		"carved and named":  {policies("data: power", "data: secret, effect: deny") + carving, ""},
-		"carved, unshared":  {policies("data: water") + carving, ""},
-		"carved, elsewhere": {policies("data: power, topics: home/bob/meter") + carving, ""},
+		"narrower entity":     {policies("data: power") + narrower, `entity "vault" takes topics away from "meter" (home/{user}/meter), so policy "a"`},
+		"narrower and named":  {policies("data: power", "data: secret, effect: deny") + narrower, ""},
+		"narrower, unshared":  {policies("data: water") + narrower, ""},
+		"narrower, elsewhere": {policies("data: power, topics: home/bob/meter") + narrower, ""},
 
 		"client id":             {policies(`data: power, when: requester.client_id == "tv"`), byID},
 		"client id or a role":   {policies("data: power, " + doctor + ` or requester.client_id == "tv"`), byID},
@@ -94,16 +102,23 @@ func TestWarnings(t *testing.T) {
 
 		"derived": {policies("data: power, "+doctor) + powerRevealsPresence,
 			`policy "a" lets doc read power, from which presence can be worked out, and doc may not read presence`},
-		"derived by many":         {policies(`data: power, when: requester.kind == "user"`) + powerRevealsPresence, "lets alice, bob and doc read power"},
-		"derived under context":   {policies("data: power, "+doctor+` and time.clock > "09:00"`) + powerRevealsPresence, "lets doc read"},
-		"derived for a purpose":   {policies("data: power, purposes: research") + powerRevealsPresence, "lets study read"},
-		"derived on one topic":    {policies("topics: home/carol/meter, "+doctor) + powerRevealsPresence, "lets doc read"},
-		"derived by a pattern":    {policies(`data: power, when: requester.name matches "^d"`) + powerRevealsPresence, "lets doc read"},
-		"derived but allowed":     {policies("data: [power, presence], "+family) + powerRevealsPresence, ""},
-		"derived from one's own":  {policies(`data: power, topics: "home/{requester}/#"`) + powerRevealsPresence, ""},
-		"derived from writing":    {policies("data: power, access: write") + powerRevealsPresence, ""},
-		"derived by another ward": {policies("data: power, when: requester.ward > entity.ward") + powerRevealsPresence, ""},
-		"derived but denied":      {policies("data: power, "+doctor, "data: power, effect: deny, when: requester.ward == 3") + powerRevealsPresence, ""},
+		"derived by many":               {policies(`data: power, when: requester.kind == "user"`) + powerRevealsPresence, "lets alice, bob and doc read power"},
+		"derived under context":         {policies("data: power, "+doctor+` and time.clock > "09:00"`) + powerRevealsPresence, "lets doc read"},
+		"derived for a purpose":         {policies("data: power, purposes: research") + powerRevealsPresence, "lets study read"},
+		"derived on one topic":          {policies("topics: home/carol/meter, "+doctor) + powerRevealsPresence, "lets doc read"},
+		"derived by a pattern":          {policies(`data: power, when: requester.name matches "^d"`) + powerRevealsPresence, "lets doc read"},
+		"derived but allowed":           {policies("data: [power, presence], "+family) + powerRevealsPresence, ""},
+		"derived from one's own":        {policies(`data: power, topics: "home/{requester}/#"`) + powerRevealsPresence, ""},
+		"derived from history":          {policies("data: power, access: history, "+doctor) + powerRevealsPresence, "lets doc read"},
+		"derived once a deny ends":      {policies("data: power, "+doctor, "data: power, effect: deny, until: 2026-01-01") + powerRevealsPresence, "lets doc read"},
+		"derived from a field":          {policies("data: air, "+doctor) + multi + airRevealsPresence, "lets doc read air"},
+		"derived beside a denied field": {policies("entities: multi, "+doctor, "data: presence, effect: deny") + multi + airRevealsPresence, "lets doc read air"},
+		"derived, with every field":     {policies("entities: multi, "+doctor) + multi + airRevealsPresence, ""},
+		"derived from other fields":     {policies(`entities: multi, when: entity.data == "upkeep"`) + multi + airRevealsPresence, ""},
+		"derived by text, not number":   {policies(`data: power, when: requester.flat == "7"`) + "\nrequesters: {eve: {attributes: {flat: '07'}}}" + powerRevealsPresence, ""},
+		"derived from writing":          {policies("data: power, access: write") + powerRevealsPresence, ""},
+		"derived by another ward":       {policies("data: power, when: requester.ward > entity.ward") + powerRevealsPresence, ""},
+		"derived but denied":            {policies("data: power, "+doctor, "data: power, effect: deny, when: requester.ward == 3") + powerRevealsPresence, ""},
 		"allowed, then denied": {policies("data: [power, presence], "+doctor, "data: presence, effect: deny") + powerRevealsPresence,
 			"lets doc read"},
 		"allowed for one owner only": {policies("data: power, "+family, `data: presence, when: entity.owner == "alice"`) + powerRevealsPresence,

@@ -119,3 +119,37 @@ func TestOtherMistakesAreStillRefused(t *testing.T) {
 		}
 	}
 }
+
+func TestASuspendedFilesDeniesKeepTheirPeriods(t *testing.T) {
+	rules, err := ruleset.Rebuild(nil, []policy.File{
+		{Path: "a", Data: []byte("entities: {door: {topics: door, owner: ann}}\npolicies: {all: {entities: door}}")},
+		{Path: "b", Data: []byte("owner: ann\npolicies: {stop: {entities: gone, effect: deny, from: 2026-01-01, until: 2026-01-31}}")},
+	}, eval.Options{Location: time.UTC})
+	if err != nil || len(rules.Suspended) != 1 {
+		t.Fatal(rules, err)
+	}
+	for month, want := range map[time.Month]eval.Verdict{time.January: eval.Denied, time.February: eval.Granted} {
+		got := rules.Set.Decide(&eval.Request{
+			Requester: rules.Set.Requester(eval.Client{Name: "bob"}), Message: &eval.Message{Topic: rules.Set.Topic("door")},
+			Now: time.Date(2026, month, 15, 0, 0, 0, 0, time.UTC),
+		})
+		if got.Verdict != want {
+			t.Errorf("in %s: %s", month, got.Verdict)
+		}
+	}
+}
+
+func TestPolicyTestsKnowHistoryAndAge(t *testing.T) {
+	rules, err := ruleset.Build([]policy.File{{Path: "a", Data: []byte(`
+entities: {door: {topics: door, owner: ann}}
+policies: {past: {entities: door, access: history, lookback: 2h}, fresh: {entities: door, when: message.age < 60}}
+tests:
+  - {requester: bob, topic: door, access: history, age: 2h, expect: {decision: granted, policy: past}}
+  - {requester: bob, topic: door, access: history, age: 121m, expect: {decision: denied}}
+  - {requester: bob, topic: door, age: 59s, expect: {decision: granted, policy: fresh}}
+  - {requester: bob, topic: door, age: 1m, expect: {decision: denied}}
+`)}}, eval.Options{})
+	if err != nil || len(rules.Tests) != 4 {
+		t.Fatal(err)
+	}
+}
