@@ -45,7 +45,7 @@ func mediaTypeOf(raw []byte, format payload.Format) string {
 	var doc payload.Doc
 	doc.Reset(raw, format)
 	switch decodes := doc.Err() == nil; {
-	case decodes && doc.Format() == payload.JSON:
+	case decodes && doc.Format() == payload.JSON && raw[len(raw)-1] != 0: // no client would parse the NUL
 		return jsonType
 	case decodes && doc.Format() == payload.CBOR:
 		return "application/cbor"

@@ -75,14 +75,14 @@ const metersPerDegree = 111_195
 func mapOf(original, reduced *Content, constraints []policy.Constraint) (m *Map) {
 	for _, c := range constraints {
 		params := struct {
-			Meters float64
-			Fields [2]string
-		}{Fields: [2]string{"lat", "lon"}}
+			Meters, Scale float64
+			Fields        [2]string
+		}{Scale: 1, Fields: [2]string{"lat", "lon"}}
 		if c.Kind != "location" || json.Unmarshal(c.Params, &params) != nil {
 			continue
 		}
-		exact, hasExact := original.Position(params.Fields[0], params.Fields[1])
-		centre, hasCentre := reduced.Position(params.Fields[0], params.Fields[1])
+		exact, hasExact := original.scaledPosition(params.Fields[0], params.Fields[1], params.Scale)
+		centre, hasCentre := reduced.scaledPosition(params.Fields[0], params.Fields[1], params.Scale)
 		if hasExact && hasCentre {
 			cellsPerDegree := metersPerDegree / params.Meters
 			east := math.Remainder(exact.Lon-centre.Lon, 360) * math.Cos(centre.Lat*math.Pi/180)

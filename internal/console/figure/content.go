@@ -138,7 +138,13 @@ type Point struct{ Lat, Lon float64 }
 
 // Position returns the place in two fields.
 func (c *Content) Position(latField, lonField string) (Point, bool) {
+	return c.scaledPosition(latField, lonField, 1)
+}
+
+// scaledPosition is Position for fields in which scale units make a degree.
+func (c *Content) scaledPosition(latField, lonField string, scale float64) (Point, bool) {
 	lat, hasLat := c.at(latField).Float()
 	lon, hasLon := c.at(lonField).Float()
+	lat, lon = lat/scale, lon/scale
 	return Point{lat, lon}, hasLat && hasLon && math.Abs(lat) <= 90 && math.Abs(lon) <= 180
 }

@@ -41,6 +41,11 @@ func TestCompare(t *testing.T) {
 	if got := fmt.Sprint(c.Map, c.Hidden, c.Chart); got != "&{1000 0.111 -0.25} [ssid] <nil>" {
 		t.Errorf("got %s", got)
 	}
+	scaled := []policy.Constraint{{Kind: "location", Params: []byte(`{"meters":1000,"scale":100000}`)}}
+	c = Compare(read(`{"lat":6000225,"lon":0}`), read(`{"lat":6000000,"lon":0}`), scaled)
+	if got := fmt.Sprint(c.Map); got != "&{1000 0 -0.25}" {
+		t.Errorf("got %s", got)
+	}
 	c = Compare(read(`{"tst":1800000001,"a":1,"bpm":"87.5"}`), read(`{"tst":1800000000,"a":1,"bpm":"90"}`), location)
 	if got := fmt.Sprint(c.Map, c.Chart); got != "<nil> &{bpm 87.5 90}" {
 		t.Errorf("got %s", got)
