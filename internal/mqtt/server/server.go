@@ -33,8 +33,9 @@ type Server struct {
 	limits config.Limits
 	log    *ratelog.Logger
 
-	sockets atomic.Int64
-	work    sync.WaitGroup
+	sockets   atomic.Int64 // open ones
+	lingering atomic.Int64 // those that are closing
+	work      sync.WaitGroup
 
 	mu          sync.Mutex
 	closed      bool

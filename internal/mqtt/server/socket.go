@@ -10,7 +10,7 @@ import (
 const quietTime = 200 * time.Millisecond
 
 // socket is an accepted TCP connection, beneath TLS and WebSocket. It counts
-// against limits.max_connections until it is closed.
+// against limits.max_connections until Close is called.
 type socket struct {
 	*quickSocket
 	listener *listener
@@ -49,11 +49,16 @@ func (s *socket) RemoteAddr() net.Addr {
 
 // Close can be called again to cut a lingering Close short.
 func (s *socket) Close() error {
-	if s.linger.Swap(false) && s.CloseWrite() == nil {
-		s.discardInput()
-	}
+	server := s.listener.server
 	if !s.closed.Swap(true) {
-		s.listener.server.sockets.Add(-1)
+		server.sockets.Add(-1)
+	}
+	if s.linger.Swap(false) {
+		// These have a count of their own, so that a refused client keeps no other out.
+		if server.lingering.Add(1) <= int64(server.limits.MaxConnections) && s.CloseWrite() == nil {
+			s.discardInput()
+		}
+		server.lingering.Add(-1)
 	}
 	return s.TCPConn.Close()
 }
