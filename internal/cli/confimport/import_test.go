@@ -73,7 +73,7 @@ func TestListenersOpenNoMoreThanInMosquitto(t *testing.T) {
 		{"password_file users", "127.0.0.1:1883", nil},
 		{"allow_anonymous false; pid_file x", "127.0.0.1:1883", []int{2}},
 		{"port 1; bind_address 10.0.0.1; listener 2 ::1; protocol websockets", "10.0.0.1:1, [::1]:2 ws", nil},
-		{"allow_anonymous true; listener 1; socket_domain ipv4; listener 1 ::; listener 0 /run/m", "0.0.0.0:1 anonymous", []int{4, 5}},
+		{"allow_anonymous true; listener 1; socket_domain ipv4; listener 1 ::; listener 0 /run/m", "[::ffff:0.0.0.0]:1 anonymous", []int{4, 5}},
 		{"protocol websockets; listener 1", ":1", []int{1}},
 		{"listener 1; listener 2; mount_point a/; listener 3; bind_interface lo", ":1", []int{2, 3, 4, 5}},
 		{"listener 1; listener 2; psk_hint a; listener 3; keyfile k", ":1", []int{2, 3, 4}},

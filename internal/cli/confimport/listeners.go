@@ -88,6 +88,9 @@ func (c *converter) newListener(s section, at *line, host, port string) *listene
 	if domain := s.get("socket_domain").word(); host == "" {
 		host = map[string]string{"ipv4": "0.0.0.0", "ipv6": "::"}[domain]
 	}
+	if host == "0.0.0.0" { // IPv4 alone in Mosquitto, but every network in mqttguard
+		host = "::ffff:0.0.0.0"
+	}
 	l := &listener{section: s, at: at}
 	l.Address = net.JoinHostPort(host, port)
 	c.findAccess(l)

@@ -60,8 +60,8 @@ type Endpoint struct {
 // Listen starts to serve at an endpoint.
 func (s *Server) Listen(e Endpoint) (net.Addr, error) {
 	network := "tcp"
-	if strings.HasPrefix(e.Address, "0.0.0.0:") {
-		network = "tcp4" // Go would open it to IPv6 too
+	if strings.HasPrefix(e.Address, "[::ffff:0.0.0.0]:") {
+		network = "tcp4" // 0.0.0.0 cannot ask for this: it was released as IPv4 and IPv6
 	}
 	tcp, err := net.Listen(network, e.Address) //nolint:noctx // binding does not wait
 	if err != nil {
