@@ -61,10 +61,10 @@ func (s site) timeField(f *policy.Field, comparedWith policy.Operand) reader {
 	}
 	calendar, inSituation := &s.set.calendar, s.situation != nil
 	return func(e *env, out *value) *value {
-		if e.clock.IsZero() {
+		if e.clock().IsZero() {
 			return missing(noContext)
 		}
-		m := calendar.at(e.clock)
+		m := calendar.at(e.clock())
 		if inSituation {
 			e.changesAt(time.Unix(m.start, 0).Add(next(m) - m.sinceMidnight))
 			e.changesAt(m.zoneEnd)

@@ -25,11 +25,14 @@ type Request struct {
 // Decide returns the verdict of the first policy that holds, or a denial. It
 // allocates nothing and changes nothing that another decision could see.
 func (s *Set) Decide(r *Request) Decision {
-	d, e := s.begin(r)
-	if e == nil {
+	switch d, e := s.begin(r); {
+	case e == nil:
 		return d
+	case e.alsoThen || e.topic.kinds != nil || e.isOwnThing():
+		return decideByPolicies(e)
+	default: // what decideByPolicies would come to, a call sooner
+		return firstBefore(Decision{}, e.topic.groups, e)
 	}
-	return decideByPolicies(e)
 }
 
 // DecideLatest is Decide for a latest value that was not retained. It is also
@@ -83,8 +86,10 @@ func decideByPolicies(e *env) Decision {
 
 // isOwnThing reports whether the requester is a device, or a thing that only an owner's file names.
 func (e *env) isOwnThing() bool {
-	return e.requester.Device != nil || e.topic.own != nil && slices.ContainsFunc(e.topic.ownThings, e.requester.is)
+	return e.requester.Device != nil || e.topic.own != nil && e.isNamedByOwner()
 }
+
+func (e *env) isNamedByOwner() bool { return slices.ContainsFunc(e.topic.ownThings, e.requester.is) }
 
 // decideOwnThing gives the thing what the owner could grant it by a policy, so
 // the operator can overrule her.

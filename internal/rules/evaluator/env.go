@@ -9,8 +9,7 @@ import (
 // env is everything that a compiled condition reads, and its working memory.
 type env struct {
 	now     time.Time
-	clock   time.Time // what time.* and periods go by: now, or when the message was published
-	context Context   // nil: unknown
+	context Context // nil: unknown
 
 	// For a policy's condition.
 	topic      *Topic
@@ -20,7 +19,7 @@ type env struct {
 	purpose    string
 	open       Facts // those that may turn out either way
 	alsoThen   bool  // a deny that held when the message was published counts too
-	onlyDenies bool  // set while looking for such a deny
+	onlyDenies bool  // set while looking for such a deny, which sets the clock back
 
 	// For a situation's condition.
 	key   string
@@ -36,11 +35,19 @@ type env struct {
 // environment uses the message's memory, which keeps the request off the heap.
 func (r *Request) environment(topic *Topic, requester *Requester, purpose string) *env {
 	e := &r.Message.env
-	e.now, e.clock, e.context = r.Now, r.Now, r.Context
+	e.now, e.context = r.Now, r.Context
 	e.topic, e.requester, e.message = topic, requester, r.Message
-	e.access, e.purpose, e.open, e.alsoThen = r.Access, purpose, 0, r.Access == policy.History
-	e.onlyDenies = false
+	e.access, e.purpose = r.Access, purpose
+	e.open, e.alsoThen, e.onlyDenies = 0, r.Access == policy.History, false
 	return e
+}
+
+// clock returns the time that periods and time.* go by.
+func (e *env) clock() time.Time {
+	if e.onlyDenies {
+		return e.message.Time
+	}
+	return e.now
 }
 
 // forget keeps only the working memory.

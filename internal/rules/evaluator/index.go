@@ -97,7 +97,7 @@ func firstBefore(first Decision, groups []*policyGroup, e *env) Decision {
 		}
 		first = earlier(first, list.unindexed, e)
 		for i, p := range list.ending {
-			if p.period.HasEnded(e.clock) {
+			if p.period.HasEnded(e.clock()) {
 				break
 			}
 			first = earlier(first, list.ending[i:i+1], e)

@@ -126,7 +126,7 @@ func (p *Policy) topicOutlook(e *env) Outlook {
 
 func (p *Policy) periodOutlook(e *env) Outlook {
 	result := only(p.inForce(e))
-	if e.open&Future != 0 && !p.period.HasEnded(e.clock) && (e.clock.Before(p.period.From) || !p.period.Until.IsZero()) {
+	if e.open&Future != 0 && !p.period.HasEnded(e.clock()) && (e.clock().Before(p.period.From) || !p.period.Until.IsZero()) {
 		result = perhaps
 	}
 	switch {

@@ -50,10 +50,10 @@ func (p *Policy) inForce(e *env) Truth {
 	switch {
 	case p.period.isEndless():
 		return True
-	case e.clock.IsZero():
+	case e.clock().IsZero():
 		return Unknown
 	default:
-		return truthOf(p.period.Contains(e.clock))
+		return truthOf(p.period.Contains(e.clock()))
 	}
 }
 
@@ -86,7 +86,7 @@ func deniedThen(groups []*policyGroup, grant Decision, e *env) Decision {
 	today := e.context
 	e.turnToPublication()
 	d := firstBefore(grant, groups, e)
-	e.clock, e.context, e.onlyDenies = e.now, today, false
+	e.context, e.onlyDenies = today, false
 	if d.Verdict == Denied {
 		d.Reason = DeniedThen
 	}
@@ -97,7 +97,7 @@ func deniedThen(groups []*policyGroup, grant Decision, e *env) Decision {
 // latest value goes by today's, and for history it is unknown. message.age stays
 // as it is now, or a deny that only delays messages would hide them for ever.
 func (e *env) turnToPublication() {
-	e.clock, e.onlyDenies = e.message.Time, true
+	e.onlyDenies = true
 	if e.access == policy.History {
 		e.context = nil
 	}

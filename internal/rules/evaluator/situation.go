@@ -43,7 +43,7 @@ var envPool = sync.Pool{New: func() any { return new(env) }}
 // or another situation changes first.
 func (s *Situation) Evaluate(key string, c Context, now time.Time) (holds Truth, until time.Time) {
 	e := envPool.Get().(*env)
-	e.key, e.context, e.now, e.clock = key, c, now, now
+	e.key, e.context, e.now = key, c, now
 	holds, until = s.when.holds(e), e.until
 	e.forget()
 	envPool.Put(e)

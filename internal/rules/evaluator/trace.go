@@ -175,5 +175,5 @@ func (r *situationRef) evaluateInside(e *env, shown map[Instance]bool) *Evaluati
 		return nil
 	}
 	shown[instance] = true
-	return r.target.when.evaluate(&env{now: e.now, clock: e.now, context: e.context, topic: e.topic, key: instance.Key}, shown)
+	return r.target.when.evaluate(&env{now: e.now, context: e.context, topic: e.topic, key: instance.Key}, shown)
 }

@@ -48,6 +48,9 @@ func (n *trie[T]) best(name string) (found *T) {
 // match yields the values of the patterns that match, the most specific first.
 // A leading wildcard does not match a topic that starts with "$" [MQTT-4.7.2-1].
 func (n *trie[T]) match(name string, yield func(*T) bool) {
+	if n.literals == nil && n.wild == nil && n.rest == nil {
+		return
+	}
 	if !strings.HasPrefix(name, "$") {
 		n.walk(name, true, yield)
 	} else if first, rest, more := cutLevel(name); n.literals[first] != nil {
