@@ -1,9 +1,10 @@
-// Package history says what the context store needs from a time series
-// database, so that neither has to know the other.
+// Package history says what the context store and the guard need from a time
+// series database, so that none has to know the other.
 package history
 
 import (
 	"context"
+	"iter"
 	"time"
 
 	"github.com/mqttguard/mqttguard/internal/payload"
@@ -19,6 +20,15 @@ type Archive interface {
 	Latest(ctx context.Context, visit func(Point)) error
 	// Buckets sums up the readings in a span, oldest first.
 	Buckets(ctx context.Context, s Span) ([]window.Bucket, error)
+}
+
+// Reader gives recorded points back. It applies no policy.
+type Reader interface {
+	// Points yields what a topic got while it had this owner, from one time and
+	// before another, oldest first. An error ends it.
+	Points(ctx context.Context, owner, topic string, from, before time.Time) iter.Seq2[Point, error]
+	// Topics returns the sorted topics on which an owner has points.
+	Topics(ctx context.Context, owner string) ([]string, error)
 }
 
 // Point is one accepted write.

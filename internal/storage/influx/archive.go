@@ -2,6 +2,7 @@ package influx
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"time"
 
@@ -9,65 +10,88 @@ import (
 	"github.com/mqttguard/mqttguard/internal/storage/window"
 )
 
-// historyTimeout is generous, as these queries can cross years of data.
-const historyTimeout = 5 * time.Minute
+const (
+	// historyTimeout is generous, as these queries can cross years of data.
+	historyTimeout = 5 * time.Minute
+	// warmReach is how far back Latest looks on a server that limits a query's range.
+	warmReach = 365 * 24 * time.Hour
+)
 
 // Latest implements [history.Archive].
 func (c *Client) Latest(ctx context.Context, visit func(history.Point)) error {
+	seen := map[[2]string]bool{}
+	once := func(p history.Point) {
+		key := [2]string{p.Owner, p.Topic}
+		if !seen[key] && !c.isErased(p.Owner, p.Topic, p.Time) {
+			visit(p)
+		}
+		seen[key] = true
+	}
+	err := c.newest(ctx, allTime().String(), once)
+	if errors.Is(err, errTooWide) {
+		recent := allTime()
+		recent.from = time.Now().Add(-warmReach)
+		err = recent.inParts(newestFirst, func(r timeRange) error { return c.newest(ctx, r.String(), once) })
+	}
+	return c.endWarmQuery(err)
+}
+
+// newest visits the newest point of each topic and owner, of those that fit a condition.
+func (c *Client) newest(ctx context.Context, condition string, visit func(history.Point)) error {
 	// With a single selector, the time column is the time of the point.
-	const statement = `SELECT last("` + rawField + `") FROM "` + measurement + `" GROUP BY "topic", "owner"`
-	return c.read(ctx, statement, func(s *series) error {
+	statement := `SELECT last("` + rawField + `") FROM "` + measurement + `" WHERE ` + condition + ` GROUP BY "topic", "owner"`
+	return c.query(ctx, historyTimeout, statement, func(s *series) error {
 		for _, row := range s.Values {
-			var at int64
-			var raw string
-			if err := scan(row, &at, &raw); err != nil {
+			p, err := readPoint(decode(s.Tags["owner"]), decode(s.Tags["topic"]), row)
+			if err != nil {
 				return err
 			}
-			visit(history.Point{
-				Topic: decode(s.Tags["topic"]), Owner: decode(s.Tags["owner"]),
-				Payload: []byte(decode(raw)), Time: time.Unix(0, at),
-			})
+			visit(p)
 		}
 		return nil
 	})
+}
+
+// endWarmQuery reports a result. A range that cannot be made narrow enough is no
+// error, as trying again would not help.
+func (c *Client) endWarmQuery(err error) error {
+	if errors.Is(err, errTooWide) {
+		c.limited.Warn("", "older history is left out of the context", "error", err)
+		err = nil
+	}
+	c.health.report(reading, err)
+	return err
 }
 
 // Buckets implements [history.Archive]. The server does the summing, so a month
 // of readings costs some sixty rows.
 func (c *Client) Buckets(ctx context.Context, span history.Span) (buckets []window.Bucket, err error) {
-	err = c.read(ctx, bucketsQuery(span), func(s *series) error {
-		for _, row := range s.Values {
-			var b window.Bucket
-			var start, texts, bools int64
-			if err := scan(row, &start, &b.Count, &b.Numbers, &texts, &bools, &b.Sum, &b.Min, &b.Max); err != nil {
-				return err
+	err = c.unerased(span.Owner, span.Topic, span.From, span.Before).inParts(oldestFirst, func(r timeRange) error {
+		return c.query(ctx, historyTimeout, bucketsQuery(span, r), func(s *series) error {
+			for _, row := range s.Values {
+				var b window.Bucket
+				var start, texts, bools int64
+				if err := scan(row, &start, &b.Count, &b.Numbers, &texts, &bools, &b.Sum, &b.Min, &b.Max); err != nil {
+					return err
+				}
+				if len(span.Path) > 0 { // or else each payload counts
+					b.Count = b.Numbers + texts + bools
+				}
+				b.Last = min(start+int64(span.Width), r.before.UnixNano()) - 1
+				if b.Count > 0 {
+					buckets = append(buckets, b)
+				}
 			}
-			if len(span.Path) > 0 { // or else each payload counts
-				b.Count = b.Numbers + texts + bools
-			}
-			b.Last = min(start+int64(span.Width), span.Before.UnixNano()) - 1
-			if b.Count > 0 {
-				buckets = append(buckets, b)
-			}
-		}
-		return nil
+			return nil
+		})
 	})
-	return buckets, err
+	return buckets, c.endWarmQuery(err)
 }
 
-func bucketsQuery(span history.Span) string {
+func bucketsQuery(span history.Span, r timeRange) string {
 	path := joinPath(span.Path)
 	return fmt.Sprintf(`SELECT count("%s") AS "points", count(%s) AS "numbers", count(%s) AS "texts", count(%s) AS "bools", `+
-		`sum(%[2]s), min(%[2]s), max(%[2]s) FROM "%[5]s" WHERE "topic" = %s AND "owner" = %s AND time >= '%s' AND time < '%s' `+
-		`GROUP BY time(%du) fill(none)`,
+		`sum(%[2]s), min(%[2]s), max(%[2]s) FROM "%[5]s" WHERE %s AND %s GROUP BY time(%du) fill(none)`,
 		rawField, queryField(fieldKey(path, "")), queryField(fieldKey(path, textSuffix)), queryField(fieldKey(path, boolSuffix)),
-		measurement, queryValue(span.Topic), queryValue(span.Owner),
-		span.From.UTC().Format(time.RFC3339Nano), span.Before.UTC().Format(time.RFC3339Nano), span.Width.Microseconds())
-}
-
-// read is a query of our own, whose every failure tells of the server's health.
-func (c *Client) read(ctx context.Context, statement string, visit func(*series) error) error {
-	err := c.query(ctx, historyTimeout, statement, visit)
-	c.health.report(reading, err)
-	return err
+		measurement, seriesOf(span.Owner, span.Topic), r, span.Width.Microseconds())
 }

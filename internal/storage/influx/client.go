@@ -1,5 +1,5 @@
-// Package influx records readings in InfluxDB 1.x, 2.x or 3, reads them back for
-// a warm start, and polls queries as context.
+// Package influx records readings in InfluxDB 1.x, 2.x or 3, reads them back,
+// deletes them, and polls queries as context.
 //
 // It is never on a message's path: Record only appends to a bounded queue. It
 // writes line protocol and reads InfluxQL, which all three versions share.
@@ -37,6 +37,8 @@ const (
 type Client struct {
 	base     *url.URL
 	database string
+	org      string
+	isV1     bool // it has only the API of 1.x
 	http     *http.Client
 	service  influxhttp.Service
 	writer   api.WriteAPIBlocking
@@ -46,10 +48,17 @@ type Client struct {
 	health  health
 	queue   queue
 
+	erasedUntil func(owner, topic string) time.Time
+	// posting is held during a write, so that a deletion can come after it.
+	posting sync.Mutex
+
 	close func()
 }
 
-var _ history.Archive = (*Client)(nil)
+var (
+	_ history.Archive = (*Client)(nil)
+	_ history.Reader  = (*Client)(nil)
+)
 
 // New starts a client. It succeeds while the server is down.
 func New(cfg *config.InfluxDB, log *slog.Logger) (*Client, error) {
@@ -63,23 +72,22 @@ func newClient(cfg *config.InfluxDB, log *slog.Logger, transport http.RoundTripp
 		return nil, errors.New("influxdb.url must look like http://127.0.0.1:8086")
 	}
 	c := &Client{
-		base:     base.JoinPath("/"),
-		database: cmp.Or(cfg.Bucket, cfg.Database),
-		log:      log,
-		limited:  ratelog.New(log),
-		health:   health{log: log},
-		queue:    queue{filled: make(chan struct{}, 1)},
+		base:        base.JoinPath("/"),
+		database:    cmp.Or(cfg.Bucket, cfg.Database),
+		org:         cfg.Org,
+		isV1:        cfg.Bucket == "",
+		erasedUntil: func(string, string) time.Time { return time.Time{} },
+		log:         log,
+		limited:     ratelog.New(log),
+		health:      health{log: log},
+		queue:       queue{filled: make(chan struct{}, 1)},
 		http: &http.Client{
 			Transport: transport,
 			// A redirect would turn a write into a GET, or take readings to another host.
 			CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
 		},
 	}
-	var doer influxhttp.Doer = c.http
-	if cfg.Bucket == "" {
-		doer = version1{c}
-	}
-	options := influxhttp.DefaultOptions().SetHTTPDoer(doer).SetApplicationName("mqttguard")
+	options := influxhttp.DefaultOptions().SetHTTPDoer(doer{c}).SetApplicationName("mqttguard")
 	c.service = influxhttp.NewService(c.base.String(), authorization(cfg), options)
 	c.writer = api.NewWriteAPIBlocking(cfg.Org, c.database, c.service, write.DefaultOptions())
 	c.start()
@@ -125,12 +133,17 @@ func (c *Client) endpoint(name string, parameters url.Values) *url.URL {
 	return u
 }
 
-// version1 sends the library's writes to the only endpoint that 1.6 has.
-type version1 struct{ *Client }
+// doer fits the library's requests to all versions.
+type doer struct{ *Client }
 
-func (v version1) Do(request *http.Request) (*http.Response, error) {
-	if strings.HasSuffix(request.URL.Path, "/api/v2/write") {
-		request.URL = v.endpoint("write", url.Values{}) // times are nanoseconds by default
+func (d doer) Do(request *http.Request) (*http.Response, error) {
+	if d.isV1 && strings.HasSuffix(request.URL.Path, "/api/v2/write") {
+		request.URL = d.endpoint("write", url.Values{}) // all that 1.6 has; times are nanoseconds by default
 	}
-	return v.http.Do(request)
+	response, err := d.http.Do(request)
+	if err == nil {
+		// The library knows only the errors of 2.x as JSON. Without a type, it hands over any as text.
+		response.Header.Del("Content-Type")
+	}
+	return response, err
 }

@@ -201,22 +201,6 @@ func TestAFullQueueDropsTheOldest(t *testing.T) {
 	}
 }
 
-func TestARejectedBatchIsNotSentAgainOrQuoted(t *testing.T) {
-	for code, text := range map[int]string{
-		http.StatusBadRequest:          `{"error":"parsing failed","data":[{"original_line":"private","line_number":1}]}`,
-		http.StatusUnprocessableEntity: `{"code":"unprocessable entity","message":"partial write: private"}`,
-	} {
-		withStub(t, version2, func(t *testing.T, c *Client, s *stub) {
-			s.answerWith(code, text)
-			recordNumbers(c, 0, 5)
-			pass(time.Minute)
-			if status, log := c.Status(), s.log.String(); len(s.requests) != 1 || status.Dropped != 5 || !strings.Contains(log, "rejected") || strings.Contains(log, "private") {
-				t.Errorf("%d requests, %+v, log:\n%s", len(s.requests), status, log)
-			}
-		})
-	}
-}
-
 func TestABatchThatIsTooLargeIsSplit(t *testing.T) {
 	withStub(t, version2, func(t *testing.T, c *Client, s *stub) {
 		s.answerBy(func(w http.ResponseWriter, _ *http.Request, body string) error {

@@ -67,5 +67,10 @@ var (
 // queryValue is a tag value as a string in InfluxQL.
 func queryValue(s string) string { return `'` + singleQuote.Replace(encodeName(s)) + `'` }
 
+// seriesOf is the condition for one topic while it had one owner.
+func seriesOf(owner, topic string) string {
+	return `"topic" = ` + queryValue(topic) + ` AND "owner" = ` + queryValue(owner)
+}
+
 // queryField is a field key, encoded already, as an identifier in InfluxQL.
 func queryField(key string) string { return `"` + doubleQuote.Replace(key) + `"` }

@@ -80,6 +80,7 @@ func (h *health) report(a activity, err error) {
 type statusError struct {
 	code       int
 	retryAfter time.Duration
+	refusal
 }
 
 func (e *statusError) Error() string {

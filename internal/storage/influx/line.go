@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/mqttguard/mqttguard/internal/payload"
 	"github.com/mqttguard/mqttguard/internal/storage/history"
@@ -13,7 +14,7 @@ import (
 // sensor that says "unavailable" in place of a number causes no type conflict.
 const (
 	measurement = "mqttguard"
-	rawField    = "raw" // the payload itself, for a warm start
+	rawField    = "raw" // the payload itself
 	bareField   = "value"
 	textSuffix  = "_str"
 	boolSuffix  = "_bool"
@@ -56,17 +57,35 @@ func joinPath(path payload.Path) (joined string) {
 
 // encoder writes points in line protocol. It reuses its memory.
 type encoder struct {
-	doc  payload.Doc
-	line []byte
-	keys map[string]bool // of the current point
+	doc    payload.Doc
+	line   []byte
+	keys   map[string]bool // of the current point
+	rawEnd int
 }
 
+// line is a point in line protocol.
+type line struct {
+	text         string
+	owner, topic string
+	time         time.Time
+	rawEnd       int // where in text the fields after raw begin
+}
+
+// rawAlone returns l without the payload's fields, which are what a server may object to.
+func (l line) rawAlone() line {
+	l.text = l.text[:l.rawEnd] + l.text[strings.LastIndexByte(l.text, ' '):]
+	return l
+}
+
+func (l line) hasFields() bool { return l.text[l.rawEnd] == ',' }
+
 // encodeAll leaves out points whose tags are too long.
-func (e *encoder) encodeAll(points []history.Point) []string {
-	lines := make([]string, 0, len(points))
+func (e *encoder) encodeAll(points []history.Point) []line {
+	lines := make([]line, 0, len(points))
 	for i := range points {
 		if p := &points[i]; max(len(p.Topic), len(p.Owner), len(p.Entity)) <= maxTagBytes {
-			lines = append(lines, e.encode(p))
+			text := e.encode(p)
+			lines = append(lines, line{text, p.Owner, p.Topic, p.Time, e.rawEnd})
 		}
 	}
 	return lines
@@ -85,6 +104,7 @@ func (e *encoder) encode(p *history.Point) string {
 	}
 	e.line = append(e.line, " "+rawField+"="...)
 	e.quoted(raw)
+	e.rawEnd = len(e.line)
 
 	if len(p.Payload) > 0 {
 		if e.keys == nil {

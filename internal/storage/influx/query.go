@@ -1,6 +1,7 @@
 package influx
 
 import (
+	"bytes"
 	"context"
 	"encoding/json"
 	"errors"
@@ -8,11 +9,17 @@ import (
 	"io"
 	"net/http"
 	"net/url"
+	"strings"
 	"time"
 )
 
-// maxChunkBytes limits one JSON value of an answer. An answer can have many.
-const maxChunkBytes = 64 << 20
+const (
+	// maxChunkBytes limits one JSON value of an answer. An answer can have many.
+	maxChunkBytes = 64 << 20
+	maxErrorBytes = 64 << 10
+
+	errTooWide queryError = "its time range has more files than the server's limit"
+)
 
 // series is a table in an answer, or a part of one.
 type series struct {
@@ -42,8 +49,13 @@ func (e queryError) Error() string {
 func (c *Client) query(ctx context.Context, timeout time.Duration, statement string, visit func(*series) error) error {
 	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
-	address := c.endpoint("query", url.Values{"q": {statement}, "epoch": {"ns"}, "chunked": {"true"}})
-	request, err := http.NewRequestWithContext(ctx, http.MethodGet, address.String(), http.NoBody)
+	return c.run(ctx, http.MethodGet, url.Values{"q": {statement}}, visit)
+}
+
+func (c *Client) run(ctx context.Context, method string, parameters url.Values, visit func(*series) error) error {
+	parameters.Set("epoch", "ns")
+	parameters.Set("chunked", "true")
+	request, err := http.NewRequestWithContext(ctx, method, c.endpoint("query", parameters).String(), http.NoBody)
 	if err != nil {
 		return withoutURL(err)
 	}
@@ -54,17 +66,33 @@ func (c *Client) query(ctx context.Context, timeout time.Duration, statement str
 	}
 	defer response.Body.Close()
 
-	switch response.StatusCode {
-	case http.StatusOK:
+	if response.StatusCode == http.StatusOK {
 		return withoutURL(readChunks(response.Body, visit))
-	case http.StatusBadRequest:
-		if refusal, ok := errors.AsType[queryError](readChunks(response.Body, visit)); ok {
-			return refusal
-		}
-		return queryError(response.Status)
-	default:
+	}
+	answer, _ := io.ReadAll(io.LimitReader(response.Body, maxErrorBytes)) // the status says enough
+	switch {
+	case isTooWide(string(answer)):
+		return errTooWide
+	case response.StatusCode != http.StatusBadRequest:
 		return &statusError{code: response.StatusCode}
 	}
+	if refusal, ok := errors.AsType[queryError](readChunks(bytes.NewReader(answer), visit)); ok {
+		return refusal
+	}
+	return queryError(response.Status)
+}
+
+// isTooWide recognizes how 3 Core refuses a query that would read too many files.
+func isTooWide(answer string) bool {
+	answer = strings.ToLower(answer)
+	return strings.Contains(answer, "file limit") || strings.Contains(answer, "parquet files")
+}
+
+func objection(text string) queryError {
+	if isTooWide(text) {
+		return errTooWide
+	}
+	return queryError(text)
 }
 
 func readChunks(body io.Reader, visit func(*series) error) error {
@@ -93,11 +121,11 @@ func readChunks(body io.Reader, visit func(*series) error) error {
 
 func (c *chunk) each(visit func(*series) error) error {
 	if c.Error != "" {
-		return queryError(c.Error)
+		return objection(c.Error)
 	}
 	for _, result := range c.Results {
 		if result.Error != "" {
-			return queryError(result.Error)
+			return objection(result.Error)
 		}
 		for i := range result.Series {
 			if err := visit(&result.Series[i]); err != nil {

@@ -91,6 +91,13 @@ func (q *queue) finish(written, dropped int) {
 	q.dropped += uint64(dropped)
 }
 
+// withdraw takes back points that were erased while they waited.
+func (q *queue) withdraw(points int) {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	q.sending -= points
+}
+
 func (q *queue) counts() (queued int, written, dropped uint64) {
 	q.mu.Lock()
 	defer q.mu.Unlock()

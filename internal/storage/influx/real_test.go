@@ -38,10 +38,10 @@ func awkwardNames() []string {
 }
 
 func TestRealServer(t *testing.T) {
-	server := testkit.InfluxDB(t)
+	server, log := testkit.InfluxDB(t), new(stub)
 	c, err := New(&config.InfluxDB{
 		URL: server.URL, Database: testkit.InfluxDatabase, Username: testkit.InfluxUser, Password: testkit.InfluxPassword,
-	}, slog.New(slog.DiscardHandler))
+	}, slog.New(slog.NewTextHandler(log, nil)))
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -83,6 +83,36 @@ func TestRealServer(t *testing.T) {
 			if err != nil || len(buckets) != 1 || buckets[0].Count != 1 || buckets[0].Sum != float64(i) {
 				t.Errorf("%q: buckets %+v, %v", want.Topic, buckets, err)
 			}
+			if diff := cmp.Diff([]history.Point{want}, allPoints(t, c, want.Owner, want.Topic)); diff != "" {
+				t.Errorf("%q: %s", want.Topic, diff)
+			}
+		}
+		chosen := points[:30]
+		for _, p := range chosen {
+			if err := c.Delete(t.Context(), p.Owner, func(string) bool { return true }, noon); err != nil {
+				t.Errorf("deleting %q: %v", p.Topic, err)
+			}
+		}
+		if left := len(latest(t)); left != len(points)-len(chosen) {
+			t.Errorf("%d of %d topics are left after deleting %d", left, len(points), len(chosen))
+		}
+	})
+
+	t.Run("points come in pages, and a deletion takes only what it names", func(t *testing.T) {
+		var points []history.Point
+		for i := range pagePoints + 5 {
+			points = append(points, history.Point{Topic: "long", Owner: "ann", Payload: fmt.Append(nil, i), Time: noon.Add(time.Duration(i))})
+		}
+		record(t, append(points, history.Point{Topic: "long", Owner: "bob", Time: noon}, history.Point{Topic: "other", Owner: "ann", Time: noon})...)
+		if got := allPoints(t, c, "ann", "long"); len(got) != len(points) || !cmp.Equal(got[pagePoints-2:], points[pagePoints-2:]) {
+			t.Errorf("got %d points of %d", len(got), len(points))
+		}
+		if err := c.Delete(t.Context(), "ann", func(topic string) bool { return topic == "long" }, points[pagePoints].Time); err != nil {
+			t.Fatal(err)
+		}
+		left := []int{len(allPoints(t, c, "ann", "long")), len(allPoints(t, c, "bob", "long")), len(allPoints(t, c, "ann", "other"))}
+		if !cmp.Equal(left, []int{4, 1, 1}) {
+			t.Errorf("left: %v", left)
 		}
 	})
 
@@ -139,4 +169,46 @@ func TestRealServer(t *testing.T) {
 			}
 		}
 	})
+
+	t.Run("a partial write is counted, and its cause logged", func(t *testing.T) {
+		server.Write(fmt.Sprintf(`mqttguard,topic=foreign taken="text" %d`, noon.UnixNano()))
+		write := func(topic string, odd history.Point) (written, dropped uint64) {
+			before := c.Status()
+			for i := range 12 {
+				p := history.Point{Payload: []byte("1"), Time: noon}
+				if i%6 == 3 {
+					p = odd
+				}
+				p.Topic, p.Time = topic, p.Time.Add(time.Duration(i))
+				c.Record(p)
+			}
+			testkit.Eventually(t, "an empty queue", func() bool { return c.Status().Queued == 0 })
+			after := c.Status()
+			return after.Written - before.Written, after.Dropped - before.Dropped
+		}
+		written, dropped := write("conflict", history.Point{Payload: []byte(`{"taken":1}`), Time: noon})
+		if stored := len(allPoints(t, c, "", "conflict")); written != 12 || dropped != 0 || stored != 12 {
+			t.Errorf("with a conflict: %d written, %d dropped, %d stored", written, dropped, stored)
+		}
+		server.Query("CREATE RETENTION POLICY short ON " + testkit.InfluxDatabase + " DURATION 9000d REPLICATION 1 DEFAULT")
+		written, dropped = write("late", history.Point{Payload: []byte("1"), Time: noon.AddDate(-30, 0, 0)})
+		if stored := len(allPoints(t, c, "", "late")); written != 10 || dropped != 2 || stored != 10 {
+			t.Errorf("beyond retention: %d written, %d dropped, %d stored", written, dropped, stored)
+		}
+		c.Close()
+		if text := log.log.String(); !strings.Contains(text, "field type conflict") || !strings.Contains(text, "beyond retention policy") || strings.Contains(text, "taken") {
+			t.Errorf("log:\n%s", text)
+		}
+	})
+}
+
+func allPoints(t *testing.T, c *Client, owner, topic string) (points []history.Point) {
+	t.Helper()
+	for p, err := range c.Points(t.Context(), owner, topic, time.Time{}, time.Now().AddDate(500, 0, 0)) {
+		if err != nil {
+			t.Fatal(err)
+		}
+		points = append(points, p)
+	}
+	return points
 }

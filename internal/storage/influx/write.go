@@ -41,35 +41,42 @@ func (c *Client) writeQueued(ctx, closing context.Context) {
 				c.queue.finish(0, skipped)
 				c.limited.Warn("", "topics that are too long for InfluxDB are not recorded", "max_bytes", maxTagBytes)
 			}
-			if !c.deliver(ctx, closing, encoded) {
+			if !(&delivery{Client: c}).send(ctx, closing, encoded) {
 				return
 			}
 		}
 	}
 }
 
-// deliver sends lines until the server takes or rejects them. Sending twice does
-// no harm, as a point replaces its equal. It returns false if it had to give up.
-func (c *Client) deliver(ctx, closing context.Context, lines []string) bool {
+// delivery is the sending of one batch. Sending twice does no harm, as a point
+// merges with its equal.
+type delivery struct {
+	*Client
+	refusals int
+}
+
+// send posts lines until the server takes or refuses them. It returns false if it had to give up.
+func (d *delivery) send(ctx, closing context.Context, lines []line) bool {
 	for wait := firstRetry; len(lines) > 0; wait = min(2*wait, maxRetry) {
 		last := closing.Err() != nil
-		err := c.post(ctx, lines)
+		var err error
+		lines, err = d.post(ctx, lines)
 		answer, _ := errors.AsType[*statusError](err)
 		switch {
 		case err == nil:
-			c.health.report(writing, nil)
-			c.queue.finish(len(lines), 0)
+			d.health.report(writing, nil)
+			d.queue.finish(len(lines), 0)
 			return true
-		case answer.is(http.StatusRequestEntityTooLarge) && len(lines) > 1:
-			half := len(lines) / 2
-			return c.deliver(ctx, closing, lines[:half]) && c.deliver(ctx, closing, lines[half:])
 		case answer.is(http.StatusBadRequest, http.StatusUnprocessableEntity, http.StatusRequestEntityTooLarge):
-			c.health.report(writing, nil)
-			c.queue.finish(0, len(lines))
-			c.limited.Warn("", "InfluxDB rejected some or all points of a batch; its own log says why", "points", len(lines), "error", err)
+			d.health.report(writing, nil)
+			for _, part := range d.rescue(lines, answer) {
+				if !d.send(ctx, closing, part) {
+					return false
+				}
+			}
 			return true
 		}
-		c.health.report(writing, err)
+		d.health.report(writing, err)
 		if last {
 			return false
 		}
@@ -78,12 +85,28 @@ func (c *Client) deliver(ctx, closing context.Context, lines []string) bool {
 	return true
 }
 
-func (c *Client) post(ctx context.Context, lines []string) error {
+// post sends the lines that have not been erased meanwhile, and returns those.
+func (c *Client) post(ctx context.Context, lines []line) ([]line, error) {
+	c.posting.Lock()
+	defer c.posting.Unlock()
+	waiting := len(lines)
+	lines = slices.DeleteFunc(lines, func(l line) bool { return c.isErased(l.owner, l.topic, l.time) })
+	if c.queue.withdraw(waiting - len(lines)); len(lines) == 0 {
+		return nil, nil
+	}
+	texts := make([]string, len(lines))
+	for i, l := range lines {
+		texts[i] = l.text
+	}
 	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
 	defer cancel()
-	err := c.writer.WriteRecord(ctx, lines...)
+	return lines, fromLibrary(c.writer.WriteRecord(ctx, texts...))
+}
+
+// fromLibrary turns the library's error, which can quote a payload, into one that cannot.
+func fromLibrary(err error) error {
 	if answer, ok := errors.AsType[*influxhttp.Error](err); ok && answer.StatusCode != 0 {
-		return &statusError{code: answer.StatusCode, retryAfter: time.Duration(answer.RetryAfter) * time.Second}
+		return &statusError{answer.StatusCode, time.Duration(answer.RetryAfter) * time.Second, readRefusal(answer.Message)}
 	}
 	return withoutURL(err)
 }
