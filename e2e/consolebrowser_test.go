@@ -5,9 +5,11 @@ import (
 	"fmt"
 	"net/http"
 	"os"
+	"regexp"
 	"strings"
 	"sync"
 	"testing"
+	"time"
 
 	"github.com/chromedp/chromedp"
 	"github.com/chromedp/chromedp/kb"
@@ -191,4 +193,41 @@ policies:
 	if saved == written || meaning(saved) != meaning(written) || !strings.Contains(saved, "# keep this") {
 		t.Errorf("the file has become\n%s\nwhich means\n%s\nwant\n%s", saved, meaning(saved), meaning(written))
 	}
+}
+
+func TestConsoleInChromiumGrantsARequestForADay(t *testing.T) {
+	h := newHousehold(t, householdPolicy)
+	b, bob := newConsoleBrowser(t), h.Connect("bob").Subscribe("#")
+	click := func(selector string) chromedp.Action[chromedp.Void] { return chromedp.Click(chromedp.CSS(selector)) }
+	b.login(h.Server, "bob")
+	b.load(click(`nav a[href="/shared"]`))
+	b.load(click(`a[href="/requests#ask"]`))
+	b.tabTo("[name=owner]")
+	b.do(chromedp.KeyEvent("alice" + kb.Tab + "location"))
+	b.load(click("#save"))
+	b.do(click(".menu summary"))
+	b.load(click(".menu button"))
+	h.expect(bob, householdPhone, householdPlace, "")
+
+	b.login(h.Server, "alice")
+	b.load(click(`nav a[href="/requests"]`))
+	b.load(click("#to-me a.primary"))
+	b.do(click(`[value=city]`))
+	b.waitText("10 km wide")
+	b.do(click(`[value=neighbourhood]`), click(`[name=for][value=day]`))
+	b.wait(`/ 1 km wide.*until/.test(document.querySelector("#summary").innerText)`)
+	earliest := time.Now().Add(24*time.Hour - time.Second)
+	b.load(click("#save"))
+	b.wait(`!document.querySelector("nav .count")`)
+	h.expect(bob, householdPhone, householdPlace, householdRough)
+
+	// Instead of waiting a day, move the end to now.
+	file := h.alice.get("/api/v1/policies").body
+	saved := regexp.MustCompile(`\d{4}-\d\d-\d\dT[0-9:+Z-]+`).FindString(file)
+	if end, err := time.Parse(time.RFC3339, saved); err != nil || end.Before(earliest) || end.After(time.Now().Add(24*time.Hour)) {
+		t.Fatalf("the rule does not end in a day:\n%s", file)
+	}
+	h.alice.do(http.MethodPut, "/api/v1/policies", strings.Replace(file, saved, time.Now().Format(time.RFC3339), 1), "If-Match", "*").is(http.StatusNoContent)
+	h.expect(bob, householdPhone, householdPlace, "")
+	h.alice.get("/people").is(http.StatusOK).lacks(">bob")
 }

@@ -44,7 +44,7 @@ derivations:
 `
 )
 
-func consoleServe(t *testing.T, extra map[string]string) *testkit.Server {
+func consoleServe(t testing.TB, extra map[string]string) *testkit.Server {
 	t.Helper()
 	files := map[string]string{
 		"mqttguard.yaml":     consoleConfig,
@@ -62,20 +62,20 @@ func consoleOwnerFile(s *testkit.Server, owner string) string {
 
 // consoleUser is a browser without JavaScript.
 type consoleUser struct {
-	t      *testing.T
+	t      testing.TB
 	base   string
 	client *http.Client
 }
 
 type consoleAnswer struct {
-	t      *testing.T
+	t      testing.TB
 	asked  string
 	status int
 	header http.Header
 	body   string
 }
 
-func consoleVisitor(t *testing.T, s *testkit.Server) *consoleUser {
+func consoleVisitor(t testing.TB, s *testkit.Server) *consoleUser {
 	jar, _ := cookiejar.New(nil) // it has no way to fail
 	client := &http.Client{
 		Jar: jar, Timeout: testkit.Patience, Transport: &http.Transport{},
@@ -85,7 +85,7 @@ func consoleVisitor(t *testing.T, s *testkit.Server) *consoleUser {
 	return &consoleUser{t, "http://" + s.HTTP, client}
 }
 
-func consoleLogin(t *testing.T, s *testkit.Server, name string) *consoleUser {
+func consoleLogin(t testing.TB, s *testkit.Server, name string) *consoleUser {
 	t.Helper()
 	u := consoleVisitor(t, s)
 	u.login(name, testkit.Password(name)).is(http.StatusSeeOther)

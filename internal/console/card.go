@@ -19,20 +19,19 @@ const maxPeopleOnCard = 200
 // A card is one topic, side by side with what others get of it.
 type card struct {
 	audience.Holding
-	ID         string
-	Place      string // the topic, or where the entity's topics will be
-	Updated    string
-	Stamp      string // the time of the value, in milliseconds
-	Content    *figure.Content
-	Picture    string
-	ShareURL   string
-	StopURL    string
-	Siblings   int    // the entity's topics, if it has several
-	Unreadable string // why conditions cannot read the value
-	People     []*person
-	More       int // people who are not shown
-	Devices    []string
-	Stops      []rule
+	ID       string
+	Place    string // the topic, or where the entity's topics will be
+	Updated  string
+	Stamp    string // the time of the value, in milliseconds
+	Content  *figure.Content
+	Picture  string
+	ShareURL string
+	StopURL  string
+	Siblings int // the entity's topics, if it has several
+	People   []*person
+	More     int // people who are not shown
+	Devices  []string
+	Stops    []rule
 }
 
 func (v *visit) card(view *audience.View, h audience.Holding) *card {

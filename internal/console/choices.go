@@ -9,6 +9,7 @@ import (
 	"github.com/mqttguard/mqttguard/internal/console/audience"
 	"github.com/mqttguard/mqttguard/internal/console/form"
 	"github.com/mqttguard/mqttguard/internal/console/wording"
+	"github.com/mqttguard/mqttguard/internal/rules/selector"
 	"github.com/mqttguard/mqttguard/policy"
 )
 
@@ -41,6 +42,9 @@ func choicesFor(view *audience.View, rule *form.Rule) (c ruleChoices) {
 	for _, h := range view.Holdings() {
 		if _, seen := names[h.Entity.Name]; !seen {
 			entities, names[h.Entity.Name] = append(entities, h.Entity.Name), wording.Entity(h.Entity)
+			if len(h.Entity.Fields) > 0 {
+				kinds = append(kinds, slices.DeleteFunc(selector.Kinds(h.Entity), func(kind string) bool { return kind == "" })...)
+			}
 		}
 		if other := entityOfKind[h.Entity.Data]; other != nil && other != h.Entity && h.Entity.Data != "" {
 			kinds = append(kinds, h.Entity.Data)

@@ -23,6 +23,7 @@ type dataPage struct {
 	Narrowed   bool // one topic or one group was asked for
 	Total      int
 	Situations []activeSituation
+	Unreadable []choice // sensors, by topic and name
 	Cards      []*card
 	Groups     []*group
 	Pager      pager
@@ -52,6 +53,9 @@ func (v *visit) myData() error {
 	page := dataPage{Search: strings.TrimSpace(asked.Get("q")), Narrowed: asked.Has("topic") || asked.Has("group"), Total: len(all)}
 	for _, s := range v.Readings.Situations(v.user) {
 		page.Situations = append(page.Situations, activeSituation{s.Name, wording.Ago(v.now.Sub(s.Since))})
+	}
+	for _, h := range firstOf(view.Unreadable(), rowsPerGroup) {
+		page.Unreadable = append(page.Unreadable, choice{Value: h.Topic, Label: fullName(view, h)})
 	}
 	found := slices.DeleteFunc(slices.Clone(all), func(h audience.Holding) bool {
 		return asked.Has("topic") && h.Topic != asked.Get("topic") || asked.Has("group") && h.Entity.Name != asked.Get("group") ||

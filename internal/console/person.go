@@ -4,10 +4,13 @@ import (
 	"encoding/base64"
 	"html/template"
 	"iter"
+	"slices"
 
+	"github.com/mqttguard/mqttguard/eval"
 	"github.com/mqttguard/mqttguard/internal/console/audience"
 	"github.com/mqttguard/mqttguard/internal/console/figure"
 	"github.com/mqttguard/mqttguard/internal/console/ownerfile"
+	"github.com/mqttguard/mqttguard/internal/console/wording"
 	"github.com/mqttguard/mqttguard/policy"
 )
 
@@ -20,6 +23,7 @@ type person struct {
 	ID        string
 	Sights    []*sight
 	Stoppable bool
+	Kinds     []string // inside the messages, that can be stopped one by one
 }
 
 // requester is how a page names someone.
@@ -44,6 +48,7 @@ type sight struct {
 	*figure.Comparison // nil without a value
 	Card               *card
 	ID                 string
+	IsLess             bool // than the whole message
 	Now, Perhaps       bool
 	Policy             *policy.Policy
 	Sentence           string
@@ -82,6 +87,11 @@ func (c *card) person(view *audience.View, sights []audience.Sight) *person {
 	for _, s := range sights {
 		p.Stoppable = p.Stoppable || s.Policy.Priority <= ownerfile.StopPriority
 		p.Sights = append(p.Sights, c.sight(view, s))
+		for kind := range c.Entity.Fields {
+			if s.Policy.Priority <= ownerfile.StopPriority && (s.Kinds == nil || slices.Contains(s.Kinds, kind)) {
+				p.Kinds = withName(p.Kinds, kind)
+			}
+		}
 	}
 	return p
 }
@@ -89,7 +99,8 @@ func (c *card) person(view *audience.View, sights []audience.Sight) *person {
 func (c *card) sight(view *audience.View, s audience.Sight) *sight {
 	shown := &sight{
 		Card: c, ID: shortID(c.Topic, s.Requester, s.Policy.FileOwner, s.Policy.Name), Policy: s.Policy,
-		Now: s.When == audience.Now, Perhaps: s.When == audience.Perhaps, Sentence: view.Say().Grant(s.Policy),
+		Now: s.When == audience.Now, Perhaps: s.When == audience.Perhaps, Sentence: wording.Kinds(s.Kinds) + view.Say().Grant(s.Policy),
+		IsLess: s.Kinds != nil || len(s.Policy.Constraints) > 0,
 	}
 	if c.Content.IsEmpty() {
 		return shown
@@ -97,6 +108,8 @@ func (c *card) sight(view *audience.View, s audience.Sight) *sight {
 	outcome := view.Outcome(s)
 	if outcome.Err != nil {
 		shown.Withheld = outcome.Err.Error()
+	}
+	if outcome.Verdict == eval.Denied {
 		return shown
 	}
 	if outcome.Topic != c.Topic {

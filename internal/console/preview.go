@@ -122,11 +122,13 @@ func describeChange(view *audience.View, c *audience.Change, plan *sharing.Plan)
 		verb, terms = words.write, view.Say().Write
 	}
 	described := accessChange{Effect: words.class, Who: label(c.Requester), What: verb + " " + wording.Some(namesOf(view, c.Holdings), 3)}
-	isOthers := func(s audience.Sight) bool { return s.Policy != nil && !slices.Contains(plan.Names, s.Policy.Name) }
+	isOthers := func(s audience.Sight) bool {
+		return s.Kinds != nil || s.Policy != nil && !slices.Contains(plan.Names, s.Policy.Name)
+	}
 	if c.Effect == audience.Differs || slices.ContainsFunc(c.After, isOthers) { // the rule's own terms are stated above
 		for _, s := range c.After {
 			if s.Policy != nil {
-				described.Details = append(described.Details, terms(s.Policy))
+				described.Details = append(described.Details, wording.Kinds(s.Kinds)+terms(s.Policy))
 			}
 		}
 	}

@@ -14,6 +14,7 @@ import (
 	"github.com/mqttguard/mqttguard/internal/console/requests"
 	"github.com/mqttguard/mqttguard/internal/console/sharing"
 	"github.com/mqttguard/mqttguard/internal/console/wording"
+	"github.com/mqttguard/mqttguard/internal/rules/selector"
 )
 
 type rulePage struct {
@@ -58,7 +59,10 @@ func withKnownData(view *audience.View, link url.Values) url.Values {
 		return name != "" && strings.EqualFold(wording.Words(name), wording.Words(asked))
 	}
 	for _, h := range view.Holdings() {
-		if e := h.Entity; (isAsked(e.Data) || isAsked(e.Name)) && !slices.Contains(link[form.OfEntity], e.Name) {
+		e, kinds := h.Entity, selector.Kinds(h.Entity)
+		if at := slices.IndexFunc(kinds, isAsked); at >= 0 && len(e.Fields) > 0 {
+			link.Set(form.OfKind, kinds[at])
+		} else if (at >= 0 || isAsked(e.Name)) && !slices.Contains(link[form.OfEntity], e.Name) {
 			link.Add(form.OfEntity, e.Name)
 		}
 	}
@@ -133,7 +137,11 @@ func (v *visit) offer(view *audience.View, rule *form.Rule, part *form.Part) (sa
 	for _, h := range view.Holdings() {
 		if len(sampled) < maxTopicsSampled && h.IsIn(scope) {
 			sampled, kind = append(sampled, h), cmp.Or(kind, h.Entity.Data)
-			if content := v.bareCard(view, h).Content; !content.IsEmpty() {
+			content := v.bareCard(view, h).Content
+			if part.Input == form.OfKind && len(h.Entity.Fields) > 0 {
+				content = figure.Read(view.PartOf(h.Topic, part.Value), view.Set.Topic(h.Topic).Format())
+			}
+			if !content.IsEmpty() {
 				samples = append(samples, content)
 			}
 		}

@@ -22,13 +22,13 @@ type share struct {
 	Data      string    `json:"data,omitempty"`
 	Exact     bool      `json:"exact"`
 	Precision string    `json:"precision"`
-	Purposes  []string  `json:"purposes"` // one of which must be stated; empty if none is needed
-	Until     time.Time `json:"until,omitzero"`
+	Purposes  []string  `json:"purposes"`       // one of which must be stated; empty if none is needed
+	Until     time.Time `json:"until,omitzero"` // when the first of its grants ends
 
 	name      string // for people
 	source    string // the topic, which may hold the name behind a pseudonym
 	request   guard.Request
-	pseudonym bool
+	grants    []grant
 	throttled bool
 }
 
@@ -44,14 +44,19 @@ func (v *visit) shares() ([]share, error) {
 		if t.Owner() == v.user {
 			continue
 		}
-		byPolicy := map[*eval.Policy]int{}
+		start := len(all)
 		for _, purpose := range directory.Purposes(requester, t.Policies()) {
 			request := eval.Request{Requester: requester, Purpose: purpose, Now: v.now, Context: v.Readings, State: v.Guard.ConstraintState(), Preview: true}
-			s, by, ok := v.shareOf(t, request)
-			if at, known := byPolicy[by]; ok && !known {
-				s.request.Client, byPolicy[by], all = reader, len(all), append(all, s)
-			} else if ok && len(all[at].Purposes) > 0 && !slices.Contains(all[at].Purposes, purpose) {
-				all[at].Purposes = append(all[at].Purposes, purpose)
+			grants := v.grantsOn(t, request)
+			if len(grants) == 0 {
+				continue
+			}
+			if at := slices.IndexFunc(all[start:], func(s share) bool { return slices.Equal(s.grants, grants) }); at < 0 {
+				s := shareOf(t, request, grants)
+				s.request.Client = reader
+				all = append(all, s)
+			} else if s := &all[start+at]; len(s.Purposes) > 0 && !slices.Contains(s.Purposes, purpose) {
+				s.Purposes = append(s.Purposes, purpose)
 			}
 		}
 	}
@@ -61,57 +66,89 @@ func (v *visit) shares() ([]share, error) {
 	return all, nil
 }
 
-// shareOf runs no constraint on the value. Looking is not recorded and not
-// throttled, so it must not tell whether a constraint would let the value pass.
-func (v *visit) shareOf(t *eval.Topic, request eval.Request) (s share, by *eval.Policy, ok bool) {
-	set, blank := t.Set(), new(eval.Message)
-	blank.Reset(t, nil, 0, true, v.now)
-	request.Message = blank
-	if evaluator.Could(set, &request, evaluator.Content).Verdict == eval.Denied {
-		return s, nil, false
-	}
-	d := set.Decide(&request)
-	if latest, ok := v.Readings.Latest(t.Name()); ok && d.Verdict == eval.Denied {
-		// A condition on the value counts only where the reader could fetch that value at any time.
-		actual := request
-		actual.Message = new(eval.Message)
-		actual.Message.Reset(t, latest.Payload, latest.QoS, latest.Retain, latest.Time)
-		if d = evaluator.DecideLatest(set, &actual); has(d.Policy, "throttle") || set.Apply(&actual, d).Verdict == eval.Denied {
-			return s, nil, false
-		}
-	}
-	received := set.Apply(&request, d)
-	if received.Verdict == eval.Denied {
-		return s, nil, false
-	}
-	s = share{
-		Topic: received.Topic, Subscribe: filterFor(t.Name(), received.Topic), Exact: d.Verdict == eval.Granted, Precision: "exact", Purposes: []string{},
-		source: t.Name(), pseudonym: has(d.Policy, "pseudonymize"), throttled: has(d.Policy, "throttle"),
-	}
-	s.request = guard.Request{Purpose: request.Purpose, Filter: s.Subscribe}
-	s.describe(t, d.Policy.Definition(), request)
-	return s, d.Policy, true
+// A grant lets the user read one kind of data in a topic, or all of it.
+type grant struct {
+	eval.Decision
+	kind  string
+	topic string // as it is received
 }
 
-func (s *share) describe(t *eval.Topic, p *policy.Policy, request eval.Request) {
+// grantsOn decides on an empty message. Looking is neither recorded nor throttled,
+// so it must not tell whether a constraint would let the latest value pass.
+func (v *visit) grantsOn(t *eval.Topic, request eval.Request) (grants []grant) {
+	set, empty := t.Set(), new(eval.Message)
+	empty.Reset(t, nil, 0, true, v.now)
+	for _, part := range audience.ByKind(empty) {
+		request.Message = part
+		d := set.Decide(&request)
+		if d.Verdict == eval.Denied && evaluator.Could(set, &request, evaluator.Content).Verdict != eval.Denied {
+			d = v.decideOnValue(request)
+		}
+		request.Message = empty
+		if received := set.Apply(&request, d); received.Verdict != eval.Denied {
+			grants = append(grants, grant{d, evaluator.KindOf(part.Topic), received.Topic})
+		}
+	}
+	if len(grants) < 2 {
+		return grants
+	}
+	// Kinds that would go out under different topics are never joined.
+	first := grants[0]
+	for _, g := range grants {
+		if g.Policy != nil && first.Policy != nil && evaluator.TriedBefore(g.Policy, first.Policy) {
+			first = g
+		}
+	}
+	return slices.DeleteFunc(grants, func(g grant) bool { return g.topic != first.topic })
+}
+
+// decideOnValue lets a condition on the value count, if the reader could fetch that value at any time.
+func (v *visit) decideOnValue(request eval.Request) eval.Decision {
+	t := request.Message.Topic
+	latest, ok := v.Readings.Latest(t.Name())
+	request.Message = new(eval.Message)
+	request.Message.Reset(t, latest.Payload, latest.QoS, latest.Retain, latest.Time)
+	if d := evaluator.DecideLatest(t.Set(), &request); ok && !has(d.Policy, "throttle") && t.Set().Apply(&request, d).Verdict != eval.Denied {
+		return d
+	}
+	return eval.Decision{}
+}
+
+func shareOf(t *eval.Topic, request eval.Request, grants []grant) share {
+	isWhole := len(grants) >= len(evaluator.Kinds(t))
+	s := share{Topic: grants[0].topic, Exact: isWhole, Purposes: []string{}, source: t.Name(), grants: grants}
+	s.Subscribe = filterFor(t.Name(), s.Topic)
+	s.request = guard.Request{Purpose: request.Purpose, Filter: s.Subscribe}
+	if request.Purpose != "" {
+		s.Subscribe = "$purpose/" + strings.ReplaceAll(request.Purpose, "/", ".") + "/" + s.Subscribe
+	}
+	var precisions []string
+	needsPurpose, pseudonym := request.Purpose != "", false
+	for _, g := range grants {
+		p := cmp.Or(g.Policy.Definition(), &policy.Policy{}) // a thing needs none
+		s.Exact, s.throttled = s.Exact && g.Verdict == eval.Granted, s.throttled || has(g.Policy, "throttle")
+		needsPurpose, pseudonym = needsPurpose || len(p.Purposes) > 0, pseudonym || has(g.Policy, "pseudonymize")
+		if end := evaluator.PeriodOf(t.Set(), p).Until; !end.IsZero() && (s.Until.IsZero() || end.Before(s.Until)) {
+			s.Until = end
+		}
+		s.Precision = wording.ForReader(p.Constraints)
+		precisions = append(precisions, wording.Kinds([]string{g.kind})+s.Precision)
+	}
+	if !isWhole || slices.ContainsFunc(grants, func(g grant) bool { return g.Policy != grants[0].Policy }) {
+		s.Precision = strings.Join(precisions, ". ")
+	}
+	if purpose, _ := request.Requester.Purpose(request.Purpose); needsPurpose {
+		s.Purposes = []string{purpose}
+	}
 	entity := cmp.Or(t.Definition().Enclosing, t.Definition()) // the names in an owner's file are her own
 	s.Data, s.name = entity.Data, wording.Title(cmp.Or(entity.Data, "data"))
-	if !s.pseudonym {
+	if !pseudonym {
 		s.Owner, s.name = t.Owner(), wording.Capital(wording.Entity(entity))
 		if part := wording.Part(entity, s.Topic, s.Owner); part != "" {
 			s.name += ": " + part
 		}
 	}
-	if request.Purpose != "" {
-		s.Subscribe = "$purpose/" + strings.ReplaceAll(request.Purpose, "/", ".") + "/" + s.Subscribe
-	}
-	if p == nil {
-		return
-	}
-	s.Precision, s.Until = wording.ForReader(p.Constraints), evaluator.PeriodOf(t.Set(), p).Until
-	if purpose, _ := request.Requester.Purpose(request.Purpose); request.Purpose != "" || len(p.Purposes) > 0 {
-		s.Purposes = []string{purpose}
-	}
+	return s
 }
 
 func has(p *eval.Policy, kind string) bool {

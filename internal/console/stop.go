@@ -28,8 +28,8 @@ func (v *visit) stop() error {
 	return v.redirect("/" + v.dataQuery(notice) + "#" + shortID(posted.Get("on")))
 }
 
-// withStop denies a requester, or without a name everyone, what the form's scope
-// says: "all", the "topic" that it is on, or by default that topic's entity.
+// withStop denies a requester, or without a name everyone, a kind of data or what the
+// form's scope says: "all", the "topic" that it is on, or by default that topic's entity.
 func (v *visit) withStop(d *ownerfile.Draft, posted url.Values) (*ownerfile.Draft, error) {
 	who := form.Who{Everyone: posted.Get("who") == "", People: []string{posted.Get("who")}}
 	when, err := who.Condition()
@@ -47,6 +47,8 @@ func (v *visit) withStop(d *ownerfile.Draft, posted url.Values) (*ownerfile.Draf
 		stop.Topics = []policy.Pattern{{Levels: []policy.Level{{Kind: policy.LevelRest}}}}
 	case topic.Owner() != d.Owner:
 		return nil, errNotYours
+	case posted.Has("kind"):
+		stop.Data, what = []string{posted.Get("kind")}, posted.Get("kind")
 	case scope == "topic" || slices.ContainsFunc(d.Rules.Model.OwnerFile(d.Owner).Entities, hidesIt):
 		pattern, err := policy.ParsePattern(policy.Escape(topic.Name()))
 		if err != nil {

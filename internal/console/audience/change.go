@@ -96,10 +96,13 @@ func effects(before, after *View, topic string, access policy.Access) map[string
 func terms(sights []Sight) string {
 	var b strings.Builder
 	for _, s := range sights {
-		fmt.Fprintln(&b, s.When, s.decision.Policy.ConstraintsID())
+		fmt.Fprintln(&b, s.When, s.Kinds)
 		if s.Policy != nil {
 			_, when := form.SplitWho(s.Policy.When)
 			fmt.Fprintln(&b, s.Policy.Purposes, when, s.Policy.From, s.Policy.Until)
+			for _, c := range s.Policy.Constraints {
+				fmt.Fprintln(&b, c.Kind, string(c.Params))
+			}
 		}
 	}
 	return b.String()

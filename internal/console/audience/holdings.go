@@ -13,6 +13,7 @@ import (
 	"github.com/mqttguard/mqttguard/internal/console/wording"
 	"github.com/mqttguard/mqttguard/internal/mqtt/topic"
 	"github.com/mqttguard/mqttguard/internal/rules/evaluator"
+	"github.com/mqttguard/mqttguard/internal/rules/selector"
 	"github.com/mqttguard/mqttguard/policy"
 )
 
@@ -165,6 +166,7 @@ func fits(p *policy.Policy, name string) bool {
 // IsIn reports whether the holding is among the data that a policy names. It goes by
 // names, so the policy need not have been loaded.
 func (h Holding) IsIn(p *policy.Policy) bool {
-	isNamed := slices.Contains(p.Data, h.Entity.Data) || slices.ContainsFunc(p.Entities, func(e *policy.Entity) bool { return e.Name == h.Entity.Name })
+	isNamed := slices.ContainsFunc(selector.Kinds(h.Entity), func(kind string) bool { return slices.Contains(p.Data, kind) }) ||
+		slices.ContainsFunc(p.Entities, func(e *policy.Entity) bool { return e.Name == h.Entity.Name })
 	return (isNamed || len(p.Data)+len(p.Entities) == 0) && fits(p, h.Topic)
 }

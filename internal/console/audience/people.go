@@ -11,6 +11,7 @@ import (
 type Way struct {
 	Policy   *policy.Policy
 	Access   policy.Access
+	Kinds    []string // as in a Sight
 	Holdings []Holding
 }
 
@@ -28,9 +29,9 @@ func (v *View) People(ctx context.Context, classes [][]Holding) (map[string][]*W
 					continue
 				}
 				ways := people[s.Requester]
-				at := slices.IndexFunc(ways, func(w *Way) bool { return w.Policy == s.Policy && w.Access == access })
+				at := slices.IndexFunc(ways, func(w *Way) bool { return w.Policy == s.Policy && w.Access == access && slices.Equal(w.Kinds, s.Kinds) })
 				if at < 0 {
-					at, ways = len(ways), append(ways, &Way{Policy: s.Policy, Access: access})
+					at, ways = len(ways), append(ways, &Way{Policy: s.Policy, Access: access, Kinds: s.Kinds})
 				}
 				ways[at].Holdings, people[s.Requester] = append(ways[at].Holdings, class...), ways
 			}
@@ -55,8 +56,8 @@ func (v *View) Rivals(ctx context.Context, with *View, p *policy.Policy, classes
 		for _, access := range p.Access {
 			here, there := v.question(class[0].Topic, access), with.question(class[0].Topic, access)
 			for _, name := range there.everybody() {
-				if slices.ContainsFunc(there.sightsOf(name), func(s Sight) bool { return s.Policy == p }) {
-					rivals = addRivals(rivals, here.sightsOf(name))
+				if own := slices.DeleteFunc(there.sightsOf(name), func(s Sight) bool { return s.Policy != p }); len(own) > 0 {
+					rivals = addRivals(rivals, slices.DeleteFunc(here.sightsOf(name), func(s Sight) bool { return !slices.ContainsFunc(own, s.overlaps) }))
 				}
 			}
 		}

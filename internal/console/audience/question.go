@@ -15,12 +15,14 @@ type question struct {
 	*View
 	accesses []policy.Access
 	latest   *eval.Message
+	kinds    []*eval.Message // latest as each kind of data in it, or else as a whole
 	policies []*eval.Policy
 }
 
 func (v *View) question(topic string, access policy.Access) question {
 	latest := v.message(topic)
-	q := question{v, []policy.Access{access}, latest, slices.DeleteFunc(latest.Topic.Policies(), func(p *eval.Policy) bool { return v.HasEnded(p.Definition()) })}
+	q := question{View: v, accesses: []policy.Access{access}, latest: latest, kinds: ByKind(latest)}
+	q.policies = slices.DeleteFunc(latest.Topic.Policies(), func(p *eval.Policy) bool { return v.HasEnded(p.Definition()) })
 	if access == policy.Read && slices.ContainsFunc(q.policies, func(p *eval.Policy) bool { return slices.Contains(p.Definition().Access, policy.History) }) {
 		q.accesses = append(q.accesses, policy.History) // another way to the same values
 	}
@@ -49,11 +51,24 @@ func (q question) sightsOf(name string) []Sight {
 	if requester == nil {
 		requester = q.Set.Requester(eval.Client{Name: name})
 	}
-	var all, sights []Sight
+	var sights []Sight
+	for _, message := range q.kinds {
+		sights = append(sights, q.sightsOfKind(requester, message)...)
+	}
+	if len(q.kinds) > 1 {
+		sights = q.joinKinds(sights)
+	}
+	slices.SortStableFunc(sights, func(a, b Sight) int { return cmp.Compare(a.When, b.When) })
+	return sights
+}
+
+// sightsOfKind has one sight for each policy, under the purpose that makes it apply soonest.
+func (q question) sightsOfKind(requester *eval.Requester, message *eval.Message) (sights []Sight) {
+	var all []Sight
 	for _, access := range q.accesses {
 		for _, purpose := range q.Purposes(requester, q.policies) {
 			all = append(all, q.sightsFor(eval.Request{
-				Requester: requester, Message: q.latest, Access: access, Purpose: purpose,
+				Requester: requester, Message: message, Access: access, Purpose: purpose,
 				Now: q.Now, Context: q.Readings, State: q.State, Preview: true,
 			})...)
 		}
@@ -65,7 +80,6 @@ func (q question) sightsOf(name string) []Sight {
 			sights[at] = s
 		}
 	}
-	slices.SortStableFunc(sights, func(a, b Sight) int { return cmp.Compare(a.When, b.When) })
 	return sights
 }
 

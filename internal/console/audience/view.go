@@ -59,6 +59,7 @@ type Sight struct {
 	When      When
 	Policy    *policy.Policy // nil for one of the entity's things
 	Purpose   string         // for which the requester has to ask
+	Kinds     []string       // of data inside the messages, if it is not about all
 
 	request  eval.Request
 	decision eval.Decision
@@ -101,7 +102,7 @@ func (s Sight) isLike(other Sight) bool {
 	if s.Policy == nil || other.Policy == nil {
 		return s.Policy == other.Policy
 	}
-	return s.When == other.When && s.Policy == other.Policy
+	return s.When == other.When && s.Policy == other.Policy && slices.Equal(s.Kinds, other.Kinds)
 }
 
 func (v *View) message(topic string) *eval.Message {

@@ -3,6 +3,7 @@ package sharing
 import (
 	"bytes"
 	"encoding/json"
+	"math"
 	"slices"
 	"strings"
 
@@ -16,7 +17,7 @@ func givesAsMuch(a, b []policy.Constraint) bool {
 	for i, c := range b {
 		theirs[i] = reductionOf(c)
 	}
-	return !slices.ContainsFunc(a, func(c policy.Constraint) bool { return !reductionOf(c).isImpliedBy(theirs) })
+	return all(a, func(c policy.Constraint) bool { return reductionOf(c).isImpliedBy(theirs) })
 }
 
 // A reduction is a constraint with the parameters that can be compared.
@@ -44,7 +45,7 @@ func reductionOf(c policy.Constraint) reduction {
 	}
 	r.size = params.Meters + params.Step - params.Width
 	if c.Kind == "bucket" { // as coarse as its narrowest bucket
-		r.Kind, r.size = "round", 1e300
+		r.size = math.Inf(1)
 		for i := 1; i < len(params.Bounds); i++ {
 			r.size = min(r.size, params.Bounds[i]-params.Bounds[i-1])
 		}
@@ -60,8 +61,8 @@ func (r reduction) isImpliedBy(others []reduction) bool {
 		return some("keep", func(o reduction) bool { return !slices.ContainsFunc(o.fields, mayOverlap(field)) }) ||
 			some("drop", func(o reduction) bool { return slices.Contains(o.fields, field) })
 	}
-	coarser := func(field string) bool {
-		return some(r.Kind, func(o reduction) bool {
+	coarser := func(kind, field string) bool {
+		return some(kind, func(o reduction) bool {
 			return r.plain && o.plain && o.size >= r.size && slices.Contains(o.fields, field)
 		})
 	}
@@ -76,9 +77,9 @@ func (r reduction) isImpliedBy(others []reduction) bool {
 	case "drop":
 		return all(r.fields, leftOut)
 	case "round":
-		return all(r.fields, func(field string) bool { return leftOut(field) || coarser(field) })
+		return all(r.fields, func(field string) bool { return leftOut(field) || coarser("round", field) || coarser("bucket", field) })
 	case "location", "image":
-		return coarser("")
+		return coarser(r.Kind, "")
 	}
 	return false
 }

@@ -45,7 +45,7 @@ type Plan struct {
 // Stop is one that stands in the rule's way.
 type Stop struct {
 	*policy.Policy
-	// Within is set if it stops only what is being shared. It then ends without her asking.
+	// Within is set if it stops just what is being shared. It then ends without her asking.
 	Within bool
 }
 
@@ -135,7 +135,8 @@ func (c Choice) stopsInTheWay(plan *Plan, view *audience.View) (stops []Stop) {
 		if len(view.Under(own, plan.Names...)) == 0 {
 			continue
 		}
-		sameData := len(view.Under(own, plan.Names...)) == len(own) && slices.Equal(p.Access, []policy.Access{policy.Read})
+		sameData := len(view.Under(own, plan.Names...)) == len(own) && len(own) == len(covered) &&
+			slices.Equal(p.Data, c.Rule.Chosen(form.OfKind)) && slices.Equal(p.Access, []policy.Access{policy.Read})
 		stops = append(stops, Stop{p, c.Rule.Name == "" && c.Rule.Read && evaluator.FactsOf(when) == 0 && samePeople && sameData})
 	}
 	return stops

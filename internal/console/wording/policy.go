@@ -1,6 +1,7 @@
 package wording
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 	"time"
@@ -51,6 +52,14 @@ func (s Speaker) Grant(p *policy.Policy) string {
 		return sentence("Gets exact values", Constraints(p.Constraints), s.Circumstances(p))
 	}
 	return sentence("Gets less: "+Constraints(p.Constraints), s.Circumstances(p))
+}
+
+// Kinds starts a sentence that is about some kinds of data inside a message, or is "" for all of it.
+func Kinds(kinds []string) string {
+	if kinds == nil {
+		return ""
+	}
+	return Capital(List(each(kinds, func(kind string) string { return cmp.Or(Words(kind), "the other details") }), "and")) + ": "
 }
 
 // Write is Grant for a policy that lets someone change data.
@@ -134,6 +143,8 @@ func (s Speaker) targets(p *policy.Policy) string {
 		return List(each(single, s.Topic), "and")
 	case len(names) == 0:
 		return "your data on " + topics
+	case single != nil:
+		return "your " + Some(names, 8) + " from " + List(each(single, s.Topic), "and")
 	case topics != "":
 		return "your " + Some(names, 8) + " on " + topics
 	}
