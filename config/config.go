@@ -76,6 +76,15 @@ type Limits struct {
 	MaxSessionExpiry    time.Duration `yaml:"max_session_expiry"` // 0 is no cap
 	MaxContextTopics    int           `yaml:"max_context_topics"`
 	MaxContextBytes     int64         `yaml:"max_context_bytes"`
+	PerUser             UserLimits    `yaml:"per_user"`
+}
+
+// UserLimits bound what one user takes, together with her devices. 0 is no limit.
+type UserLimits struct {
+	Connections       int   `yaml:"connections"`
+	Sessions          int   `yaml:"sessions"` // persistent ones
+	RetainedBytes     int64 `yaml:"retained_bytes"`
+	MessagesPerSecond int   `yaml:"messages_per_second"`
 }
 
 // Activity bounds the record of who received, wrote or was refused what.

@@ -28,6 +28,7 @@ func convertUnits(root place) {
 	} {
 		limits.key(key).convert(parseSize, size)
 	}
+	limits.key("per_user").key("retained_bytes").convert(parseSize, size)
 	root.key("activity").key("max_bytes").convert(parseSize, size)
 	limits.key("max_keepalive").convert(parseSeconds, "a whole number of seconds, or a time such as 5m")
 	root.key("http").key("trusted_proxies").convertNetworks()
@@ -80,6 +81,11 @@ func (l *Limits) check(at place) {
 	positive(at.key("max_retained_bytes"), l.MaxRetainedBytes)
 	positive(at.key("max_context_topics"), l.MaxContextTopics)
 	positive(at.key("max_context_bytes"), l.MaxContextBytes)
+	user := at.key("per_user")
+	notNegative(user.key("connections"), l.PerUser.Connections)
+	notNegative(user.key("sessions"), l.PerUser.Sessions)
+	notNegative(user.key("retained_bytes"), l.PerUser.RetainedBytes)
+	notNegative(user.key("messages_per_second"), l.PerUser.MessagesPerSecond)
 	if l.MaxSessionExpiry > 0 && l.MaxSessionExpiry < time.Second {
 		at.key("max_session_expiry").errorf("must be at least 1s, or 0 for no cap")
 	}
@@ -88,6 +94,12 @@ func (l *Limits) check(at place) {
 func between(at place, value, least, most int) {
 	if value < least || value > most {
 		at.errorf("must be from %d to %d", least, most)
+	}
+}
+
+func notNegative[T ~int | ~int64](at place, value T) {
+	if value < 0 {
+		at.errorf("must be more than 0, or 0 for no limit")
 	}
 }
 

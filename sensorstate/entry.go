@@ -16,9 +16,8 @@ const shardCount = 256
 // shard holds the topics that hash to it. Its lock guards their entries.
 type shard struct {
 	sync.Mutex
-	entries   map[string]*entry
-	evictable queue
-	unsaved   map[string]note
+	entries map[string]*entry
+	unsaved map[string]note
 }
 
 // entry is what is known about one topic or source. It has no value while it
@@ -41,17 +40,17 @@ type entry struct {
 
 	instances int // how many it feeds
 
-	older, newer *entry // in the shard's evictable queue
+	holder       *holder // who is charged for it; nil if size is zero
+	older, newer *entry  // in the holder's queue, under the lock of the holdings
 
-	usageSlot uint16 // where in Store.ownerUsage it counts
-	format    payload.Format
-	qos       byte
-	retain    bool
-	present   bool // there is a value
-	read      bool // a condition may read it
-	history   bool
-	fresh     bool // written since eviction last passed it over
-	queued    bool
+	format  payload.Format
+	qos     byte
+	retain  bool
+	present bool // there is a value
+	read    bool // a condition may read it
+	history bool
+	fresh   bool // written since eviction last passed it over
+	queued  bool // evictable
 
 	stored             bool // the database has a record of it
 	noted, notedUrgent bool // what the shard's notes say, to spare a write the look-up

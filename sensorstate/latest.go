@@ -10,9 +10,9 @@ import (
 // Update takes in an accepted write and copies what it keeps. When it returns,
 // all situations that depend on the write have their new state. An empty
 // retained message makes the store forget the topic's value and windows.
-func (s *Store) Update(m *eval.Message) { s.update(m, provenance{}) }
+func (s *Store) Update(m *eval.Message) { s.update(m, provenance{}, m.Topic.Owner()) }
 
-func (s *Store) update(m *eval.Message, from provenance) {
+func (s *Store) update(m *eval.Message, from provenance, user string) {
 	t := m.Topic
 	if s.archive != nil && t.History() {
 		s.archive.Record(history.Point{
@@ -20,11 +20,12 @@ func (s *Store) update(m *eval.Message, from provenance) {
 			Payload: m.Payload, Format: t.Format(), Time: m.Time,
 		})
 	}
-	s.put(m, from, true)
+	s.put(m, from, user, true)
 }
 
-// put stores m, over an earlier write only if replace is set, and reports whether it tried.
-func (s *Store) put(m *eval.Message, from provenance, replace bool) bool {
+// put stores m for the user who is charged for it, over an earlier write only if
+// replace is set, and reports whether it tried.
+func (s *Store) put(m *eval.Message, from provenance, user string, replace bool) bool {
 	t := m.Topic
 	sh := s.shardOf(t.Name())
 	sh.Lock()
@@ -34,7 +35,7 @@ func (s *Store) put(m *eval.Message, from provenance, replace bool) bool {
 		return false
 	}
 	size := e.size
-	feeds := s.write(e, m, from)
+	feeds := s.write(e, m, from, user)
 	grew := e.size > size
 	watchers, number := e.watchers, uint64(0)
 	if len(feeds)+len(watchers) > 0 {
@@ -53,7 +54,7 @@ func (s *Store) put(m *eval.Message, from provenance, replace bool) bool {
 
 // write changes a locked entry. It returns the instances that the topic feeds
 // if they may not exist yet.
-func (s *Store) write(e *entry, m *eval.Message, from provenance) (feeds []eval.Instance) {
+func (s *Store) write(e *entry, m *eval.Message, from provenance, user string) (feeds []eval.Instance) {
 	t, set := m.Topic, s.plan.Load().set
 	if set != nil && (e.set != set || !e.present) {
 		feeds = s.bind(e, set)
@@ -64,10 +65,10 @@ func (s *Store) write(e *entry, m *eval.Message, from provenance) (feeds []eval.
 		return feeds
 	}
 	if m.Retain && len(m.Payload) == 0 {
-		s.clear(e, m.Time)
+		s.clear(e, user, m.Time)
 		return nil
 	}
-	if !s.admit(e, len(m.Payload)) {
+	if !s.admit(e, user, len(m.Payload)) {
 		s.needsSweep.Store(true)
 		s.forget(e)
 		return nil
@@ -78,25 +79,25 @@ func (s *Store) write(e *entry, m *eval.Message, from provenance) (feeds []eval.
 	for _, w := range e.windows {
 		w.add(e, m.Doc())
 	}
-	s.account(e)
+	s.charge(e, user)
 	s.markUnsaved(e)
 	return feeds
 }
 
 // clear forgets a value. For a topic with history it notes the time, so that the
 // archive cannot bring the value back.
-func (s *Store) clear(e *entry, at time.Time) {
+func (s *Store) clear(e *entry, user string, at time.Time) {
 	if e.read {
 		s.needsSweep.Store(true)
 	}
 	e.windows, e.instances = nil, 0
-	if !e.history || !s.admit(e, 0) {
+	if !e.history || !s.admit(e, user, 0) {
 		s.forget(e)
 		return
 	}
 	e.payload, e.doc, e.present, e.provenance = nil, nil, false, provenance{}
 	e.time = at.UnixNano()
-	s.account(e)
+	s.charge(e, user)
 	s.markUnsaved(e)
 }
 

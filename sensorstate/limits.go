@@ -3,6 +3,7 @@ package sensorstate
 import (
 	"sync/atomic"
 
+	"github.com/mqttguard/mqttguard/internal/fair"
 	"github.com/mqttguard/mqttguard/internal/storage/window"
 )
 
@@ -12,9 +13,14 @@ const (
 	// instanceOverhead is the same for an instance of a situation.
 	instanceOverhead = 256
 	// smallPayload is a size that a value which conditions read can always be
-	// replaced with, if its owner is modest. Otherwise one client that fills the
-	// store could blind everyone's situations.
+	// replaced with, if its writer is modest. So a full store blinds no situation.
 	smallPayload = 1024
+	// A user is modest with this part of the limits, or however low they are, with this much.
+	modestDivisor = 16
+	modestTopics  = 64
+	modestBytes   = 64 << 10
+	// maxSpared bounds the work that one write does to find a value to evict.
+	maxSpared = 1024
 	// sizeStep keeps a payload whose length wavers from touching the totals,
 	// which all goroutines share.
 	sizeStep = 32
@@ -48,59 +54,70 @@ func (e *entry) pinnedSize() int64 {
 	return e.size
 }
 
-// account brings the totals and the evictable queue in line with e.
-func (s *Store) account(e *entry) {
+// user is who is charged for e.
+func (e *entry) user() string {
+	if e.holder == nil {
+		return e.owner
+	}
+	return e.holder.user
+}
+
+// account brings the totals and the order of eviction in line with e.
+func (s *Store) account(e *entry) { s.charge(e, e.user()) }
+
+// charge is account for an entry that this user has just written.
+func (s *Store) charge(e *entry, user string) {
 	size := int64(0)
 	if e.time != 0 {
 		size = e.sizeWith(len(e.payload))
 	}
 	evictable := size != 0 && (!e.read || !e.present)
-	if size == e.size && evictable == e.queued {
-		return
+	if size != e.size || evictable != e.queued || size != 0 && user != e.holder.user {
+		s.used.resize(e.size, size)
+		s.holdings.book(e, user, size, evictable)
 	}
-	pinned := e.pinnedSize()
-	s.used.resize(e.size, size)
-	e.size = size
-	if evictable && !e.queued {
-		e.shard.evictable.push(e)
-	} else if !evictable && e.queued {
-		e.shard.evictable.remove(e)
-	}
-	s.pinned.resize(pinned, e.pinnedSize())
-	s.ownerUsage.move(e, pinned)
 }
 
-// admit reports whether e may take a payload of n bytes: whether that would fit
-// if everything evictable went.
-func (s *Store) admit(e *entry, n int) bool {
+// admit reports whether the user may give e a payload of n bytes: whether that would
+// fit if everything evictable went.
+func (s *Store) admit(e *entry, user string, n int) bool {
 	size, pinned := e.sizeWith(n), e.pinnedSize()
 	if size <= e.size {
 		return true
 	}
-	maxTopics, maxBytes := s.maxTopics, s.maxBytes
-	if e.read && !s.isModest(e.owner, size-pinned) {
-		maxTopics, maxBytes = withoutReserve(maxTopics), withoutReserve(maxBytes)
-	} else if pinned != 0 && n <= smallPayload {
-		return true
+	total, held := s.holdings.pinnedBy(user)
+	more := amount{1 - min(pinned, 1), size - pinned}
+	if !e.read {
+		held = amount{} // it can be evicted, so it takes nothing from the reserve
 	}
-	if s.pinned.bytes.Load()-pinned+size <= maxBytes && (pinned != 0 || s.pinned.topics.Load() < maxTopics) {
+	if s.fits(total, held, more) || pinned != 0 && n <= smallPayload && s.isModest(held) {
 		return true
 	}
 	s.warnFull(e)
 	return false
 }
 
+func (s *Store) fits(total, held, more amount) bool {
+	return fair.Fits(s.maxBytes, total.bytes, held.bytes, more.bytes) &&
+		(more.topics == 0 || fair.Fits(s.maxTopics, total.topics, held.topics, more.topics))
+}
+
+// isModest reports whether a user holds so little that her values may grow in a full store.
+func (s *Store) isModest(held amount) bool {
+	return held.topics <= max(s.maxTopics/modestDivisor, modestTopics) && held.bytes <= max(s.maxBytes/modestDivisor, modestBytes)
+}
+
 // forgetIfTooLarge forgets a value that a reload has made larger, if there is no
 // room for it. Otherwise an owner could take any amount of memory with policies
-// that put many windows on many topics. A modest owner has room until the store is
-// at twice its limit; any other, until only the reserve is left.
+// that put many windows on many topics. A modest user has room until the store is
+// at twice its limit.
 func (s *Store) forgetIfTooLarge(e *entry, before int64) {
 	if e.pinnedSize() <= before {
 		return
 	}
-	topics, bytes := s.pinned.topics.Load(), s.pinned.bytes.Load()
-	inReserve := topics > withoutReserve(s.maxTopics) || bytes > withoutReserve(s.maxBytes)
-	if bytes/2 > s.maxBytes || inReserve && !s.isModest(e.owner, 0) {
+	total, held := s.holdings.pinnedBy(e.user())
+	fits := fair.Fits(s.maxBytes, total.bytes, held.bytes, 0) && fair.Fits(s.maxTopics, total.topics, held.topics, 0)
+	if total.bytes/2 > s.maxBytes || !fits && !s.isModest(held) {
 		s.warnFull(e)
 		s.needsSweep.Store(true)
 		s.forget(e)
@@ -112,61 +129,28 @@ func (s *Store) warnFull(e *entry) {
 }
 
 // evict forgets values that no condition reads until the store is within its
-// limits. It takes from each shard in turn, and spares the given entry.
+// limits, always of the user who has the most. One that was written again goes to
+// the back of her queue instead. That comes close to "least recently written", and
+// costs a write only a flag.
 func (s *Store) evict(spare *entry) {
-	for misses := 0; misses < shardCount && s.overfull(); misses++ {
-		sh := &s.shards[s.nextVictim.Add(1)%shardCount]
-		sh.Lock()
-		if e := sh.evictable.victim(spare); e != nil {
-			s.forget(e)
-			misses = -1
+	for spared := 0; s.overfull(); {
+		e, holder := s.holdings.victim(spare)
+		if e == nil {
+			return
 		}
-		sh.Unlock()
+		e.shard.Lock()
+		switch {
+		case e.holder != holder || !e.queued: // it changed before we had its lock
+		case e.fresh && spared < maxSpared:
+			s.holdings.requeue(e)
+			spared++
+		default:
+			s.forget(e)
+		}
+		e.shard.Unlock()
 	}
 }
 
 func (s *Store) overfull() bool {
 	return s.used.topics.Load() > s.maxTopics || s.used.bytes.Load() > s.maxBytes
-}
-
-// queue lists entries in the order of their eviction.
-type queue struct{ oldest, newest *entry }
-
-// victim picks the oldest entry, but sends one that was written again to the
-// back instead. That comes close to "least recently written", and costs a write
-// only a flag.
-func (q *queue) victim(spare *entry) *entry {
-	for q.oldest != nil && q.oldest.fresh {
-		e := q.oldest
-		q.remove(e)
-		q.push(e)
-	}
-	if spare != nil && q.oldest == spare {
-		return spare.newer
-	}
-	return q.oldest
-}
-
-func (q *queue) push(e *entry) {
-	e.older, e.newer, e.queued, e.fresh = q.newest, nil, true, false
-	if q.newest == nil {
-		q.oldest = e
-	} else {
-		q.newest.newer = e
-	}
-	q.newest = e
-}
-
-func (q *queue) remove(e *entry) {
-	if e.older == nil {
-		q.oldest = e.newer
-	} else {
-		e.older.newer = e.newer
-	}
-	if e.newer == nil {
-		q.newest = e.older
-	} else {
-		e.newer.older = e.older
-	}
-	e.older, e.newer, e.queued = nil, nil, false
 }

@@ -6,6 +6,7 @@ import (
 	"go.etcd.io/bbolt"
 
 	"github.com/mqttguard/mqttguard/internal/storage/store"
+	"github.com/mqttguard/mqttguard/internal/storage/stored"
 )
 
 // restored is the stored state of situations, which waits for a policy set.
@@ -49,7 +50,7 @@ func (s *Store) restoreEntry(e *entry) {
 	e.shard.entries[e.topic] = e
 	s.restored.lastWrite = max(s.restored.lastWrite, e.time)
 	if !isSourceKey(e.topic) {
-		s.account(e)
+		s.charge(e, stored.Origin{Owner: e.owner, Writer: e.writer}.User())
 	} else if s.sources[e.topic[len(sourcePrefix):]] == nil {
 		s.forget(e)
 	}

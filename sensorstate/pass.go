@@ -67,7 +67,7 @@ func (p *pass) spawn(feed eval.Instance) {
 	in := t.lock(feed.Key)
 	done := in.named >= p.number
 	in.named = max(in.named, p.number)
-	p.store.setAsked(in, false)
+	p.store.asked.remove(in)
 	p.settle(in)
 	in.Unlock()
 	if !done {

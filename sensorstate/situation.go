@@ -9,13 +9,7 @@ import (
 	"time"
 
 	"github.com/mqttguard/mqttguard/eval"
-)
-
-// These limit the instances that no reading names in full, and that exist because
-// a decision asked for them. Any topic name can cause one.
-const (
-	maxAsked         = 100_000
-	maxAskedKeyBytes = 256
+	"github.com/mqttguard/mqttguard/internal/fair"
 )
 
 // tracker holds the instances of one situation, for as long as reloads leave
@@ -41,6 +35,7 @@ type instance struct {
 	changed uint64 // the highest pass number when the phase last changed
 	named   uint64 // the number of the last pass in which a reading named it
 	owner   string
+	askedBy string // who is charged for it, if asked is set
 
 	inputs     []*entry // that it has read; it is among their watchers
 	firstInput [1]*entry
@@ -92,40 +87,17 @@ func (t *tracker) all() []*instance {
 	return slices.AppendSeq(make([]*instance, 0, len(t.instances)), maps.Values(t.instances))
 }
 
-// ask finds the instance that a decision asks for, or adds it if there is room.
-func (s *Store) ask(t *tracker, key []byte) *instance {
-	if in := t.find(key); in != nil {
-		return in
-	}
-	if len(key) > maxAskedKeyBytes {
-		return nil
-	}
-	if s.asked.Load() >= maxAsked {
-		s.limited.Warn("", "too many instances of situations that no reading names", "situation", t.situation.Load().Name)
-		return nil
-	}
-	in := t.lock(string(key))
-	defer in.Unlock()
-	s.setAsked(in, in.named == 0)
-	s.needsSweep.Store(true)
-	return in
-}
-
-func (s *Store) setAsked(in *instance, asked bool) {
-	if asked && !in.asked {
-		s.asked.Add(1)
-	} else if !asked && in.asked {
-		s.asked.Add(-1)
-	}
-	in.asked = asked
-}
-
 // Situation implements [eval.Context]. A time in the future gets the state that
 // the situation will have if no reading arrives, and changes nothing.
 func (s *Store) Situation(situation *eval.Situation, key []byte, now time.Time) eval.Truth {
+	return s.situation(fair.Nobody, situation, key, now)
+}
+
+// situation charges the user if it has to add the instance.
+func (s *Store) situation(user string, situation *eval.Situation, key []byte, now time.Time) eval.Truth {
 	var in *instance
 	if t := s.plan.Load().trackers[situation.ID]; t != nil {
-		in = s.ask(t, key)
+		in = s.ask(t, key, user)
 	}
 	if in != nil {
 		at := now.UnixNano()

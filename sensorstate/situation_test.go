@@ -73,7 +73,7 @@ policies:
 
 func TestSituationsOnTimeAlone(t *testing.T) {
 	withStore(t, entities+`situations:
-  night: {when: 'time.clock >= "00:05" and time.clock < "00:30"', for: 5m, hold: 2m}
+  silent: {when: 'time.clock >= "00:05" and time.clock < "00:30"', for: 5m, hold: 2m}
   deep: {when: situation.night, for: 10m}
 `, Options{}, func(_ *testing.T, h *harness) {
 		h.expectChange("night", "", 10*time.Minute, off, on)
@@ -184,7 +184,7 @@ func TestWhatComesAndGoesLeavesNothingBehind(t *testing.T) {
 		h.wait(3 * sweepInterval)
 		entries, instances := h.sizes()
 		topics, bytes := h.Usage()
-		left := []int{entries, instances, topics, int(bytes), int(h.asked.Load()), len(h.timers.heap), h.records(valuesBucket), h.records(situationsBucket)}
+		left := []int{entries, instances, topics, int(bytes), int(h.asked.pool.Total()), len(h.timers.heap), h.records(valuesBucket), h.records(situationsBucket)}
 		if fmt.Sprint(left) != "[0 0 0 0 0 0 0 0]" {
 			t.Errorf("left: %v", left)
 		}
@@ -288,11 +288,28 @@ func TestDecisionsCannotTakeUnboundedMemory(t *testing.T) {
   long_silent: {when: situation.silent, for: 1m}
 `, Options{}, func(t *testing.T, h *harness) {
 		h.expect("silent", strings.Repeat("x", maxAskedKeyBytes+1), on)
-		h.asked.Store(maxAsked)
+		h.asked.charge("eve", maxAsked)
 		h.expect("silent", "alice", on)
 		h.expect("long_silent", "alice", unknown)
 		if entries, instances := h.sizes(); entries+instances != 0 {
 			t.Errorf("%d entries and %d instances", entries, instances)
+		}
+	})
+}
+
+func TestOneUsersMessagesCannotTakeAllStates(t *testing.T) {
+	withStore(t, entities+`situations:
+  night: {when: 'not has(sensor("heart/{user}"))', for: 30s}
+`, Options{}, func(t *testing.T, h *harness) {
+		ask := func(user, key string) eval.Truth {
+			return h.Stored().Situation(user, situationNamed(h.set, "silent"), []byte(key), time.Now())
+		}
+		h.asked.charge("eve", maxAsked*3/4)
+		ask("eve", "made-up")
+		ask("alice", "alice")
+		h.wait(2 * sweepInterval)
+		if hers, others := ask("alice", "alice"), ask("eve", "made-up"); hers != on || others != unknown {
+			t.Errorf("alice's is %v, and eve's %v", hers, others)
 		}
 	})
 }

@@ -44,11 +44,10 @@ type Store struct {
 	sources map[string]*source
 
 	maxTopics, maxBytes int64
-	used, pinned        usage      // all entries; those that cannot be evicted
-	ownerUsage          ownerUsage // of pinned
+	used                usage
+	holdings            holdings
 	seed                maphash.Seed
 	shards              [shardCount]shard
-	nextVictim          atomic.Uint32 // the shard to evict from
 
 	reload   sync.Mutex
 	plan     atomic.Pointer[plan]
@@ -57,8 +56,8 @@ type Store struct {
 	handedOver handedOver
 
 	passes     atomic.Uint64
-	asked      atomic.Int64 // instances that exist only because a decision asked
-	needsSweep atomic.Bool  // some instances may be unused
+	asked      askedInstances
+	needsSweep atomic.Bool // some instances may be unused
 	timers     timers
 	unsaved    unsavedInstances
 	warm       chan struct{} // a new plan may have windows to fill
@@ -85,6 +84,7 @@ func Open(db *bbolt.DB, o Options) (*Store, error) {
 		unsaved:   unsavedInstances{changed: map[instanceName]savedInstance{}},
 		warm:      make(chan struct{}, 1),
 	}
+	s.holdings.limit, s.holdings.byUser = amount{s.maxTopics, s.maxBytes}, map[string]*holder{}
 	for i := range s.shards {
 		s.shards[i].entries = map[string]*entry{}
 		s.shards[i].unsaved = map[string]note{}

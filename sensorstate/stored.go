@@ -15,12 +15,16 @@ func (s *Store) Stored() stored.Values { return storedValues{s} }
 
 type storedValues struct{ store *Store }
 
-func (v storedValues) Update(m *eval.Message, writer stored.Writer, expires time.Time) {
+func (v storedValues) Update(m *eval.Message, writer stored.Writer, user string, expires time.Time) {
 	from := provenance{writer: writer}
 	if !expires.IsZero() {
 		from.expires = expires.UnixNano()
 	}
-	v.store.update(m, from)
+	v.store.update(m, from, user)
+}
+
+func (v storedValues) Situation(user string, situation *eval.Situation, key []byte, now time.Time) eval.Truth {
+	return v.store.situation(user, situation, key, now)
 }
 
 func (v storedValues) Latest(topic string) (stored.Message, bool) {

@@ -43,7 +43,7 @@ func (s *Store) sweep(p *plan) {
 			case in.named >= number || len(in.dependants) > 0:
 			case !in.phase.idle() || in.log.untold > 0:
 				s.needsSweep.Store(true) // for a later sweep
-			case in.asked && s.asked.Load() < maxAsked/2 && in.informed: // something may yet start it
+			case in.asked && in.informed && s.asked.holdsLittle(in.askedBy): // something may yet start it
 			default:
 				s.remove(in)
 			}
@@ -74,7 +74,7 @@ func (s *Store) remove(in *instance) {
 	in.dead.Store(true)
 	in.inputs, in.inner, in.dependants = nil, nil, nil
 	s.markInstanceUnsaved(in)
-	s.setAsked(in, false)
+	s.asked.remove(in)
 	s.timers.cancel(in)
 	in.tracker.mu.Lock()
 	delete(in.tracker.instances, in.key)

@@ -25,6 +25,7 @@ func (h *Hub) Attach(socket net.Conn, client *guard.Client, hello *mqtt.Connect,
 		sentAliases: mqtt.Aliases{Max: hello.TopicAliases}, since: time.Now(), detached: make(chan struct{}),
 	}
 	c.wire = wire{socket: socket, open: true, idle: make(chan struct{}, 1)}
+	c.keepAlive = time.Duration(hello.KeepAlive) * time.Second
 	c.lifetime, c.abandon = context.WithCancel(context.Background())
 	for {
 		previous, will, err := h.tryAttach(c, hello, connack)
@@ -37,6 +38,7 @@ func (h *Hub) Attach(socket net.Conn, client *guard.Client, hello *mqtt.Connect,
 			return c, nil
 		}
 		// Waiting until the previous connection has handled its last packet keeps the order.
+		previous.letFinish()
 		previous.Interrupt(errTakenOver) // [MQTT-3.1.4-3]
 		<-previous.detached
 	}
@@ -47,8 +49,13 @@ func (h *Hub) Attach(socket net.Conn, client *guard.Client, hello *mqtt.Connect,
 func (h *Hub) tryAttach(c *Conn, hello *mqtt.Connect, connack mqtt.Connack) (previous *Conn, will dueWill, err error) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	key := sessionKey{c.client.Name, c.client.ClientID}
+	key, user := sessionKey{c.client.Name, c.client.ClientID}, c.client.User()
 	s := h.sessions[key]
+	if s == nil || s.conn == nil { // a takeover adds no connection
+		if err := h.checkConnections(user); err != nil {
+			return nil, will, err
+		}
+	}
 	if s != nil {
 		if previous, will = s.makeWay(hello.CleanStart); previous != nil {
 			return previous, will, nil
@@ -59,11 +66,13 @@ func (h *Hub) tryAttach(c *Conn, hello *mqtt.Connect, connack mqtt.Connack) (pre
 	switch {
 	case connack.SessionPresent:
 	case hello.SessionExpiry == 0:
-		s = h.newSession(key, 0)
-	case h.durable >= h.limits.MaxSessions:
-		return nil, will, mqtt.Errorf(mqtt.QuotaExceeded, "there are %d persistent sessions already (limits.max_sessions)", h.durable)
+		s = h.newSession(key, user, 0)
 	default:
-		s = h.newSession(key, h.lastNumber+1)
+		// Starting afresh takes no more than the client had.
+		if err := h.checkSessions(user); err != nil && (!replaced || !s.durable()) {
+			return nil, will, err
+		}
+		s = h.newSession(key, user, h.lastNumber+1)
 	}
 
 	s.mu.Lock()
@@ -102,6 +111,7 @@ func (s *session) join(c *Conn, hello *mqtt.Connect) {
 		s.hub.subscriptions.generation.Add(1) // entries hold the client's old address
 	}
 	s.hub.counters.connections.Add(1)
+	s.user.connections++
 	s.save()
 }
 
@@ -143,6 +153,7 @@ func (c *Conn) leave(cause error) dueWill {
 	c.open = false
 	c.startWriter()
 	h.counters.connections.Add(-1)
+	s.user.connections--
 	s.conn, s.left = nil, time.Now()
 	s.listening.Store(false)
 	if s.expiry == 0 || !s.durable() {

@@ -18,6 +18,7 @@ const TopicAliases = 64
 type Conn struct {
 	publisher
 	wire
+	slowdown
 
 	version        mqtt.Version
 	bridge         bool
@@ -62,6 +63,11 @@ func (c *Conn) Publish(p *mqtt.Publish) error {
 	name, err := c.topicOf(p)
 	if err != nil {
 		return err
+	}
+	if perSecond := c.hub.limits.PerUser.MessagesPerSecond; perSecond > 0 {
+		if err := c.awaitTurn(perSecond); err != nil {
+			return err
+		}
 	}
 	c.touchedDisk = false
 	m := &c.incoming

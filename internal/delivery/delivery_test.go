@@ -143,7 +143,7 @@ func TestARetainedMessageIsTheLatestValueUnlessANewerOneCame(t *testing.T) {
 
 func TestPacketIDsWrap(t *testing.T) {
 	h, _ := openHub(t, guardtest.New(t, alicesFlat), guardtest.DB(t))
-	s := h.newSession(sessionKey{"bob", "1"}, 0)
+	s := h.newSession(sessionKey{"bob", "1"}, "bob", 0)
 	const first = 3*packetIDs - 2
 	for i, want := range []uint16{65534, 65535, 1, 2} {
 		seq := first + uint64(i)

@@ -19,6 +19,7 @@ import (
 	"go.etcd.io/bbolt"
 
 	"github.com/mqttguard/mqttguard/config"
+	"github.com/mqttguard/mqttguard/internal/fair"
 	"github.com/mqttguard/mqttguard/internal/guard"
 	"github.com/mqttguard/mqttguard/internal/ratelog"
 	"github.com/mqttguard/mqttguard/internal/storage/store"
@@ -51,9 +52,9 @@ type Hub struct {
 
 	mu         sync.Mutex
 	sessions   map[sessionKey]*session
-	usage      map[string]*queueUsage // by requester
-	durable    int                    // sessions that are on disk
-	lastNumber uint64                 // of a durable session
+	users      map[string]*user
+	durable    fair.Pool // sessions that are on disk
+	lastNumber uint64    // of a durable session
 
 	// running is held for reading by timers, so that Close can wait for them.
 	running sync.RWMutex
@@ -63,7 +64,7 @@ type Hub struct {
 // Open loads what the database holds. Nothing expires or fires before Resume.
 func Open(o Options) (*Hub, error) {
 	h := &Hub{guard: o.Guard, limits: o.Limits, log: ratelog.New(o.Log)}
-	h.sessions, h.usage = map[sessionKey]*session{}, map[string]*queueUsage{}
+	h.sessions, h.users = map[sessionKey]*session{}, map[string]*user{}
 	h.topics.byTopic, h.topics.disabled = map[string]*topicEntry{}, o.NoCache
 	h.retained.expiring = map[string]*retainedMessage{}
 	var err error
@@ -93,6 +94,11 @@ func (h *Hub) Resume() {
 func (h *Hub) tidy() {
 	h.topics.evictUnused()
 	h.expireRetained(time.Now())
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	for _, u := range h.users {
+		h.forgetIfIdle(u)
+	}
 }
 
 // after runs f in d, unless the hub has closed by then.

@@ -8,6 +8,7 @@ import (
 	"go.etcd.io/bbolt"
 
 	"github.com/mqttguard/mqttguard/config"
+	"github.com/mqttguard/mqttguard/internal/fair"
 	"github.com/mqttguard/mqttguard/internal/mqtt"
 	"github.com/mqttguard/mqttguard/internal/storage/store"
 	"github.com/mqttguard/mqttguard/internal/storage/stored"
@@ -34,13 +35,13 @@ func ImportRetained(db *bbolt.DB, limits config.Limits, log *slog.Logger, messag
 	var fresh []*retainedMessage
 	for _, m := range messages {
 		if old, taken := h.retained.byTopic.Get(m.Topic); !taken || old.Expired(m.Time) {
-			r := &retainedMessage{Message: stored.Message{Message: m}}
+			r := &retainedMessage{Message: stored.Message{Message: m}, user: fair.Nobody}
 			h.retained.put(m.Topic, r)
 			fresh = append(fresh, r)
 		}
 	}
-	if len(fresh) > 0 && h.retained.bytes > limits.MaxRetainedBytes {
-		return 0, fmt.Errorf("the retained messages would take %d bytes; raise limits.max_retained_bytes", h.retained.bytes)
+	if len(fresh) > 0 && h.retained.bytes.Total() > limits.MaxRetainedBytes {
+		return 0, fmt.Errorf("the retained messages would take %d bytes; raise limits.max_retained_bytes", h.retained.bytes.Total())
 	}
 	journal.Atomically(func() {
 		for _, r := range fresh {

@@ -10,6 +10,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/mqttguard/mqttguard/internal/fair"
 	"github.com/mqttguard/mqttguard/internal/guard"
 	"github.com/mqttguard/mqttguard/internal/mqtt"
 	"github.com/mqttguard/mqttguard/internal/mqtt/topic"
@@ -58,7 +59,7 @@ func (h *Hub) Link(o LinkOptions) (*Link, error) {
 	client.Name, client.ClientID = o.As, linkClientID
 	h.mu.Lock()
 	if l.session = h.sessions[sessionKey{}]; l.session == nil {
-		l.session = h.newSession(sessionKey{}, h.lastNumber+1)
+		l.session = h.newSession(sessionKey{}, fair.Nobody, h.lastNumber+1)
 		l.session.retainedQueued = map[string]int{}
 	}
 	h.mu.Unlock()

@@ -1,6 +1,7 @@
 package delivery
 
 import (
+	"cmp"
 	"encoding/binary"
 	"errors"
 	"math"
@@ -9,6 +10,7 @@ import (
 	"github.com/fxamacker/cbor/v2"
 
 	"github.com/mqttguard/mqttguard/eval"
+	"github.com/mqttguard/mqttguard/internal/fair"
 	"github.com/mqttguard/mqttguard/internal/guard"
 	"github.com/mqttguard/mqttguard/internal/mqtt"
 	"github.com/mqttguard/mqttguard/internal/storage/stored"
@@ -65,12 +67,17 @@ func (l *loader) retained(r *retainedRecord) error {
 	if r.Message == nil {
 		return errUnknownRecord
 	}
-	l.hub.retained.put(r.Message.Topic, &retainedMessage{Message: stored.Message{Message: r.Message.message(), Origin: r.origin()}, sender: r.Sender})
+	m := stored.Message{Message: r.Message.message(), Origin: r.origin()}
+	l.hub.retained.put(m.Topic, &retainedMessage{Message: m, user: m.User(), sender: r.Sender})
 	return nil
 }
 
 func (l *loader) startSession(number uint64, r *sessionRecord) error {
-	s := l.hub.newSession(sessionKey{r.Requester, r.ClientID}, number)
+	key, user := sessionKey{r.Requester, r.ClientID}, cmp.Or(r.DeviceOwner, r.Requester)
+	if key == (sessionKey{}) {
+		user = fair.Nobody
+	}
+	s := l.hub.newSession(key, user, number)
 	client, _ := l.hub.guard.Recall(eval.Client{Name: r.Requester, ClientID: r.ClientID, IP: r.IP, TLS: r.TLS}, r.Login)
 	s.client.Store(client)
 	s.expiry, s.left, s.received = r.Expiry, fromUnixNano(r.Left), map[uint16]bool{}

@@ -3,9 +3,9 @@ package delivery
 import (
 	"math"
 	"sort"
-	"sync/atomic"
 	"time"
 
+	"github.com/mqttguard/mqttguard/internal/fair"
 	"github.com/mqttguard/mqttguard/internal/guard"
 	"github.com/mqttguard/mqttguard/internal/mqtt"
 )
@@ -15,12 +15,6 @@ import (
 const packetIDs = math.MaxUint16
 
 func packetID(seq uint64) uint16 { return uint16(seq%packetIDs) + 1 } //nolint:gosec // below packetIDs
-
-// queueUsage is what all the sessions of one requester have queued.
-type queueUsage struct {
-	bytes    atomic.Int64
-	sessions int // guarded by the hub's lock
-}
 
 // outbox holds the messages for a session, in order. The session's lock guards it.
 type outbox struct {
@@ -62,11 +56,9 @@ type flight struct {
 
 // hasRoomFor reports whether the limits allow one more item.
 func (s *session) hasRoomFor(size int64) bool {
-	limits, total := &s.hub.limits, s.hub.counters.queuedBytes.Load()+size
-	// The last quarter is kept for modest requesters, so that one cannot starve the rest.
-	crowded := total > limits.MaxTotalQueuedBytes/4*3 && s.usage.bytes.Load()+size > limits.MaxTotalQueuedBytes/64
+	limits := &s.hub.limits
 	return s.items < limits.MaxQueuedMessages && s.bytes+size <= limits.MaxQueuedBytes &&
-		total <= limits.MaxTotalQueuedBytes && !crowded
+		fair.Fits(limits.MaxTotalQueuedBytes, s.hub.counters.queuedBytes.Load(), s.user.queuedBytes.Load(), size)
 }
 
 // purge takes expired messages out of a full outbox, at most once a second.
@@ -89,7 +81,7 @@ func (s *session) purge(now time.Time) {
 func (s *session) account(it *item, sign int) {
 	s.items += sign
 	s.bytes += int64(sign) * it.size
-	s.usage.bytes.Add(int64(sign) * it.size)
+	s.user.queuedBytes.Add(int64(sign) * it.size)
 	s.hub.counters.queued.Add(int64(sign))
 	s.hub.counters.queuedBytes.Add(int64(sign) * it.size)
 	if it.Retain && s.retainedQueued != nil {

@@ -74,6 +74,7 @@ type sessionRecord struct {
 	Left        int64         `cbor:"7,keyasint,omitempty"`
 	FirstUnsent uint64        `cbor:"8,keyasint,omitempty"`
 	Will        *willRecord   `cbor:"9,keyasint,omitempty"`
+	DeviceOwner string        `cbor:"10,keyasint,omitempty"` // who is charged, even once the login is revoked
 }
 
 type willRecord struct {
@@ -146,6 +147,9 @@ func (s *session) save() {
 	record := sessionRecord{
 		Requester: s.key.requester, ClientID: s.key.clientID, IP: client.IP, TLS: client.TLS, Login: client.Login,
 		Expiry: s.expiry, Left: unixNano(s.left), FirstUnsent: math.MaxUint64,
+	}
+	if client.Device != nil {
+		record.DeviceOwner = s.user.name
 	}
 	if !s.left.IsZero() {
 		record.FirstUnsent = s.firstUnsent()

@@ -5,6 +5,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/mqttguard/mqttguard/internal/fair"
 	"github.com/mqttguard/mqttguard/internal/guard"
 	"github.com/mqttguard/mqttguard/internal/mqtt"
 	"github.com/mqttguard/mqttguard/internal/mqtt/topic"
@@ -16,6 +17,7 @@ const levelSize = 128
 
 type retainedMessage struct {
 	stored.Message
+	user   string // who is charged for it
 	sender uint64 // the session that published it, for No Local
 	// replaced stops a replay that a newer, live message has overtaken.
 	replaced atomic.Bool
@@ -33,14 +35,15 @@ type retainedMessages struct {
 	byTopic  topic.Tree[*retainedMessage]
 	expiring map[string]*retainedMessage
 	count    int64
-	bytes    int64
+	bytes    fair.Pool
 }
 
 // put sets or, with nil, clears a topic's message in memory. The lock is held.
 func (rs *retainedMessages) put(name string, next *retainedMessage) {
 	if old, ok := rs.byTopic.Get(name); ok {
 		old.replaced.Store(true)
-		rs.count, rs.bytes = rs.count-1, rs.bytes-old.size()
+		rs.count--
+		rs.bytes.Add(old.user, -old.size())
 		delete(rs.expiring, name)
 	}
 	if next == nil {
@@ -48,7 +51,8 @@ func (rs *retainedMessages) put(name string, next *retainedMessage) {
 		return
 	}
 	rs.byTopic.Set(name, next)
-	rs.count, rs.bytes = rs.count+1, rs.bytes+next.size()
+	rs.count++
+	rs.bytes.Add(next.user, next.size())
 	if !next.Expires.IsZero() {
 		rs.expiring[name] = next
 	}
@@ -90,7 +94,7 @@ func (p *publisher) retain(m *mqtt.Message, promised promise) (accepted bool) {
 	var next *retainedMessage
 	var record []byte
 	if len(m.Payload) > 0 { // [MQTT-3.3.1-6]
-		next = &retainedMessage{Message: p.decider.Store()}
+		next = &retainedMessage{Message: p.decider.Store(), user: p.decider.User()}
 		if p.session != nil {
 			next.sender = p.session.key.hash()
 		}
@@ -100,10 +104,13 @@ func (p *publisher) retain(m *mqtt.Message, promised promise) (accepted bool) {
 	rs.mu.Lock()
 	defer rs.mu.Unlock()
 	old, _ := rs.byTopic.Get(m.Topic)
-	if growth := next.size() - old.size(); growth > 0 && rs.bytes+growth > h.limits.MaxRetainedBytes {
+	if next != nil && !p.hasRoomToRetain(old, next) {
 		h.dropped(RetainedFull, p.client)
 		if promised == refusable && p.session.link == nil {
 			return false
+		}
+		if old != nil && old.user != next.user {
+			return true // one user's lack of room does not erase another's message
 		}
 		next = nil // the old one is out of date all the same
 	}
@@ -115,6 +122,22 @@ func (p *publisher) retain(m *mqtt.Message, promised promise) (accepted bool) {
 	}
 	p.touchedDisk = true // even without a change, as an earlier clearing may be unsaved
 	return true
+}
+
+// hasRoomToRetain reports whether next may replace old, which may be nil. The messages are locked.
+func (p *publisher) hasRoomToRetain(old, next *retainedMessage) bool {
+	limits, bytes := &p.hub.limits, &p.hub.retained.bytes
+	charge := next.size()
+	if old != nil && old.user == next.user {
+		charge -= old.size()
+	}
+	// What the upstream brings has met this limit on the node where it was published.
+	isClient := p.session != nil && p.session.link == nil
+	if limit := limits.PerUser.RetainedBytes; isClient && limit > 0 && charge > 0 && bytes.Held(next.user)+charge > limit {
+		return false
+	}
+	growth := next.size() - old.size()
+	return growth <= 0 || bytes.Fits(limits.MaxRetainedBytes, next.user, growth)
 }
 
 // replay offers a retained message to a session that has just subscribed.

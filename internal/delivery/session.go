@@ -26,7 +26,7 @@ func (k sessionKey) hash() uint64 {
 type session struct {
 	hub    *Hub
 	key    sessionKey
-	usage  *queueUsage
+	user   *user
 	number uint64 // its name on disk; 0 if it ends with its connection
 
 	client    atomic.Pointer[guard.Client] // as it last connected
@@ -52,15 +52,12 @@ type session struct {
 func (s *session) durable() bool { return s.number != 0 }
 
 // newSession makes and registers a session. The hub is locked.
-func (h *Hub) newSession(key sessionKey, number uint64) *session {
-	if h.usage[key.requester] == nil {
-		h.usage[key.requester] = new(queueUsage)
-	}
-	s := &session{hub: h, key: key, number: number, usage: h.usage[key.requester]}
-	s.usage.sessions++
+func (h *Hub) newSession(key sessionKey, user string, number uint64) *session {
+	s := &session{hub: h, key: key, number: number, user: h.user(user)}
+	s.user.sessions++
 	h.sessions[key] = s
 	if s.durable() {
-		h.durable++
+		h.durable.Add(user, +1)
 		h.lastNumber = max(h.lastNumber, number)
 	}
 	return s
@@ -84,11 +81,10 @@ func (s *session) end() dueWill {
 	}
 	s.outbox = outbox{}
 	delete(h.sessions, s.key)
-	if s.usage.sessions--; s.usage.sessions == 0 {
-		delete(h.usage, s.key.requester)
-	}
+	s.user.sessions--
+	h.forgetIfIdle(s.user)
 	if s.durable() {
-		h.durable--
+		h.durable.Add(s.user.name, -1)
 		h.journal.Delete(s.recordKey())
 	}
 	return s.takeWill()

@@ -33,7 +33,7 @@ var drops = [dropReasons]struct{ name, explanation string }{
 	Expired:      {"expired", "it expired while it waited"},
 	Revoked:      {"revoked", "its reader, its writer or its owner no longer has the right to it"},
 	TooLarge:     {"too_large", "it is larger than the client's Maximum Packet Size"},
-	RetainedFull: {"retained_full", "there is no room to retain it (limits.max_retained_bytes)"},
+	RetainedFull: {"retained_full", "there is no room to retain it (limits.max_retained_bytes or per_user.retained_bytes)"},
 	BadTopic:     {"bad_topic", "its topic or a property is invalid, or the topic is too deep (limits.max_topic_levels)"},
 }
 
@@ -80,7 +80,7 @@ func (h *Hub) Stats() Stats {
 	h.mu.Unlock()
 	h.retained.mu.RLock()
 	defer h.retained.mu.RUnlock()
-	stats.Retained, stats.RetainedBytes = h.retained.count, h.retained.bytes
+	stats.Retained, stats.RetainedBytes = h.retained.count, h.retained.bytes.Total()
 	return stats
 }
 

@@ -1,15 +1,18 @@
 package guard
 
 import (
+	"cmp"
 	"errors"
 	"time"
 
 	"github.com/mqttguard/mqttguard/eval"
+	"github.com/mqttguard/mqttguard/internal/fair"
 	"github.com/mqttguard/mqttguard/internal/mqtt"
 	"github.com/mqttguard/mqttguard/internal/mqtt/topic"
 	"github.com/mqttguard/mqttguard/internal/rules/evaluator"
 	"github.com/mqttguard/mqttguard/internal/storage/stored"
 	"github.com/mqttguard/mqttguard/policy"
+	"github.com/mqttguard/mqttguard/sensorstate"
 )
 
 var (
@@ -34,6 +37,7 @@ type Decider struct {
 	message *mqtt.Message
 	kept    *mqtt.Message // message, in memory that outlives the decider
 	origin  stored.Origin
+	context chargedContext
 	subject eval.Message
 	input   eval.Request
 	outcome eval.Outcome
@@ -46,6 +50,17 @@ type Decider struct {
 	alsoThen bool
 	recalled recalled
 	line     []place // working memory of Share
+}
+
+// chargedContext is the context for one message. The states of situations that its
+// decisions add are charged to that message's user, whoever reads it.
+type chargedContext struct {
+	*sensorstate.Store
+	user string
+}
+
+func (c *chargedContext) Situation(s *eval.Situation, key []byte, now time.Time) eval.Truth {
+	return c.Stored().Situation(c.user, s, key, now)
 }
 
 // Grant is what a reader gets. It is valid until the decider's next call.
@@ -62,7 +77,8 @@ func (d *Decider) Open(g *Guard, where *Topic, m *mqtt.Message, now time.Time) {
 	if where.resolved == nil || where.resolved.Set() != d.set {
 		where.resolved = d.set.Topic(where.Name)
 	}
-	d.input = eval.Request{Message: &d.subject, Now: now, Context: g.context, State: g.constraints}
+	d.context = chargedContext{g.context, cmp.Or(where.resolved.Owner(), fair.Nobody)}
+	d.input = eval.Request{Message: &d.subject, Now: now, Context: &d.context, State: g.constraints}
 	d.setMessage(where.resolved, m)
 }
 
@@ -104,12 +120,13 @@ func (d *Decider) Keep() *mqtt.Message {
 // decided on the result.
 func (d *Decider) Write(req *Request) *mqtt.Message {
 	cleared := d.findCleared()
+	d.context.user = req.Client.User()
 	grant := d.Constrain(req, d.decide(req, policy.Write))
 	if grant == nil {
 		return nil
 	}
 	d.Record(req, grant)
-	d.origin = d.originOf(req, grant.Message.Topic)
+	d.setOrigin(req, grant)
 	if grant.Message != d.message {
 		where := d.subject.Topic
 		if d.written = *grant.Message; d.written.Topic != where.Name() {
@@ -138,7 +155,7 @@ func (d *Decider) findCleared() []byte {
 
 // UpdateContext makes an accepted write a reading.
 func (d *Decider) UpdateContext() {
-	d.guard.values.Update(&d.subject, d.origin.Writer, d.message.Expires)
+	d.guard.values.Update(&d.subject, d.origin.Writer, d.User(), d.message.Expires)
 	d.set.Observe(&d.subject, d.guard.constraints)
 	if err := evaluator.SensorFault(&d.subject); err != nil {
 		d.guard.log.Warn(d.message.Topic, "a sensor does not decode, so the conditions that read it are unknown", "topic", d.message.Topic, "reason", err.Error())

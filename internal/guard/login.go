@@ -41,6 +41,15 @@ func (c *Client) requester(set *eval.Set) *eval.Requester {
 	return r
 }
 
+// User is who is charged for the client's connections, sessions and rate. A device
+// counts with its owner, so that making logins multiplies nothing.
+func (c *Client) User() string {
+	if c.Device != nil {
+		return c.Device.Owner
+	}
+	return c.Name
+}
+
 // Forget lets go of the policies that the client last met.
 func (c *Client) Forget() { c.resolved.Store(nil) }
 

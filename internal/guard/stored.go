@@ -24,6 +24,9 @@ func (d *Decider) Store() stored.Message { return stored.Message{Message: d.Keep
 // Origin returns where the accepted write, or the stored message, came from.
 func (d *Decider) Origin() stored.Origin { return d.origin }
 
+// User returns who is charged for the accepted write: the [stored.Origin.User] of its origin.
+func (d *Decider) User() string { return d.context.user }
+
 // OpenStored is Open for a retained message, a queued one or a latest value. Its
 // error says why no one may have the message now. The caller then leaves the
 // message where it is, as a later reload may bring it back.
@@ -68,6 +71,7 @@ func (d *Decider) checkWriter(w stored.Writer) error {
 	if r.client == nil {
 		return errWriterGone
 	}
+	d.context.user = r.author.User(d.origin.Owner)
 	if !d.couldWrite(r) {
 		return errWriterRight
 	}
@@ -99,29 +103,43 @@ func (d *Decider) couldWrite(r *recalled) bool {
 type writers struct {
 	purpose string
 	asOwner stored.Writer // shorter, as no condition applies to an owner
+	asThing stored.Writer
 	asOther stored.Writer
 }
 
-// originOf describes an accepted write, which its constraints let go to the topic "to".
-func (d *Decider) originOf(req *Request, to string) stored.Origin {
-	c, from := req.Client, d.subject.Topic
+// setOrigin describes an accepted write, and who is charged for it.
+func (d *Decider) setOrigin(req *Request, grant *Grant) {
+	c, from, to := req.Client, d.subject.Topic, grant.Message.Topic
+	author := c.author(req.Purpose)
+	author.IsThing = grant.decision.Reason == eval.Thing
+	d.origin = stored.Origin{Owner: from.Owner()}
 	switch {
 	case c.Trusted:
-		return stored.Origin{Owner: from.Owner()}
+		d.context.user = d.origin.User()
+		return
 	case to != from.Name():
-		author := c.author(req.Purpose)
 		author.Topic = from.Name()
-		return stored.Origin{Owner: d.set.Topic(to).Owner(), Writer: author.Writer()}
+		d.origin = stored.Origin{Owner: d.set.Topic(to).Owner(), Writer: author.Writer()}
+	case c.Name != "" && c.Name == from.Owner():
+		d.origin.Writer = c.writersFor(req.Purpose).asOwner
+	case author.IsThing:
+		d.origin.Writer = c.writersFor(req.Purpose).asThing
+	default:
+		d.origin.Writer = c.writersFor(req.Purpose).asOther
 	}
+	d.context.user = author.User(d.origin.Owner)
+}
+
+func (c *Client) writersFor(purpose string) *writers {
 	known := c.writers.Load()
-	if known == nil || known.purpose != req.Purpose {
-		known = &writers{req.Purpose, stored.Author{Name: c.Name, Login: c.Login}.Writer(), c.author(req.Purpose).Writer()}
+	if known == nil || known.purpose != purpose {
+		other := c.author(purpose)
+		thing := other
+		thing.IsThing = true
+		known = &writers{purpose, stored.Author{Name: c.Name, Login: c.Login}.Writer(), thing.Writer(), other.Writer()}
 		c.writers.Store(known)
 	}
-	if c.Name != "" && c.Name == from.Owner() {
-		return stored.Origin{Owner: c.Name, Writer: known.asOwner}
-	}
-	return stored.Origin{Owner: from.Owner(), Writer: known.asOther}
+	return known
 }
 
 func (c *Client) author(purpose string) stored.Author {

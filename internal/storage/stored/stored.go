@@ -3,6 +3,7 @@
 package stored
 
 import (
+	"cmp"
 	"net/netip"
 	"time"
 	"unique"
@@ -10,6 +11,7 @@ import (
 	"github.com/fxamacker/cbor/v2"
 
 	"github.com/mqttguard/mqttguard/eval"
+	"github.com/mqttguard/mqttguard/internal/fair"
 	"github.com/mqttguard/mqttguard/internal/mqtt"
 )
 
@@ -30,10 +32,23 @@ type Origin struct {
 	Cleared string
 }
 
+// User returns who is charged for keeping the message: its writer, so that no one
+// can use up another's share. A thing or a trusted source acts for the topic's owner.
+func (o Origin) User() string {
+	if o.Writer != "" {
+		if a, err := o.Writer.Author(); err == nil {
+			return a.User(o.Owner)
+		}
+	}
+	return cmp.Or(o.Owner, fair.Nobody)
+}
+
 // Values holds the latest value of each topic. It applies no rule.
 type Values interface {
-	// Update takes in an accepted write, and copies what it keeps.
-	Update(m *eval.Message, writer Writer, expires time.Time)
+	// Update takes in an accepted write, and copies what it keeps. The user is charged for it.
+	Update(m *eval.Message, writer Writer, user string, expires time.Time)
+	// Situation is that of [eval.Context], and charges the user for a state that it has to add.
+	Situation(user string, s *eval.Situation, key []byte, now time.Time) eval.Truth
 	// Latest returns a copy of a topic's value.
 	Latest(topic string) (Message, bool)
 	// Topics lists, in no order, the topics that have a value and whose owner fits.
@@ -55,6 +70,15 @@ type Author struct {
 	IP       netip.Addr `cbor:"5,keyasint,omitzero"`
 	TLS      bool       `cbor:"6,keyasint,omitempty"`
 	Topic    string     `cbor:"7,keyasint,omitempty"` // as written, if a constraint changed it
+	IsThing  bool       `cbor:"8,keyasint,omitempty"` // it wrote as a thing or a device of the topic's owner
+}
+
+// User is [Origin.User] for a message on a topic of this owner.
+func (a Author) User(owner string) string {
+	if a.IsThing && owner != "" {
+		return owner
+	}
+	return a.Name
 }
 
 // decoder takes names and client ids as they came, even if they are not UTF-8.
