@@ -32,6 +32,7 @@ func TestAQueuedMessagePassesBothDecisions(t *testing.T) {
 		"filtered as published":   {reads(round), reads("range: {field: v, min: 89}"), ""},
 		"removed as published":    {reads(round), reads(`range: {field: "*", min: 89}`), ""},
 		"elements may have moved": {reads(round), reads("drop: [0]"), ""},
+		"hidden as published":     {reads(round), reads("zone: {fields: [v, w], lat: 87.5, lon: 1, meters: 100}"), ""},
 		"throttled once":          {reads("throttle: {every: 1h}"), reads("throttle: {every: 1h}"), whole},
 		"a late pseudonym":        {reads(""), reads("pseudonymize: {topic: room}"), ""},
 		"too old by now":          {reads(""), "r: {entities: [flat], when: message.age < 30}", ""},
