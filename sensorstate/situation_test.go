@@ -73,7 +73,7 @@ policies:
 
 func TestSituationsOnTimeAlone(t *testing.T) {
 	withStore(t, entities+`situations:
-  silent: {when: 'time.clock >= "00:05" and time.clock < "00:30"', for: 5m, hold: 2m}
+  night: {when: 'time.clock >= "00:05" and time.clock < "00:30"', for: 5m, hold: 2m}
   deep: {when: situation.night, for: 10m}
 `, Options{}, func(_ *testing.T, h *harness) {
 		h.expectChange("night", "", 10*time.Minute, off, on)
@@ -299,7 +299,7 @@ func TestDecisionsCannotTakeUnboundedMemory(t *testing.T) {
 
 func TestOneUsersMessagesCannotTakeAllStates(t *testing.T) {
 	withStore(t, entities+`situations:
-  night: {when: 'not has(sensor("heart/{user}"))', for: 30s}
+  silent: {when: 'not has(sensor("heart/{user}"))', for: 30s}
 `, Options{}, func(t *testing.T, h *harness) {
 		ask := func(user, key string) eval.Truth {
 			return h.Stored().Situation(user, situationNamed(h.set, "silent"), []byte(key), time.Now())
