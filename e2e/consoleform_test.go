@@ -86,8 +86,9 @@ func (a consoleAnswer) sharingForm(choices ...string) url.Values {
 	return values
 }
 
-// share opens the sharing form by a link, makes some choices and saves.
+// share opens the sharing form by a link, makes some choices, sees the preview and saves.
 func (u *consoleUser) share(link string, choices ...string) consoleAnswer {
 	u.t.Helper()
-	return u.post("/share/rule", u.get("/share/rule?"+link).sharingForm(choices...).Encode()+"&save")
+	preview := u.post("/share/rule", u.get("/share/rule?"+link).sharingForm(choices...).Encode())
+	return u.post("/share/rule", preview.sharingForm().Encode()+"&save")
 }

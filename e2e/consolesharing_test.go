@@ -68,7 +68,7 @@ func TestConsoleSharingLeavesTheDoctorHerEmergencyAccess(t *testing.T) {
 		h.expect(carol, householdPhone, householdPlace, householdRough)
 		h.home.Publish(consoleHeart, `{"bpm":170}`)
 		h.expect(carol, householdPhone, householdPlace, householdPlace)
-		h.alice.waitFor("/activity", "carol saw your exact position during an emergency").is(http.StatusOK, "1 in full 1 reduced")
+		h.alice.waitFor("/activity", "carol saw your exact position during an emergency").is(http.StatusOK, "1 received in full 1 received, reduced")
 
 		h.alice.share("person=carol&entity=position", "replace", "operator emergency_access").is(http.StatusSeeOther)
 		h.expect(carol, householdPhone, householdPlace, householdRough)
@@ -125,7 +125,7 @@ func TestConsoleStopsCoverWhatTheySay(t *testing.T) {
 	h.expect(bob, "zigbee/room2", reading, reading)
 	h.alice.post("/stop", "who=bob&on=zigbee/room2&kind=presence").is(http.StatusSeeOther)
 	h.expect(bob, "zigbee/room10", reading, `{"t":21.4,"battery":90}`)
-	h.alice.get("/?topic=zigbee/room10").is(http.StatusOK, "Now Climate and upkeep: Gets the exact values.", "Hidden: occupancy", "bob cannot see your presence.")
+	h.alice.get("/?topic=zigbee/room10").is(http.StatusOK, "Now Only climate and upkeep. Gets the exact values.", "Hidden: occupancy", "bob cannot see your presence.")
 	h.alice.post("/stop", "who=bob&on=zigbee/room2").is(http.StatusSeeOther)
 	h.expect(bob, "zigbee/room2", reading, "")
 	h.expect(bob, "zigbee/hall/light", "ON", "ON")
@@ -144,7 +144,7 @@ func TestConsoleSharesOneKindInsideAMessage(t *testing.T) {
 	h.home.Publish("zigbee/room1", reading)
 	bob := h.Connect("bob").Subscribe("#")
 	h.alice.share("person=bob&data=Climate", "level", "hourly").is(http.StatusSeeOther)
-	consoleLogin(t, h.Server, "bob").get("/shared").is(http.StatusOK, "Zigbee: Room 1 Climate: t rounded to the nearest 1", "Show the value")
+	consoleLogin(t, h.Server, "bob").get("/shared").is(http.StatusOK, "Zigbee: Room 1 Climate: t rounded to a whole number", "Show the value")
 	h.expect(bob, "zigbee/room1", reading, `{"t":21}`) // looking has not used up the throttle
 }
 

@@ -26,6 +26,7 @@ entities:
   room: {topics: ["h/{user}/#"], owner: "{user}", data: climate}
   door: {topics: ["h/{user}/door"], owner: "{user}", data: presence}
   heart: {topics: ["p/{user}"], owner: "{user}", data: pulse}
+  multi: {topics: ["m/{user}"], owner: "{user}", data: climate, fields: {presence: [hot]}}
   alarm: {topics: ["alarm/{user}"], owner: "{user}"}
   marker: {topics: [marker], owner: ops}
 situations:
@@ -35,7 +36,7 @@ policies:
 `
 
 // The topics, with the word by which the pages call their entities.
-var truthTopics = [][2]string{{"h/alice/a", "room"}, {"h/alice/b", "room"}, {"h/alice/door", "door"}, {"p/alice", "heart"}}
+var truthTopics = [][2]string{{"h/alice/a", "room"}, {"h/alice/b", "room"}, {"h/alice/door", "door"}, {"p/alice", "heart"}, {"m/alice", "multi"}}
 
 type truthReader struct{ name, purpose string }
 
@@ -58,17 +59,28 @@ func (p precision) isAtLeast(other precision) bool {
 	return p.step <= other.step && (p.whole || !other.whole)
 }
 
+const noValue = 1 << 30 // the step of a message without the value
+
 var truthStep = regexp.MustCompile(`rounded to the nearest (\d+)`)
 
-// announced reports whether one of some sentences promises this precision or a finer one.
+// announced reports whether some sentences promise this precision or a finer one.
 func announced(sentences []string, got precision) bool {
-	return slices.ContainsFunc(sentences, func(sentence string) bool {
-		said := precision{whole: !strings.Contains(sentence, "left out") && !strings.Contains(sentence, ", only v")}
-		if match := truthStep.FindStringSubmatch(sentence); match != nil {
-			said.step, _ = strconv.Atoi(match[1])
+	said := precision{step: noValue}
+	for _, sentence := range sentences {
+		kinds, terms, grants := strings.Cut(sentence, "Gets ")
+		isAbout := func(kind string) bool {
+			return grants && (!strings.Contains(kinds, "Only ") || strings.Contains(kinds, kind))
 		}
-		return strings.Contains(sentence, "Gets ") && said.isAtLeast(got)
-	})
+		step := 0
+		if match := truthStep.FindStringSubmatch(terms); match != nil {
+			step, _ = strconv.Atoi(match[1])
+		}
+		if isAbout("climate") {
+			said.step = min(said.step, step)
+		}
+		said.whole = said.whole || isAbout("presence") && !strings.Contains(terms, "left out") && !strings.Contains(terms, ", only v")
+	}
+	return said.isAtLeast(got)
 }
 
 type truthRig struct {
@@ -127,7 +139,7 @@ func (r *truthRig) newPolicies() {
 	for i := range 1 + r.IntN(5) {
 		text += fmt.Sprintf("  p%d: {priority: %d, %s, when: ['%s', '%s']%s%s%s}\n", i,
 			oneOf(r, 0, 0, 100, 600, 1001),
-			oneOf(r, "entities: [room, heart]", "data: [climate, presence, pulse]", "entities: heart", "topics: h/+/a"),
+			oneOf(r, "entities: [room, heart]", "data: [climate, presence, pulse]", "entities: [heart, multi]", "data: presence", "topics: h/+/a"),
 			oneOf(r, "true", `requester.name == "bob"`, `requester.name in ["bob", "doc"]`, `requester.role == "doctor"`),
 			oneOf(r, "true", "true", "situation.emergency", "not situation.emergency", "payload.hot == true",
 				`cidr(requester.ip, "127.0.0.0/8")`, `cidr(requester.ip, "10.0.0.0/8")`),
@@ -146,7 +158,7 @@ func (r *truthRig) act() (mayLose bool) {
 	if r.IntN(3) == 0 {
 		return r.pressAButton()
 	}
-	link := oneOf(r, "person=bob", "person=doc", "person=doc&person=eve") + "&" + oneOf(r, "entity=room", "entity=heart", "entity=room&entity=heart", "topic=h/alice/a")
+	link := oneOf(r, "person=bob", "person=doc", "person=doc&person=eve") + "&" + oneOf(r, "entity=room", "entity=heart", "entity=room&entity=heart", "topic=h/alice/a", "entity=multi", "data=climate")
 	choices := []string{"level", oneOf(r, "exact", "rounded", "rounded"), "for", oneOf(r, "", "day")}
 	if r.IntN(6) == 0 {
 		choices = append(choices, "everyone", "on")
@@ -252,7 +264,7 @@ func (r *truthRig) publishAll() map[truthCase]precision {
 				if err := json.Unmarshal([]byte(m.Payload), &payload); err != nil || at < 0 {
 					r.fail("%v got %s %s", reader, m.Topic, m.Payload)
 				}
-				step := map[float64]int{1230: 10, 1200: 100, 1000: 1000}[payload.V]
+				step := map[float64]int{0: noValue, 1230: 10, 1200: 100, 1000: 1000}[payload.V]
 				delivered[truthCase{reader, truthTopics[at], state[0], state[1]}] = precision{step, payload.Hot != nil}
 			}
 		}

@@ -17,7 +17,7 @@ type devicesPage struct {
 	Issued  *issuedLogin
 
 	Name, Typed, Problem string
-	Own                  []string // filters to tick
+	Own                  []choice // filters to tick
 	Ticked               []string
 }
 
@@ -76,7 +76,9 @@ func (v *visit) revokeDevice() error {
 
 func (v *visit) renderDevices(page devicesPage, problem error) error {
 	view := v.view(v.Policies.InForce())
-	page.Own = firstOf(ownFilters(view), offeredDeviceTopics)
+	for _, filter := range firstOf(ownFilters(view), offeredDeviceTopics) {
+		page.Own = append(page.Own, choice{Value: filter, Label: view.NameOf(filter)})
+	}
 	for _, d := range v.Devices.Of(v.user) {
 		page.Devices = append(page.Devices, deviceRow{Device: d, Works: v.Guard.DeviceWorks(d)})
 	}

@@ -434,7 +434,7 @@ components:
       properties:
         decision:
           enum: [granted, constrained, denied, hidden]
-          description: It is hidden if it rests on readings that are not yours.
+          description: It is hidden if it rests on readings that are not yours, or on the requester's connection.
         reason: {type: string}
         policy: {type: string, description: The one that decided.}
         withheld: {type: string, description: Why its constraints held the message back.}
@@ -446,6 +446,7 @@ components:
         entity: {type: string}
         data: {type: string}
         owner: {type: string}
+        kinds: {type: array, items: {type: string}, description: "Of data in the payload, if the entity has fields."}
         policies: {type: array, items: {$ref: "#/components/schemas/Step"}, description: In the order tried.}
         payload: {type: string}
         delivered:
@@ -462,6 +463,9 @@ components:
       properties:
         name: {type: string}
         file_owner: {type: string, description: Absent for the operator's.}
+        kind: {type: string, description: The kind of data that it was tried for.}
+        from: {type: string}
+        until: {type: string}
         effect: {enum: [allow, deny]}
         priority: {type: integer}
         result: {type: string}

@@ -91,7 +91,7 @@ func recipientOf(view *audience.View, name string, ways []*audience.Way) *recipi
 			how = view.Say().Write(w.Policy)
 		}
 		what := wording.List(namesOf(view, w.Holdings), "and")
-		r.Ways = append(r.Ways, way{w.Policy, wording.Capital(what), wording.Kinds(w.Kinds) + how})
+		r.Ways = append(r.Ways, way{w.Policy, wording.Capital(what), wording.Only(w.Kinds) + how})
 		r.Stoppable = r.Stoppable || w.Policy.Priority <= ownerfile.StopPriority
 	}
 	return r

@@ -99,7 +99,7 @@ func (c *card) person(view *audience.View, sights []audience.Sight) *person {
 func (c *card) sight(view *audience.View, s audience.Sight) *sight {
 	shown := &sight{
 		Card: c, ID: shortID(c.Topic, s.Requester, s.Policy.FileOwner, s.Policy.Name), Policy: s.Policy,
-		Now: s.When == audience.Now, Perhaps: s.When == audience.Perhaps, Sentence: wording.Kinds(s.Kinds) + view.Say().Grant(s.Policy),
+		Now: s.When == audience.Now, Perhaps: s.When == audience.Perhaps, Sentence: wording.Only(s.Kinds) + view.Say().Grant(s.Policy),
 		IsLess: s.Kinds != nil || len(s.Policy.Constraints) > 0,
 	}
 	if c.Content.IsEmpty() {
@@ -117,6 +117,9 @@ func (c *card) sight(view *audience.View, s audience.Sight) *sight {
 	}
 	reduced := figure.Read(outcome.Payload, view.Set.Topic(c.Topic).Format()).ShowTimes(view.Now.Location())
 	shown.Comparison = figure.Compare(c.Content, reduced, s.Policy.Constraints)
+	if wording.IsExact(s.Policy) {
+		shown.Chart = nil // its two lines would be one
+	}
 	if !shown.Same {
 		shown.Picture = inline(reduced)
 	}

@@ -128,7 +128,7 @@ func describeChange(view *audience.View, c *audience.Change, plan *sharing.Plan)
 	if c.Effect == audience.Differs || slices.ContainsFunc(c.After, isOthers) { // the rule's own terms are stated above
 		for _, s := range c.After {
 			if s.Policy != nil {
-				described.Details = append(described.Details, wording.Kinds(s.Kinds)+terms(s.Policy))
+				described.Details = append(described.Details, wording.Only(s.Kinds)+terms(s.Policy))
 			}
 		}
 	}

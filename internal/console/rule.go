@@ -55,6 +55,7 @@ func withKnownData(view *audience.View, link url.Values) url.Values {
 	asked := link.Get(form.OfKind)
 	link = maps.Clone(link)
 	link.Del(form.OfKind)
+	var entities []string
 	isAsked := func(name string) bool {
 		return name != "" && strings.EqualFold(wording.Words(name), wording.Words(asked))
 	}
@@ -62,9 +63,12 @@ func withKnownData(view *audience.View, link url.Values) url.Values {
 		e, kinds := h.Entity, selector.Kinds(h.Entity)
 		if at := slices.IndexFunc(kinds, isAsked); at >= 0 && len(e.Fields) > 0 {
 			link.Set(form.OfKind, kinds[at])
-		} else if (at >= 0 || isAsked(e.Name)) && !slices.Contains(link[form.OfEntity], e.Name) {
-			link.Add(form.OfEntity, e.Name)
+		} else if (at >= 0 || isAsked(e.Name)) && !slices.Contains(entities, e.Name) {
+			entities = append(entities, e.Name)
 		}
+	}
+	if !link.Has(form.OfKind) {
+		link[form.OfEntity] = slices.Concat(link[form.OfEntity], entities)
 	}
 	return link
 }

@@ -39,6 +39,7 @@ func rulesOf(view *audience.View, policies []*policy.Policy) []rule {
 
 type ownSituation struct {
 	*policy.Situation
+	Sentence     string
 	On, Editable bool
 }
 
@@ -65,7 +66,7 @@ func (v *visit) share() error {
 		on[[2]string{s.FileOwner, s.Name}] = true
 	}
 	for _, s := range view.Model.SituationsFor(v.user) {
-		page.Situations = append(page.Situations, ownSituation{s, on[[2]string{s.FileOwner, s.Name}], draft.Holds(&s.Item)})
+		page.Situations = append(page.Situations, ownSituation{s, view.Say().Situation(s), on[[2]string{s.FileOwner, s.Name}], draft.Holds(&s.Item)})
 	}
 	return v.show("share", page)
 }

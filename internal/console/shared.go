@@ -132,7 +132,7 @@ func shareOf(t *eval.Topic, request eval.Request, grants []grant) share {
 			s.Until = end
 		}
 		s.Precision = wording.ForReader(p.Constraints)
-		precisions = append(precisions, wording.Kinds([]string{g.kind})+s.Precision)
+		precisions = append(precisions, wording.Capital(wording.Kinds(g.kind))+": "+s.Precision)
 	}
 	if !isWhole || slices.ContainsFunc(grants, func(g grant) bool { return g.Policy != grants[0].Policy }) {
 		s.Precision = strings.Join(precisions, ". ")

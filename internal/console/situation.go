@@ -14,6 +14,7 @@ type situationPage struct {
 	*form.Situation
 	Builder    builder
 	Result     *policy.Situation
+	Sentence   string
 	Unfinished string
 }
 
@@ -57,6 +58,8 @@ func (v *visit) editSituation(draft *ownerfile.Draft, view *audience.View, situa
 	}
 	if _, err := change(draft); err != nil {
 		page.Unfinished = v.explainError(err).message
+	} else {
+		page.Sentence = view.Say().Situation(page.Result)
 	}
 	page.Builder = v.builder(view, situation.When, view.Holdings(), nil)
 	page.Builder.ForSituation = true

@@ -113,7 +113,7 @@ func situationsByPolicy(view *audience.View) map[string]string {
 		var needed []string
 		for _, term := range language.Terms(policy.And, p.When) {
 			if ref, ok := term.(*policy.SituationRef); ok && !p.Deny && wording.IsExact(p) {
-				needed = append(needed, wording.Situation(ref.Name))
+				needed = append(needed, wording.During(ref.Name))
 			}
 		}
 		if earlier, twice := during[p.Name]; twice && earlier != strings.Join(needed, " and ") {

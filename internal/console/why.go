@@ -139,7 +139,7 @@ func (page *whyPage) explain(view *audience.View) {
 		if written := policies[at].Definition(); !view.HasEnded(written) {
 			step := whyStep{Policy: p, Sentence: view.Say().Policy(written)}
 			if p.When != nil {
-				step.Parts = []whyPart{partOf(*p.When)}
+				step.Parts = []whyPart{partOf(view, *p.When)}
 			}
 			page.Steps = append(page.Steps, step)
 		}
@@ -157,18 +157,18 @@ func nameInSentence(view *audience.View, name string) string {
 
 var connectiveWords = map[string]string{"and": "all of these", "or": "any of these", "not": "the opposite of this"}
 
-func partOf(c explain.Condition) whyPart {
+func partOf(view *audience.View, c explain.Condition) whyPart {
 	part := whyPart{Condition: c, Words: c.Text}
 	if c.Connective != "" {
 		part.Words = connectiveWords[c.Connective]
 	} else if parsed, err := policy.ParseCondition(c.Text); err == nil {
-		part.Words = wording.Condition(parsed)
+		part.Words = view.Say().Condition(parsed)
 	}
 	if c.Inside != nil {
-		part.Parts = []whyPart{partOf(*c.Inside)}
+		part.Parts = []whyPart{partOf(view, *c.Inside)}
 	}
 	for _, term := range c.Terms {
-		part.Parts = append(part.Parts, partOf(term))
+		part.Parts = append(part.Parts, partOf(view, term))
 	}
 	return part
 }

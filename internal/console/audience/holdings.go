@@ -170,3 +170,9 @@ func (h Holding) IsIn(p *policy.Policy) bool {
 		slices.ContainsFunc(p.Entities, func(e *policy.Entity) bool { return e.Name == h.Entity.Name })
 	return (isNamed || len(p.Data)+len(p.Entities) == 0) && fits(p, h.Topic)
 }
+
+// NameOf names the entity that one of the owner's [View.Patterns] belongs to.
+func (v *View) NameOf(filter string) string {
+	h, _ := v.standIn(filter)
+	return h.Name
+}

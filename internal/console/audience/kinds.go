@@ -61,3 +61,21 @@ func (q question) joinKinds(sights []Sight) (joined []Sight) {
 func (s Sight) overlaps(other Sight) bool {
 	return s.Kinds == nil || other.Kinds == nil || slices.ContainsFunc(s.Kinds, func(kind string) bool { return slices.Contains(other.Kinds, kind) })
 }
+
+// needsAll reports whether a sight delivers some other kind of data only together with
+// these. If they go to another policy, a constraint on one of their fields finds it
+// missing, and withholds the rest.
+func (v *View) needsAll(s Sight, taken []string) bool {
+	if taken == nil || len(s.Kinds) == 1 || s.decision.Verdict != eval.Constrained {
+		return false
+	}
+	whole := s.request.Message
+	delivered := new(eval.Message)
+	delivered.Reset(whole.Topic, v.Outcome(s).Payload, 0, false, v.Now)
+	kinds, err := evaluator.KindsIn(delivered)
+	return err == nil && slices.ContainsFunc(ByKind(whole), func(part *eval.Message) bool {
+		kind := evaluator.KindOf(part.Topic)
+		s.request.Message = part
+		return slices.Contains(kinds, kind) && !slices.Contains(taken, kind) && v.Outcome(s).Err != nil
+	})
+}

@@ -44,6 +44,8 @@ func (v *View) People(ctx context.Context, classes [][]Holding) (map[string][]*W
 type Rival struct {
 	Policy     *policy.Policy
 	Requesters []string
+	// Fragile is set if the policy would cost them a kind of data that it is not about; see [View.needsAll].
+	Fragile bool
 }
 
 // Rivals lists the grants that apply under this view wherever, under another, p can come to decide.
@@ -57,7 +59,7 @@ func (v *View) Rivals(ctx context.Context, with *View, p *policy.Policy, classes
 			here, there := v.question(class[0].Topic, access), with.question(class[0].Topic, access)
 			for _, name := range there.everybody() {
 				if own := slices.DeleteFunc(there.sightsOf(name), func(s Sight) bool { return s.Policy != p }); len(own) > 0 {
-					rivals = addRivals(rivals, slices.DeleteFunc(here.sightsOf(name), func(s Sight) bool { return !slices.ContainsFunc(own, s.overlaps) }))
+					rivals = v.addRivals(rivals, here.sightsOf(name), own)
 				}
 			}
 		}
@@ -65,13 +67,18 @@ func (v *View) Rivals(ctx context.Context, with *View, p *policy.Policy, classes
 	return rivals, nil
 }
 
-func addRivals(rivals []*Rival, sights []Sight) []*Rival {
+func (v *View) addRivals(rivals []*Rival, sights, own []Sight) []*Rival {
 	for _, s := range sights {
+		if s.Policy == nil || !slices.ContainsFunc(own, s.overlaps) {
+			continue
+		}
 		at := slices.IndexFunc(rivals, func(r *Rival) bool { return r.Policy == s.Policy })
-		if at < 0 && s.Policy != nil {
-			rivals = append(rivals, &Rival{s.Policy, []string{s.Requester}})
-		} else if at >= 0 && !slices.Contains(rivals[at].Requesters, s.Requester) {
-			rivals[at].Requesters = append(rivals[at].Requesters, s.Requester)
+		if at < 0 {
+			at, rivals = len(rivals), append(rivals, &Rival{Policy: s.Policy})
+		}
+		r := rivals[at]
+		if r.Fragile = r.Fragile || v.needsAll(s, own[0].Kinds); !slices.Contains(r.Requesters, s.Requester) {
+			r.Requesters = append(r.Requesters, s.Requester)
 		}
 	}
 	return rivals

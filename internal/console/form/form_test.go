@@ -169,6 +169,27 @@ func TestProposalsShareOnlyWhatIsTicked(t *testing.T) {
 	}
 }
 
+func TestTicksFollowTheLevelUntilTheyAreTouched(t *testing.T) {
+	part := newPart(Target{})
+	choose := func(level, want string) {
+		t.Helper()
+		part.Level = level
+		part.Offer(samples(`{"lat":1,"lon":2,"SSID":"x"}`), "")
+		if got, err := part.constraints(); err != nil || spelled(got) != want {
+			t.Errorf("%q gives %s, %v; want %s", level, spelled(got), err, want)
+		}
+	}
+	choose("", `keep["lat","lon"] location{"meters":1000}`)
+	choose(Exact, ``)
+	part.Level = "city"
+	if _, err := part.constraints(); err == nil {
+		t.Error("the ticks for Exact were saved with a reduction")
+	}
+	choose("city", `keep["lat","lon"] location{"meters":10000}`)
+	part.Fields[1].Ticked = false
+	choose(Exact, `keep["lat"]`)
+}
+
 func TestEachKindHasItsOwnReduction(t *testing.T) {
 	r := decode(t, "entity=heart&entity=position&entity=pulse&person=bob&read")
 	for i, sample := range []string{`{"bpm":72}`, `{"lat":1,"lon":2}`, `{"bpm":60}`} {

@@ -1,6 +1,9 @@
 package form
 
 import (
+	"cmp"
+	"crypto/sha256"
+	"fmt"
 	"slices"
 	"strings"
 
@@ -9,27 +12,35 @@ import (
 
 const maxFields = 64 // that are offered for one part
 
-// Offer adds the levels and tick boxes that suit data like the samples, without
-// changing what the part shares. If no level is chosen, it proposes a careful one.
+// Offer adds the levels and tick boxes that suit data like the samples. If no level
+// is chosen, it proposes a careful one. It changes no tick that the owner has set.
 func (p *Part) Offer(samples []*figure.Content, kind string) {
-	shape, proposed := shapeOf(samples, kind)
+	shape, essential := shapeOf(samples, kind)
 	if p.Shape == "" {
 		p.Shape = shape
 	}
-	if p.Level == "" && shape != "" {
-		// Only what is ticked: a field that a device adds later could give away what the level hides.
-		p.Level, p.Fields, p.Rest = carefulLevels[shape], nil, len(distinct(proposed)) == 0
-		for _, name := range proposed {
-			p.Fields = append(p.Fields, Field{Name: name, Ticked: true})
-		}
-		p.addFields(samples, true)
+	propose := shape != "" && (p.Level == "" || p.isAsProposed())
+	if p.Level == "" && (shape != "" || len(samples) > 0) {
+		p.Level = cmp.Or(carefulLevels[shape], Exact)
+	}
+	if !propose {
+		level, _ := levelNamed(p.Level)
+		p.addFields(samples, !level.rounds)
 		return
 	}
-	if p.Level == "" && len(samples) > 0 {
-		p.Level = Exact
+	// Below Exact, only what is ticked: a field that a device adds later could give away what the level hides.
+	p.Fields, p.Rest = nil, p.Level == Exact || len(distinct(essential)) == 0
+	for _, name := range essential {
+		p.Fields = append(p.Fields, Field{Name: name, Ticked: true})
 	}
-	level, _ := levelNamed(p.Level)
-	p.addFields(samples, !level.rounds)
+	p.addFields(samples, true)
+	p.Proposal = p.ticks()
+}
+
+func (p *Part) isAsProposed() bool { return p.HasBoxes() && p.Proposal == p.ticks() }
+
+func (p *Part) ticks() string {
+	return fmt.Sprintf("%.8x", sha256.Sum256(fmt.Append(nil, p.Rest, p.Shared())))
 }
 
 // addFields gives a step to a field that is shared already only if mayRound is set.

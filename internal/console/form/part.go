@@ -20,6 +20,8 @@ type Part struct {
 	Fields []Field
 	Rest   bool // all that is not among the Fields is shared too
 	Steps  []Step
+	// Proposal spells the ticks that Offer set. While they stay so, they follow the level.
+	Proposal string
 }
 
 // Field is a tick box for one value in a payload.
@@ -45,6 +47,7 @@ func decodePart(v url.Values, t Target) *Part {
 		return p
 	}
 	p.Shape, p.Level, p.Steps = Shape(v.Get(p.Prefix+"shape")), v.Get(p.Prefix+"level"), decodeSteps(v, p.Prefix)
+	p.Proposal = v.Get(p.Prefix + "proposal")
 	ticked := map[string]bool{"": true}
 	for _, name := range v[p.Prefix+"field"] {
 		ticked[name] = true
@@ -85,6 +88,8 @@ func (p *Part) constraints() (all []policy.Constraint, err error) {
 	switch {
 	case !ok:
 		return nil, InputError("Choose how precisely to share it.")
+	case p.Level != Exact && p.Rest && p.isAsProposed():
+		return nil, InputError("Check which details are shared, and save again.") // they are still those for Exact
 	case !p.Rest && len(p.Shared()) == 0:
 		return nil, InputError("Tick at least one detail to share.")
 	case !p.Rest:

@@ -71,7 +71,7 @@ func (pl *placer) placeOne(ctx context.Context, p *policy.Policy) error {
 	}
 	var kept []*audience.Rival
 	for _, r := range now {
-		if r.Policy.Priority > p.Priority || givesAsMuch(p.Constraints, r.Policy.Constraints) {
+		if r.Policy.Priority > p.Priority || givesAsMuch(p.Constraints, r.Policy.Constraints) && !r.Fragile {
 			continue
 		}
 		if !among(pl.plan.Better, r.Policy) {

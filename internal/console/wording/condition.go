@@ -217,8 +217,8 @@ func value(v policy.Value) string {
 	return v.String()
 }
 
-// Situation names a situation after "during". Most names, such as "asleep", take no article.
-func Situation(name string) string {
+// During names a situation after "during". Most names, such as "asleep", take no article.
+func During(name string) string {
 	if name == "emergency" || name == "alarm" {
 		return "an " + name
 	}

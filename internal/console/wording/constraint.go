@@ -27,11 +27,12 @@ func ForReader(all []policy.Constraint) string {
 			phrases = append(phrases, Constraint(c))
 		}
 	}
-	if len(phrases) < len(all) {
-		phrases = append(phrases, "not everything is included")
+	leftOut := len(phrases) < len(all)
+	if phrases == nil {
+		phrases = []string{"exact"}
 	}
-	if len(phrases) == 0 {
-		return "exact"
+	if leftOut {
+		phrases = append(phrases, "with some things left out")
 	}
 	return strings.Join(phrases, ", ")
 }
@@ -54,6 +55,9 @@ func Constraint(c policy.Constraint) string {
 	case "zone":
 		return "never within " + p.distance("meters") + " of " + p.text("lat") + ", " + p.text("lon")
 	case "round":
+		if p.text("step") == "1" {
+			return field + " rounded to a whole number"
+		}
 		return field + " rounded to the nearest " + p.text("step")
 	case "range":
 		return "only while " + field + " is " + p.bounds()

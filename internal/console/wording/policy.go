@@ -54,12 +54,17 @@ func (s Speaker) Grant(p *policy.Policy) string {
 	return sentence("Gets less: "+Constraints(p.Constraints), s.Circumstances(p))
 }
 
-// Kinds starts a sentence that is about some kinds of data inside a message, or is "" for all of it.
-func Kinds(kinds []string) string {
+// Kinds names some kinds of data inside a message.
+func Kinds(kinds ...string) string {
+	return List(each(kinds, func(kind string) string { return cmp.Or(Words(kind), "the other details") }), "and")
+}
+
+// Only goes before a sentence that is about some kinds of data inside a message. It is "" for all.
+func Only(kinds []string) string {
 	if kinds == nil {
 		return ""
 	}
-	return Capital(List(each(kinds, func(kind string) string { return cmp.Or(Words(kind), "the other details") }), "and")) + ": "
+	return "Only " + Kinds(kinds...) + ". "
 }
 
 // Write is Grant for a policy that lets someone change data.
@@ -158,7 +163,7 @@ func (s Speaker) Circumstances(p *policy.Policy) string {
 		parts = append(parts, "for "+List(each(p.Purposes, Words), "or"))
 	}
 	if when := timesOf(p); when != nil {
-		parts = append(parts, "when "+Condition(when))
+		parts = append(parts, "when "+s.Condition(when))
 	}
 	if slices.Contains(p.Access, policy.History) && !p.Deny {
 		parts = append(parts, "going back up to "+Duration(evaluator.LookbackOf(p)))

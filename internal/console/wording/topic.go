@@ -1,6 +1,7 @@
 package wording
 
 import (
+	"maps"
 	"regexp"
 	"slices"
 	"strings"
@@ -44,4 +45,38 @@ func (s Speaker) Topic(name string) string {
 		return part + " (" + Entity(t.Definition()) + ")"
 	}
 	return "your " + Entity(t.Definition())
+}
+
+// Condition is the function Condition, with the owner's own sensors called by their names.
+func (s Speaker) Condition(c policy.Condition) string {
+	names := map[string]string{}
+	for o := range policy.Operands(c) {
+		sensor, ok := o.(*policy.Sensor)
+		if !ok || s.Owner == "" || len(sensor.Topic.Variables()) > 1 || slices.Contains(sensor.Topic.Variables(), "requester") {
+			continue
+		}
+		name := strings.Replace(sensor.Topic.Filter(), "+", s.Owner, 1)
+		if t := s.Set.Topic(name); t.Owner() == s.Owner && (len(sensor.Topic.Variables()) == 0 || s.Set.Topic(sensor.Topic.Filter()).Owner() != s.Owner) {
+			names[" on "+sensor.Topic.String()] = " of " + s.Topic(name)
+		} else {
+			names[" on "+sensor.Topic.String()] = " on " + sensor.Topic.String()
+		}
+	}
+	var pairs []string
+	for _, written := range slices.Backward(slices.Sorted(maps.Keys(names))) { // a/b before a
+		pairs = append(pairs, written, names[written])
+	}
+	return strings.NewReplacer(pairs...).Replace(Condition(c))
+}
+
+// Situation says when a situation is on.
+func (s Speaker) Situation(situation *policy.Situation) string {
+	text := "On when " + s.Condition(situation.When)
+	if situation.For > 0 {
+		text += " for " + Duration(situation.For)
+	}
+	if situation.Hold > 0 {
+		text += ", and " + Duration(situation.Hold) + " longer"
+	}
+	return text + "."
 }

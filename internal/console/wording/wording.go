@@ -6,6 +6,7 @@ package wording
 import (
 	"cmp"
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -37,6 +38,11 @@ func Field(name string) string { return cmp.Or(fieldNames[name], Words(name), na
 
 // Fields labels several.
 func Fields(names []string) []string { return each(names, Field) }
+
+// Details is Fields without those that only tell programs what the message is.
+func Details(names []string) []string {
+	return Fields(slices.DeleteFunc(slices.Clone(names), func(name string) bool { return name == "_type" }))
+}
 
 // List joins items as in "a, b and c".
 func List(items []string, conjunction string) string {
@@ -83,7 +89,7 @@ func Duration(d time.Duration) string {
 			return Count(int(d/unit.length), unit.name)
 		}
 	}
-	return d.String()
+	return strconv.FormatFloat(d.Seconds(), 'f', -1, 64) + " seconds"
 }
 
 // Ago says roughly how long ago something was.
