@@ -12,10 +12,12 @@ import (
 
 	"github.com/mqttguard/mqttguard/config"
 	"github.com/mqttguard/mqttguard/constraint"
+	"github.com/mqttguard/mqttguard/internal/console/ownerfile"
 	"github.com/mqttguard/mqttguard/internal/delivery"
 	"github.com/mqttguard/mqttguard/internal/engine"
 	"github.com/mqttguard/mqttguard/internal/files/certs"
 	"github.com/mqttguard/mqttguard/internal/mqtt/server"
+	"github.com/mqttguard/mqttguard/internal/rules/ruleset"
 	"github.com/mqttguard/mqttguard/sensorstate"
 )
 
@@ -42,6 +44,8 @@ type Broker struct {
 	server   *server.Server
 	upstream upstreamPart
 	accounts accountsPart
+	// ownerFiles is the one way by which the console and other nodes change them.
+	ownerFiles *ownerfile.Folder
 
 	certificates map[*config.TLS]*certs.Holder // for each listener with TLS, and for HTTP
 	addresses    []net.Addr
@@ -63,7 +67,11 @@ func Start(cfg *config.Config, o Options) (*Broker, error) {
 	if err != nil {
 		return nil, err
 	}
-	for _, step := range []func() error{b.openAccounts, b.openHub, b.startUpstream, b.listen, b.startProvider, b.startHTTP} {
+	b.ownerFiles = &ownerfile.Folder{
+		Path: cfg.Policies, Options: b.engine.EvalOptions(), Activate: b.engine.ReloadFile,
+		InForce: func() *ruleset.Rules { return b.engine.State().Rules },
+	}
+	for _, step := range []func() error{b.openAccounts, b.openHub, b.openSync, b.startUpstream, b.listen, b.startSync, b.startProvider, b.startHTTP} {
 		if err := step(); err != nil {
 			return nil, errors.Join(err, b.Close())
 		}

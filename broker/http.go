@@ -15,8 +15,6 @@ import (
 
 	"github.com/mqttguard/mqttguard/internal/console"
 	"github.com/mqttguard/mqttguard/internal/console/metrics"
-	"github.com/mqttguard/mqttguard/internal/console/ownerfile"
-	"github.com/mqttguard/mqttguard/internal/rules/ruleset"
 )
 
 const (
@@ -71,10 +69,7 @@ func (b *Broker) startHTTP() error {
 func (b *Broker) newConsole() http.Handler {
 	return console.New(console.Options{
 		Guard: b.engine.Guard, Readings: b.engine.Guard.Readings(), Activity: b.engine.Activity,
-		Policies: &ownerfile.Folder{
-			Path: b.cfg.Policies, Options: b.engine.EvalOptions(), Activate: b.engine.ReloadFile,
-			InForce: func() *ruleset.Rules { return b.engine.State().Rules },
-		},
+		Policies: b.ownerFiles, Sync: b.upstream.sync,
 		Status: b.status, Clients: b.hub.Clients, Accounts: b.consoleAccounts(),
 		Ready:          func() bool { return !b.closing.Load() && b.hub.Fault() == nil },
 		AllowAnonymous: slices.ContainsFunc(b.cfg.Listeners, b.cfg.AllowsAnonymous), Location: b.cfg.Location(), Log: b.log,

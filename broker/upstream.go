@@ -3,10 +3,12 @@ package broker
 import (
 	"github.com/mqttguard/mqttguard/internal/bridge"
 	"github.com/mqttguard/mqttguard/internal/delivery"
+	"github.com/mqttguard/mqttguard/internal/nodesync"
 )
 
 type upstreamPart struct {
 	bridge *bridge.Bridge // nil without an upstream
+	sync   *nodesync.Sync // nil without upstream.sync
 }
 
 func (b *Broker) startUpstream() error {
@@ -22,10 +24,11 @@ func (b *Broker) startUpstream() error {
 	if err != nil {
 		return err
 	}
-	b.upstream.bridge, err = bridge.Start(bridge.Options{
-		Upstream: *u, Link: link, DB: db, MaxPacketSize: b.cfg.Limits.MaxPacketSize, Log: b.log,
-	})
-	if err != nil {
+	o := bridge.Options{Upstream: *u, Link: link, DB: db, MaxPacketSize: b.cfg.Limits.MaxPacketSize, Log: b.log}
+	if b.upstream.sync != nil {
+		o.CatchUp = b.upstream.sync.CatchUp
+	}
+	if b.upstream.bridge, err = bridge.Start(o); err != nil {
 		return err
 	}
 	b.engine.OnClose(b.upstream.bridge.Close)

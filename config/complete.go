@@ -25,6 +25,9 @@ func (c *Config) complete(at place) {
 	}
 	if c.Upstream != nil {
 		c.Upstream.complete(at.key("upstream"))
+		if c.Upstream.Sync && c.SecretFile == "" {
+			at.key("upstream").key("sync").errorf(`needs "secret_file", with the same content on all nodes`)
+		}
 	}
 	if c.InfluxDB != nil {
 		c.InfluxDB.complete(at.key("influxdb"))

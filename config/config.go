@@ -104,6 +104,7 @@ type Upstream struct {
 	As       string          `yaml:"as"`        // empty: the upstream is trusted both ways
 	TLS      *UpstreamTLS    `yaml:"tls"`
 	Topics   []UpstreamTopic `yaml:"topics"`
+	Sync     bool            `yaml:"sync"` // owners' decisions reach all nodes; needs Config.SecretFile
 }
 
 // UpstreamTLS names the PEM files for a tls:// or wss:// upstream.

@@ -167,6 +167,7 @@ func TestEachMistakeIsOneProblem(t *testing.T) {
 		up + "as: ${EMPTY}":                           `3:7 is empty`,
 		up + "tls: {}":                                `2:8 not encrypted`,
 		up + "protocol: 4":                            `3:13 unknown value`,
+		up + "sync: true":                             `3:9 needs "secret_file"`,
 		up + "topics: []":                             `3:11 is empty`,
 		up + "topics: {filter: '', local_prefix: a}":  `3:20 is not valid`,
 		up + "topics: {filter: a, local_prefix: +/}":  `3:37 is not valid`,

@@ -106,8 +106,9 @@ func TestClusterAccountsForEveryMessageWhenANATSServerIsKilled(t *testing.T) {
 	}
 	streamUntil(100)
 	nats[0].Kill() // both nodes are connected to it
-	streamUntil(100)
-	streamUntil(1)
+	for _, count := range []int{1, 1, 10, 100} { // NATS can take most of a minute to recover
+		streamUntil(count)
+	}
 	awaitBridgeMetric(t, a, "mqttguard_upstream_backlog_messages 0")
 	awaitBridgeMetric(t, a, "mqttguard_upstream_skipped_total 0")
 

@@ -9,10 +9,9 @@ package bridge
 import (
 	"context"
 	"errors"
-	"fmt"
 	"log/slog"
-	"math/rand/v2"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"go.etcd.io/bbolt"
@@ -21,12 +20,6 @@ import (
 	"github.com/mqttguard/mqttguard/internal/bridge/retained"
 	"github.com/mqttguard/mqttguard/internal/delivery"
 	"github.com/mqttguard/mqttguard/internal/ratelog"
-)
-
-const (
-	firstDelay = 100 * time.Millisecond
-	// A connection that outlives the longest delay counts as having worked.
-	longestDelay = 10 * time.Second
 )
 
 // Link is the bridge's session in our own broker: a *delivery.Link.
@@ -45,6 +38,9 @@ type Options struct {
 	DB            *bbolt.DB
 	MaxPacketSize int // larger messages from the upstream are skipped
 	Log           *slog.Logger
+	// CatchUp, unless nil, is called before each connection, and returns once the
+	// rules of the other nodes are in force. The connection ends with its context.
+	CatchUp func(context.Context) (upToDate context.Context, err error)
 }
 
 // Bridge keeps a connection to the upstream, and what must outlive one.
@@ -66,6 +62,9 @@ type Bridge struct {
 	// brokenProbes counts connections in a row that ended during a probe.
 	brokenProbes int
 
+	catchUp     func(context.Context) (context.Context, error)
+	secondDials atomic.Uint32
+
 	report  *reporter
 	stop    context.CancelFunc
 	running sync.WaitGroup
@@ -85,7 +84,7 @@ func Start(o Options) (*Bridge, error) {
 	link := &renamingLink{Link: o.Link, report: report}
 	link.in, link.out = renamings(o.Upstream.Topics)
 	b := &Bridge{
-		link: link, report: report, filterHangUps: map[string]filterHangUps{},
+		link: link, report: report, catchUp: o.CatchUp, filterHangUps: map[string]filterHangUps{},
 		dialer: dialer, incoming: incoming, trusted: o.Upstream.As == "",
 	}
 	if b.state, b.mirror, b.echoes, err = openState(o.DB, o.Log); err != nil {
@@ -103,6 +102,10 @@ func Start(o Options) (*Bridge, error) {
 	})
 	b.report.status = Status{URL: dialer.addresses[0].String(), ClientID: dialer.login.ClientID, Since: time.Now()}
 
+	if b.catchUp != nil {
+		b.report.status.Error = errOutOfStep.Error()
+	}
+
 	ctx, stop := context.WithCancel(context.Background())
 	b.stop = stop
 	b.running.Go(func() { b.run(ctx) })
@@ -118,79 +121,4 @@ func (b *Bridge) Close() error {
 	b.mirror.Save(b.state.journal)
 	b.state.saveEchoes(b.echoes)
 	return b.state.journal.Close()
-}
-
-// run tries the addresses in turn, and waits a little longer after each round.
-func (b *Bridge) run(ctx context.Context) {
-	delay := firstDelay
-	for {
-		reached := false
-		for _, address := range b.dialer.addresses {
-			conn, err := b.dialer.dial(ctx, address)
-			if err != nil {
-				if ctx.Err() != nil {
-					return
-				}
-				b.report.unavailable(address, err)
-				continue
-			}
-			reached = true
-			if b.use(ctx, conn) {
-				delay = firstDelay
-			}
-			if ctx.Err() != nil {
-				return
-			}
-		}
-		if !reached {
-			b.hangUps.brokerWasDown()
-			clear(b.filterHangUps)
-		}
-		select {
-		case <-ctx.Done():
-			return
-		case <-time.After(delay/2 + rand.N(delay/2)): //nolint:gosec // jitter keeps nodes from reconnecting in step
-			delay = min(2*delay, longestDelay)
-		}
-	}
-}
-
-// use serves a connection until it ends, and reports whether to make the next without delay.
-func (b *Bridge) use(ctx context.Context, conn upstreamConn) bool {
-	began := time.Now()
-	c := newConnection(b, conn)
-	err := c.run(ctx)
-	if ctx.Err() != nil {
-		return false
-	}
-	b.link.Rewind()
-	b.report.lost(conn.address, err)
-	return c.findCause(err) || time.Since(began) > longestDelay
-}
-
-// findCause works out what the upstream may have hung up on. It reports whether the
-// next connection will do something differently.
-func (c *connection) findCause(err error) bool {
-	if mayBeRefusal(err) {
-		c.hangUps.qos0.noteHangUp()
-		if c.checking != nil {
-			c.hangUps.failedCheck(c.checking)
-			c.report.skipped("out", c.checking.Topic, errHangsUp)
-			return true
-		}
-		if c.subscribing != "" {
-			c.filterHangUps[c.subscribing] = filterHangUps{count: c.filterHangUps[c.subscribing].count + 1, last: time.Now()}
-		}
-	}
-	return c.hangUps.connectionEnded(err, c.inFlight.list())
-}
-
-// guarded turns a panic into an error, so that it costs one connection only.
-func guarded(ctx context.Context, task func(context.Context) error) (err error) {
-	defer func() {
-		if r := recover(); r != nil {
-			err = fmt.Errorf("panic: %v", r)
-		}
-	}()
-	return task(ctx)
 }

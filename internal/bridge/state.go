@@ -27,6 +27,8 @@ const (
 	subscriptionKey = "s" // digest of the filter → protocol level, filter
 )
 
+const clientIDPrefix = "mqttguard-"
+
 var errRecord = errors.New("a record of the bridge cannot be read")
 
 type digest = retained.Digest
@@ -104,7 +106,7 @@ func (s *state) clientID() (string, error) {
 	if s.id != "" {
 		return s.id, nil
 	}
-	s.id = "mqttguard-" + strings.ToLower(rand.Text()[:12])
+	s.id = clientIDPrefix + strings.ToLower(rand.Text()[:12])
 	s.journal.Put(clientIDKey, []byte(s.id))
 	return s.id, s.journal.Tail().Wait(context.Background())
 }

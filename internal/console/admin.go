@@ -9,6 +9,7 @@ import (
 	"github.com/mqttguard/mqttguard/internal/console/metrics"
 	"github.com/mqttguard/mqttguard/internal/console/wording"
 	"github.com/mqttguard/mqttguard/internal/delivery"
+	"github.com/mqttguard/mqttguard/internal/nodesync"
 	"github.com/mqttguard/mqttguard/internal/storage/audit"
 )
 
@@ -24,6 +25,7 @@ type adminPage struct {
 	Clients []delivery.ClientInfo
 	Pager   pager
 	Denials []audit.Entry
+	Nodes   *nodesync.Status // nil without upstream.sync
 }
 
 // Ago says how long ago t was.
@@ -50,6 +52,9 @@ func (v *visit) admin() error {
 	page := adminPage{
 		Status: v.Status(), now: v.now, Search: strings.TrimSpace(v.r.Form.Get("q")),
 		Denials: firstOf(v.Activity.RecentDenials(), denialsShown),
+	}
+	if v.Sync != nil {
+		page.Nodes = new(v.Sync.Status())
 	}
 	clients := slices.DeleteFunc(v.Clients(), func(c delivery.ClientInfo) bool { return !mentions(page.Search, c.Name, c.ClientID) })
 	page.Clients, page.Pager = pageOf(v, clients, clientsPerPage)

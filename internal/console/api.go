@@ -134,6 +134,7 @@ func (v *visit) putPolicies() error {
 		return err
 	}
 	v.w.Header().Set("ETag", strconv.Quote(saved.Revision()))
+	v.warnIfUnsent()
 	v.w.WriteHeader(http.StatusNoContent)
 	return nil
 }

@@ -20,6 +20,7 @@ import (
 	"github.com/mqttguard/mqttguard/internal/console/ownerfile"
 	"github.com/mqttguard/mqttguard/internal/delivery"
 	"github.com/mqttguard/mqttguard/internal/guard"
+	"github.com/mqttguard/mqttguard/internal/nodesync"
 	"github.com/mqttguard/mqttguard/internal/ratelog"
 	"github.com/mqttguard/mqttguard/internal/rules/ruleset"
 	"github.com/mqttguard/mqttguard/internal/storage/audit"
@@ -31,6 +32,7 @@ type Options struct {
 	Readings guard.Readings
 	Activity *audit.Record
 	Policies *ownerfile.Folder
+	Sync     *nodesync.Sync // nil without upstream.sync
 	Status   func() metrics.Status
 	Clients  func() []delivery.ClientInfo
 	Ready    func() bool
@@ -59,6 +61,7 @@ func New(o Options) http.Handler {
 		"GET /{$}":              (*visit).myData,
 		"GET /picture":          (*visit).picture,
 		"POST /stop":            (*visit).stop,
+		"POST /conflicts":       (*visit).acceptConflicts,
 		"GET /share":            (*visit).share,
 		"POST /share/move":      (*visit).move,
 		"POST /share/delete":    (*visit).delete,

@@ -54,6 +54,7 @@ func (v *visit) addDevice(wanted newDevice) (*devices.Device, string, error) {
 	d, password, err := v.Devices.Add(v.maker(), name, filters)
 	if err == nil {
 		v.Log.Info("device login made", "owner", v.user, "login", d.Login)
+		v.warnIfUnsent()
 	}
 	return d, password, deviceRefusal(err)
 }
@@ -96,6 +97,7 @@ func (v *visit) endDevice(name string) error {
 	}
 	v.Recheck()
 	v.Log.Info("device login revoked", "owner", v.user, "device", name)
+	v.warnIfUnsent()
 	return nil
 }
 

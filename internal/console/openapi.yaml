@@ -125,6 +125,7 @@ paths:
         "204":
           description: The file is saved and in force.
           headers:
+            Mqttguard-Sync: {schema: {enum: [pending]}, description: Other nodes do not have the change yet.}
             ETag: {required: true, schema: {type: string}}
         "401": {$ref: "#/components/responses/Unauthorized"}
         "403": {$ref: "#/components/responses/Forbidden"}
@@ -161,6 +162,8 @@ paths:
       responses:
         "201":
           description: The login. Its password is not kept, and is never shown again.
+          headers:
+            Mqttguard-Sync: {schema: {enum: [pending]}, description: Other nodes do not have the login yet.}
           content:
             application/json:
               schema:
@@ -187,7 +190,10 @@ paths:
       parameters:
         - {name: name, in: path, required: true, schema: {type: string}, description: The device's name or its login.}
       responses:
-        "204": {description: The login has ended.}
+        "204":
+          description: The login has ended.
+          headers:
+            Mqttguard-Sync: {schema: {enum: [pending]}, description: It has not ended on other nodes yet.}
         "401": {$ref: "#/components/responses/Unauthorized"}
         "403": {$ref: "#/components/responses/Forbidden"}
         "404":

@@ -18,6 +18,7 @@ import (
 
 	"github.com/mqttguard/mqttguard/internal/console/form"
 	"github.com/mqttguard/mqttguard/internal/console/wording"
+	"github.com/mqttguard/mqttguard/internal/nodesync/records"
 	"github.com/mqttguard/mqttguard/policy"
 )
 
@@ -86,7 +87,8 @@ type layout struct {
 	// Requests counts the requests for access that wait for the user's answer.
 	Requests     int
 	ReloadFailed bool // for admins
-	Page         any  // the page's own data, which only its template reads
+	Standing     records.Standing
+	Page         any // the page's own data, which only its template reads
 }
 
 func (v *visit) render(status int, page string, data any) {
@@ -94,7 +96,7 @@ func (v *visit) render(status int, page string, data any) {
 	var b bytes.Buffer
 	err := pages()[page].Execute(&b, layout{
 		User: v.user, Admin: v.isAdmin(), Section: section, Notice: notices[v.r.URL.Query().Get("done")], Page: data,
-		Requests: len(v.requestsToMe()), ReloadFailed: v.isAdmin() && v.ReloadError() != nil,
+		Requests: len(v.requestsToMe()), ReloadFailed: v.isAdmin() && v.ReloadError() != nil, Standing: v.standing(),
 	})
 	if err != nil {
 		http.Error(v.w, v.explainError(err).message, http.StatusInternalServerError)

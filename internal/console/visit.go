@@ -137,7 +137,7 @@ func (v *visit) explainError(err error) failure {
 	switch {
 	case errors.Is(err, ownerfile.ErrConflict):
 		return failure{http.StatusConflict, sentence + " Nothing was saved. Check them, and try again."}
-	case errors.Is(err, ownerfile.ErrNoFolder), errors.Is(err, ownerfile.ErrNotYours):
+	case errors.Is(err, ownerfile.ErrNoFolder), errors.Is(err, ownerfile.ErrNotYours), errors.Is(err, ownerfile.ErrUnloadable):
 		return failure{http.StatusForbidden, sentence}
 	case !errors.Is(err, context.Canceled):
 		v.log.Warn("failed"+v.user, "console request failed", "requester", v.user, "route", v.r.Pattern, "error", err)

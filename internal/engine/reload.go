@@ -66,13 +66,7 @@ func (e *Engine) ReloadFile(file policy.File) error {
 		return errClosed
 	}
 	previous := e.State()
-	sources := slices.DeleteFunc(slices.Clone(previous.Rules.Files), func(f policy.File) bool { return f.Path == file.Path })
-	sources = append(sources, file)
-	// In the order of policy.ReadFiles, so that the watcher's reload finds nothing new.
-	slices.SortFunc(sources, func(a, b policy.File) int {
-		return strings.Compare(filepath.ToSlash(a.Path), filepath.ToSlash(b.Path))
-	})
-	rules, err := ruleset.Rebuild(previous.Rules, sources, e.EvalOptions())
+	rules, err := ruleset.Rebuild(previous.Rules, replaceFiles(previous.Rules.Files, file), e.EvalOptions())
 	if err != nil {
 		return err
 	}
@@ -80,6 +74,15 @@ func (e *Engine) ReloadFile(file policy.File) error {
 	e.state.Store(&State{Rules: rules, LoadedAt: time.Now(), ReloadError: previous.ReloadError})
 	e.options.Log.Info("owner's policies changed", "owner", file.Owner, "revision", rules.Revision)
 	return nil
+}
+
+// replaceFiles keeps the order of policy.ReadFiles, so that the watcher's reload finds nothing new.
+func replaceFiles(all []policy.File, files ...policy.File) []policy.File {
+	all = slices.Concat(files, all)
+	slices.SortStableFunc(all, func(a, b policy.File) int {
+		return strings.Compare(filepath.ToSlash(a.Path), filepath.ToSlash(b.Path))
+	})
+	return slices.CompactFunc(all, func(a, b policy.File) bool { return a.Path == b.Path })
 }
 
 // BetweenReloads runs change while no reload is under way, which could otherwise
@@ -138,7 +141,11 @@ func (e *Engine) use(loaded files) {
 		e.replaceRules(previous.Rules, loaded.rules)
 	}
 	e.state.Store(&State{Rules: loaded.rules, LoadedAt: time.Now()})
-	for _, s := range loaded.rules.Suspended {
+	e.logSuspensions(loaded.rules)
+}
+
+func (e *Engine) logSuspensions(rules *ruleset.Rules) {
+	for _, s := range rules.Suspended {
 		if len(s.Problems) > 0 {
 			e.options.Log.Error("an owner's file is suspended: it grants nothing, and denies what it restricted, until it is corrected",
 				"owner", s.Owner, "error", s.Problems)

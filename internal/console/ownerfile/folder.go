@@ -49,10 +49,10 @@ type Folder struct {
 // has mistakes, they are in Draft.Problems.
 func (f *Folder) Open(owner string) (*Draft, error) {
 	d := &Draft{
-		File:    policy.File{Path: filepath.Join(f.Path, "owners", fileName(owner)), Owner: owner},
+		File:    policy.File{Path: f.pathOf(owner), Owner: owner},
 		inForce: f.InForce(), options: f.Options,
 	}
-	if info, err := os.Stat(f.Path); err == nil && !info.IsDir() {
+	if !f.HasPlace() {
 		return nil, ErrNoFolder
 	}
 	data, err := os.ReadFile(d.Path)
@@ -70,6 +70,14 @@ func (f *Folder) Open(owner string) (*Draft, error) {
 	return d, nil
 }
 
+// HasPlace reports false if the operator keeps all policies in one file.
+func (f *Folder) HasPlace() bool {
+	info, err := os.Stat(f.Path)
+	return err != nil || info.IsDir()
+}
+
+func (f *Folder) pathOf(owner string) string { return filepath.Join(f.Path, "owners", fileName(owner)) }
+
 // AnyRevision makes Save change whatever revision it finds.
 const AnyRevision = "*"
 
@@ -81,6 +89,9 @@ func (f *Folder) Save(owner, revision string, change func(*Draft) (*Draft, error
 	before, err := f.Open(owner)
 	if err != nil {
 		return nil, err
+	}
+	if isStandIn(before.Data) {
+		return nil, ErrUnloadable
 	}
 	if revision != AnyRevision && revision != before.Revision() {
 		return nil, ErrConflict

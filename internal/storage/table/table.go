@@ -5,6 +5,7 @@ package table
 import (
 	"encoding/json"
 	"fmt"
+	"maps"
 	"sync"
 
 	"go.etcd.io/bbolt"
@@ -22,6 +23,7 @@ type Table[T any] struct {
 	writing sync.Mutex // so that readers do not wait for the disk
 	mu      sync.RWMutex
 	records map[string]*T
+	changes uint64
 }
 
 // Open reads a bucket, which it makes if there is none.
@@ -72,39 +74,50 @@ func (t *Table[T]) Where(matches func(*T) bool) (found []*T) {
 	return found
 }
 
+// All returns the records by key, in a map of the caller's.
+func (t *Table[T]) All() map[string]*T {
+	t.mu.RLock()
+	defer t.mu.RUnlock()
+	return maps.Clone(t.records)
+}
+
+// Changes counts the changes since Open.
+func (t *Table[T]) Changes() uint64 {
+	t.mu.RLock()
+	defer t.mu.RUnlock()
+	return t.changes
+}
+
 // Put adds or replaces a record.
-func (t *Table[T]) Put(key string, record *T) error {
-	value, err := json.Marshal(record)
-	if err != nil {
-		return err
-	}
+func (t *Table[T]) Put(key string, record *T) error { return t.Replace(map[string]*T{key: record}) }
+
+// Replace puts several records at once, and removes those that are nil.
+func (t *Table[T]) Replace(records map[string]*T) error {
 	t.writing.Lock()
 	defer t.writing.Unlock()
-	if err := t.db.Update(func(tx *bbolt.Tx) error { return tx.Bucket(t.bucket).Put([]byte(key), value) }); err != nil {
-		return err
-	}
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	t.records[key] = record
-	return nil
+	return t.replace(records)
 }
 
 // Delete removes the records that match.
 func (t *Table[T]) Delete(matches func(*T) bool) error {
 	t.writing.Lock()
 	defer t.writing.Unlock()
-	var keys []string
+	gone := map[string]*T{}
 	for key, record := range t.records { // only writers change the map
 		if matches(record) {
-			keys = append(keys, key)
+			gone[key] = nil
 		}
 	}
-	if len(keys) == 0 {
+	return t.replace(gone)
+}
+
+func (t *Table[T]) replace(records map[string]*T) error {
+	if len(records) == 0 {
 		return nil
 	}
 	err := t.db.Update(func(tx *bbolt.Tx) error {
-		for _, key := range keys {
-			if err := tx.Bucket(t.bucket).Delete([]byte(key)); err != nil {
+		for key, record := range records {
+			if err := save(tx.Bucket(t.bucket), key, record); err != nil {
 				return err
 			}
 		}
@@ -115,8 +128,22 @@ func (t *Table[T]) Delete(matches func(*T) bool) error {
 	}
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	for _, key := range keys {
-		delete(t.records, key)
+	t.changes++
+	for key, record := range records {
+		if t.records[key] = record; record == nil {
+			delete(t.records, key)
+		}
 	}
 	return nil
+}
+
+func save[T any](bucket *bbolt.Bucket, key string, record *T) error {
+	if record == nil {
+		return bucket.Delete([]byte(key))
+	}
+	value, err := json.Marshal(record)
+	if err != nil {
+		return err
+	}
+	return bucket.Put([]byte(key), value)
 }
