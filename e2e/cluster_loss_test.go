@@ -105,7 +105,7 @@ func TestClusterAccountsForEveryMessageWhenANATSServerIsKilled(t *testing.T) {
 		})
 	}
 	streamUntil(100)
-	nats[0].Kill() // both nodes are connected to it
+	nats[0].Kill()                               // both nodes are connected to it
 	for _, count := range []int{1, 1, 10, 100} { // NATS can take most of a minute to recover
 		streamUntil(count)
 	}

@@ -13,7 +13,7 @@ import (
 	"github.com/mqttguard/mqttguard/internal/storage/store"
 )
 
-func TestSendsAWindowAheadAndResendsInOrder(t *testing.T) {
+func TestSendsAheadAndResendsInOrder(t *testing.T) {
 	s := newScript(t, plain311)
 	for i := range maxInFlight + 1 {
 		s.link.add("a", strconv.Itoa(i), 1)
