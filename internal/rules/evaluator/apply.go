@@ -30,12 +30,13 @@ type result struct {
 }
 
 type resultKey struct {
-	chain   *constraint.Chain
-	mix     *mix
-	state   *constraint.State
-	asOwner bool
-	access  policy.Access
-	preview bool
+	chain    *constraint.Chain
+	mix      *mix
+	state    *constraint.State
+	asOwner  bool
+	required bool
+	access   policy.Access
+	preview  bool
 }
 
 // Apply carries out d, which Decide returned for r. If the constraints withhold
@@ -62,7 +63,7 @@ func (s *Set) Apply(r *Request, d Decision) Outcome {
 
 func (s *Set) constrain(r *Request, p *Policy) (output constraint.Output, err error) {
 	m := r.Message
-	key := resultKey{p.chain, p.mix, r.State, p.source.FileOwner != "", r.Access, r.Preview}
+	key := resultKey{p.chain, p.mix, r.State, p.source.FileOwner != "", p.outranksOwners(), r.Access, r.Preview}
 	for i := range m.results {
 		if known := &m.results[i]; known.resultKey == key {
 			return known.output, known.err
@@ -130,7 +131,7 @@ func (t *Topic) narrowToKinds(in *constraint.Input, m *Message, p *Policy) bool 
 		return true
 	}
 	in.Doc = new(payload.Doc)
-	return t.fields.groups.Select(in.Doc, m.docFor(t.fields.asOwner), kinds) == nil
+	return t.fields.groups.Select(in.Doc, m.docFor(!t.fields.asOwner), kinds) == nil
 }
 
 // observeSafely lets a panic pass as a message that the history leaves out.
@@ -140,7 +141,7 @@ func observeSafely(chain *constraint.Chain, in *constraint.Input) {
 }
 
 func (m *Message) inputFor(t *Topic, p *Policy) *constraint.Input {
-	m.input = constraint.Input{Topic: t.name, Variables: t.base, Doc: m.docFor(p.source.FileOwner != ""), Owner: t.owner, Policy: p.source.Name, Retain: m.Retain, Published: m.Time}
+	m.input = constraint.Input{Topic: t.name, Variables: t.base, Doc: m.docFor(p.outranksOwners()), Owner: t.owner, Policy: p.source.Name, Retain: m.Retain, Published: m.Time}
 	if p.source.FileOwner != "" {
 		m.input.Variables, m.input.Author = (*ownersView)(&t.place), p.source.FileOwner
 	}

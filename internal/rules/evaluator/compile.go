@@ -29,6 +29,10 @@ type Set struct {
 	requesters map[string]*policy.Requester
 	calendar   calendar
 
+	// requiredSensors are read by policies that outrank all owners. No owner's
+	// format or max_age counts for them.
+	requiredSensors trie[struct{}]
+
 	situations []*Situation
 }
 
@@ -149,8 +153,8 @@ func (c *compiler) noteVariables(e *policy.Entity, patterns []policy.Pattern) {
 }
 
 func (c *compiler) policy(source *policy.Policy, rank int) *Policy {
-	at := site{compiler: c, author: source.FileOwner}
 	p := &Policy{source: source, rank: rank, deny: source.Deny, purposes: source.Purposes}
+	at := site{compiler: c, author: source.FileOwner, required: p.outranksOwners()}
 	hasVariables := slices.ContainsFunc(source.Topics, func(t policy.Pattern) bool { return len(t.Variables()) > 0 })
 	if hasVariables || len(source.Topics) > 0 && selector.FollowsTopics(source) {
 		p.topics = at.filters(source.Topics)
@@ -158,6 +162,9 @@ func (c *compiler) policy(source *policy.Policy, rank int) *Policy {
 	if source.When != nil {
 		p.when = at.condition(source.When)
 		p.holds = p.when.holds
+	}
+	if at.required {
+		c.noteRequiredSensors(source.When)
 	}
 	p.period = PeriodOf(c.set, source)
 	p.limitInTime()

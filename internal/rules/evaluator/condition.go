@@ -22,6 +22,7 @@ type site struct {
 	*compiler
 	author    string     // the owner whose file it is in; "" for the operator
 	situation *Situation // nil in a policy
+	required  bool       // it is a policy that outranks all owners
 }
 
 func (s site) condition(source policy.Condition) *condition {
@@ -55,8 +56,8 @@ func (s site) condition(source policy.Condition) *condition {
 // expressionKey is equal for expressions that compile to the same code. Large
 // sets repeat a few of them, and sharing those keeps them in the processor's cache.
 type expressionKey struct {
-	spelling string
-	asOwner  bool
+	spelling          string
+	asOwner, required bool
 }
 
 // keyOf reports false for a comparison whose code depends on its site in other ways.
@@ -69,7 +70,7 @@ func (s site) keyOf(c *policy.Comparison) (expressionKey, bool) {
 	if s.situation != nil || !isPlain(c.Left) || !isPlain(c.Right) {
 		return expressionKey{}, false
 	}
-	return expressionKey{c.String(), s.author != ""}, true
+	return expressionKey{c.String(), s.author != "", s.required}, true
 }
 
 // connect joins terms by three-valued logic: one false term settles an "and"

@@ -118,13 +118,13 @@ func (p *place) entity(asOwner bool) *entity {
 	return p.base.entity
 }
 
-// maxAge lets an owner shorten the operator's max_age, for her own conditions.
-func (p *place) maxAge(asOwner bool) time.Duration {
+// maxAge lets an owner shorten the operator's max_age, but not lengthen it.
+func (p *place) maxAge(ownerHasASay bool) time.Duration {
 	if p.base == nil {
 		return 0
 	}
 	limit := p.base.MaxAge
-	if asOwner && p.own != nil && p.own.MaxAge > 0 && (limit == 0 || p.own.MaxAge < limit) {
+	if ownerHasASay && p.own != nil && p.own.MaxAge > 0 && (limit == 0 || p.own.MaxAge < limit) {
 		return p.own.MaxAge
 	}
 	return limit

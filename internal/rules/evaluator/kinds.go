@@ -106,7 +106,7 @@ type division struct {
 
 func (m *Message) divideBy(f *fields) *division {
 	if d := &m.division; d.by != f {
-		doc := m.judged(f.asOwner)
+		doc := m.judged(!f.asOwner) // the operator's fields go by the operator's format
 		d.by = f
 		if d.kinds, d.err = f.groups.In(doc); d.err == nil && doc.Root().Kind() != payload.Object {
 			d.err = errNoFields // a bare value could be of any kind

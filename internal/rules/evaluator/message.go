@@ -19,7 +19,7 @@ type Message struct {
 
 	doc      payload.Doc
 	hasDoc   bool
-	other    *payload.Doc // in the other format, where the owner and the operator differ
+	other    *payload.Doc // in the other format, where an owner has stated one
 	cleared  *Message     // whose payload conditions read, if this is a clearing
 	side     *sideQuestion
 	fields   fieldMemo
@@ -66,22 +66,22 @@ func SetCleared(m *Message, body []byte) {
 }
 
 // judged returns the payload that a decision goes by.
-func (m *Message) judged(asOwner bool) *payload.Doc {
+func (m *Message) judged(required bool) *payload.Doc {
 	if m.cleared != nil {
-		return m.cleared.docFor(asOwner)
+		return m.cleared.docFor(required)
 	}
-	return m.docFor(asOwner)
+	return m.docFor(required)
 }
 
-// docFor returns the payload as the owner's policies read it, or the operator's.
-func (m *Message) docFor(asOwner bool) *payload.Doc {
+// docFor returns the payload as a required policy reads it, or any other; see [Topic.formatFor].
+func (m *Message) docFor(required bool) *payload.Doc {
 	doc := m.Doc()
-	if m.Topic.own == nil || m.Topic.formatFor(asOwner) == m.Topic.Format() {
+	if m.Topic.own == nil || m.Topic.formatFor(required) == m.Topic.Format() {
 		return doc
 	}
 	if m.other == nil {
 		m.other = new(payload.Doc)
-		m.other.Reset(m.Payload, m.Topic.formatFor(asOwner))
+		m.other.Reset(m.Payload, m.Topic.formatFor(required))
 	}
 	return m.other
 }

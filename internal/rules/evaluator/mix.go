@@ -134,7 +134,7 @@ func PoliciesOf(d Decision) []*Policy {
 // CanReapply reports whether a decision's constraints can work on what other
 // constraints have left of the message, without undoing or missing anything.
 func CanReapply(t *Topic, d Decision) bool {
-	if t.formatFor(true) == payload.SenML {
+	if t.formatFor(false) == payload.SenML {
 		return false // its records have their full names by then, so a field's own name would miss them
 	}
 	return !slices.ContainsFunc(PoliciesOf(d), func(p *Policy) bool { return !constraint.CanFollow(p.chain) })
@@ -147,7 +147,7 @@ func (s *Set) applyParts(r *Request, parts []part) (joined constraint.Output, er
 	if topic.fields == nil {
 		return joined, errNoFields // the decision is of another set
 	}
-	whole, isWrite := r.Message.docFor(topic.fields.asOwner), r.Access == policy.Write
+	whole, isWrite := r.Message.docFor(!topic.fields.asOwner), r.Access == policy.Write
 	var payloads [][]byte
 	for _, p := range parts {
 		out, fault := s.applyPart(r, topic, whole, p)

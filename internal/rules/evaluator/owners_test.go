@@ -173,7 +173,10 @@ func TestAnOwnersEntityCannotDefeatARequiredGrant(t *testing.T) {
 entities: {home: {topics: ["home/{user}/#"], owner: "{user}"}}
 policies:
   billing: {topics: home/+/meter, priority: 2000, when: requester.name == "utility" and payload.kwh > 0, constraints: {keep: kwh}}
-  fire:    {topics: home/+/door, priority: 2000, when: 'sensor("home/{user}/smoke").alarm'}
+  fire:    {topics: home/+/door, priority: 2000, when: situation.fire}
+  lesser:  {topics: home/+/meter, when: requester.name == "cy" and payload.kwh > 0}
+  loose:   {topics: home/+/door, when: 'has(sensor("home/{user}/meter"))'}
+situations: {fire: {when: 'sensor("home/{user}/smoke").alarm'}}
 `, `
 owner: alice
 entities: {mine: {topics: [home/alice/meter, home/alice/smoke], format: binary, max_age: 1s}}
@@ -183,9 +186,11 @@ policies: {hers: {entities: mine, when: payload.kwh > 0}}
 	if got := set.Apply(r, set.Decide(r)); string(got.Payload) != `{"kwh":3}` {
 		t.Errorf("the utility gets %+v", got)
 	}
-	r.Requester = set.Requester(evaluator.Client{Name: "bob"})
-	if got := brief(set.Decide(r)); got != "denied" {
-		t.Errorf("her own policy reads the payload in spite of her format: %s", got)
+	for _, who := range []string{"bob", "cy"} {
+		r.Requester = set.Requester(evaluator.Client{Name: who})
+		if got := brief(set.Decide(r)); got != "denied" {
+			t.Errorf("a policy that is not required reads the payload in spite of her format: %s", got)
+		}
 	}
 	if format := set.Topic("home/alice/smoke").Format(); format != payload.Auto {
 		t.Errorf("the operator's sensor is kept as %s", format)
@@ -194,5 +199,9 @@ policies: {hers: {entities: mine, when: payload.kwh > 0}}
 	r.Context = newWorld().set("home/alice/smoke", `{"alarm":true}`, noon.Add(-time.Minute))
 	if got := brief(set.Decide(r)); got != "granted by fire" {
 		t.Errorf("her max_age ends the operator's alarm: %s", got)
+	}
+	r.Context = newWorld().set("home/alice/meter", "1", noon.Add(-time.Minute))
+	if got := brief(set.Decide(r)); got != "denied" {
+		t.Errorf("a policy that is not required overlooks her max_age: %s", got)
 	}
 }

@@ -22,8 +22,8 @@ type fieldMemo struct {
 }
 
 func (s site) payloadField(source *policy.Field) reader {
-	asOwner := s.author != ""
-	key := expressionKey{source.String(), asOwner}
+	key := expressionKey{spelling: source.String(), required: s.required}
+	required := s.required
 	field := s.fields[key]
 	if field == nil {
 		field = &payloadField{pathOf(source.Path)}
@@ -37,10 +37,10 @@ func (s site) payloadField(source *policy.Field) reader {
 			}
 		}
 		if memo.count == rememberedFields {
-			return out.setFrom(e.message.judged(asOwner), field.path)
+			return out.setFrom(e.message.judged(required), field.path)
 		}
 		next := &memo.fields[memo.count]
-		next.field, next.value = field, next.room.setFrom(e.message.judged(asOwner), field.path)
+		next.field, next.value = field, next.room.setFrom(e.message.judged(required), field.path)
 		memo.count++
 		return next.value
 	}

@@ -120,9 +120,9 @@ func (p *Policy) coversTopic(e *env) bool {
 	return p.topics == nil || matchesAny(p.topics, e)
 }
 
-// outranksOwners reports whether p comes before every grant in an owner's file. p may be nil.
+// outranksOwners reports whether p is the operator's, and comes before every grant in an owner's file. p may be nil.
 func (p *Policy) outranksOwners() bool {
-	return p.Priority() > policy.MaxOwnerPriority || p.Priority() == policy.MaxOwnerPriority && p.deny
+	return p.Priority() > policy.MaxOwnerPriority || p.Priority() == policy.MaxOwnerPriority && p.deny && p.FileOwner() == ""
 }
 
 // TriedBefore reports whether p is tried before q. Both are of one Set, and not nil.

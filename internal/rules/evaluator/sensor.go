@@ -27,6 +27,24 @@ func (s site) sensor(source *policy.Sensor, feeds *Window, readsValue bool) sens
 	return sensor{s.set, s.template(source.Topic.Levels...), s.author}
 }
 
+// noteRequiredSensors notes what a condition reads, also through situations.
+func (c *compiler) noteRequiredSensors(when policy.Condition) {
+	for o := range policy.Operands(when) {
+		if sensor, ok := o.(*policy.Sensor); ok {
+			ensure(c.set.requiredSensors.slot(sensor.Topic))
+		}
+	}
+	for term := range policy.Conditions(when) {
+		if ref, ok := term.(*policy.SituationRef); ok {
+			for _, pattern := range c.situationFor(ref.Situation).sensors {
+				ensure(c.set.requiredSensors.slot(pattern))
+			}
+		}
+	}
+}
+
+func (s *Set) isRequiredSensor(topic string) bool { return s.requiredSensors.best(topic) != nil }
+
 // SensorFault returns why m does not decode, if conditions read a value from its
 // topic as a sensor. They are all unknown until a message comes that does.
 func SensorFault(m *Message) error {
@@ -51,7 +69,7 @@ func (s sensor) find(e *env) (topic []byte, maxAge time.Duration, why whyMissing
 	if e.foreign != nil && place.owner != e.topic.owner {
 		*e.foreign = true
 	}
-	return topic, place.maxAge(s.author != ""), 0, true
+	return topic, place.maxAge(place.own == nil || s.author != "" || !s.set.isRequiredSensor(place.name)), 0, true
 }
 
 // latest returns the sensor's reading if it has a fresh one.

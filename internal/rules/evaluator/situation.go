@@ -89,7 +89,7 @@ func (c *compiler) situationFor(source *policy.Situation) *Situation {
 		Variables: source.Variables, set: c.set,
 	}
 	c.situations[source] = s
-	s.when = site{c, source.FileOwner, s}.condition(source.When)
+	s.when = site{compiler: c, author: source.FileOwner, situation: s}.condition(source.When)
 
 	var definition strings.Builder
 	fmt.Fprintf(&definition, "%q %q %d %d %s", s.FileOwner, s.Name, s.For, s.Hold, source.When)

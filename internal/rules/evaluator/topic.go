@@ -13,15 +13,15 @@ import (
 // Topic is a topic name together with what a Set says about it.
 type Topic struct {
 	place
-	set             *Set
-	things          []string
-	groups          []*policyGroup // the operator's, then the owner's
-	operators       int32          // how many of the groups are the operator's
-	decoded         bool           // some condition reads a value from it as a sensor
-	system          bool
-	observed        bool // some group has observers
-	operatorsSensor bool // set only if the owner has an entity here
-	ownThings       []string
+	set            *Set
+	things         []string
+	groups         []*policyGroup // the operator's, then the owner's
+	operators      int32          // how many of the groups are the operator's
+	decoded        bool           // some condition reads a value from it as a sensor
+	system         bool
+	observed       bool // some group has observers
+	requiredSensor bool // set only if the owner has an entity here
+	ownThings      []string
 
 	// These are set only for an entity with fields; see kinds.go.
 	fields *fields
@@ -50,7 +50,7 @@ func (s *Set) Topic(name string) *Topic {
 		if t.own != nil {
 			keys = append(keys, selector.Key{Entity: t.own.Entity}, selector.Key{Data: t.own.Data})
 			t.ownThings = t.appendThings(nil, t.own)
-			t.operatorsSensor = s.operator.sensors.best(name) != nil
+			t.requiredSensor = s.isRequiredSensor(name)
 		}
 		t.groups = scope.appendGroups(t.groups, name, keys...)
 	}
@@ -117,17 +117,17 @@ func (t *Topic) History() bool {
 }
 
 // Format returns the format in which the topic's payloads are kept as context and
-// shown. An owner can state one where the operator has not, but not for a topic
-// that the operator's conditions read as a sensor.
-func (t *Topic) Format() payload.Format { return t.formatFor(!t.operatorsSensor) }
+// shown. An owner can state one where the operator has not, but not for a sensor
+// that a required policy reads.
+func (t *Topic) Format() payload.Format { return t.formatFor(t.requiredSensor) }
 
-// formatFor returns the format for the owner's policies, or for the operator's.
-// Hers never counts for those, or she could keep a required grant from delivering.
-func (t *Topic) formatFor(asOwner bool) (format payload.Format) {
+// formatFor returns the format for a policy. An owner's does not count for a required
+// one, which outranks all of hers: she could keep it from delivering.
+func (t *Topic) formatFor(required bool) (format payload.Format) {
 	if t.base != nil {
 		format = t.base.format
 	}
-	if asOwner && t.own != nil && format == payload.Auto {
+	if !required && t.own != nil && format == payload.Auto {
 		return t.own.format
 	}
 	return format
