@@ -25,7 +25,7 @@ func churn(ctx context.Context, s settings, name string) ([]row, error) {
 		return nil, nil
 	}
 	load := bench.Load{Publishers: 50, Subscribers: 5, Window: 4, Rate: 2000, Duration: 100 * time.Millisecond}
-	b, err := start(ctx, mqttguard(s.mqttguard, churnLimits), load.Publishers)
+	b, err := start(ctx, s.programs()[ours], setup{sensors: load.Publishers, moreConfig: churnLimits})
 	if err != nil {
 		return nil, err
 	}
@@ -36,9 +36,9 @@ func churn(ctx context.Context, s settings, name string) ([]row, error) {
 	third := len(samples) / 3
 	middle, last := median(samples[third:2*third], itself), median(samples[2*third:], itself)
 	return []row{
-		{work: fmt.Sprintf("Memory in %v of churn, middle third", s.soak), format: megabytes, ours: middle},
-		{work: fmt.Sprintf("Memory in %v of churn, last third", s.soak), format: megabytes, ours: last,
-			target: "at most 10% more", met: last <= tolerance*middle, absolute: true},
+		{work: fmt.Sprintf("Memory in %v of churn, middle third", s.soak), format: megabytes, figures: figures{ours: middle}},
+		{work: fmt.Sprintf("Memory in %v of churn, last third", s.soak), format: megabytes, figures: figures{ours: last},
+			targets: []target{atMost("10% more", tolerance*middle)}},
 	}, nil
 }
 

@@ -11,6 +11,7 @@ import (
 	"context"
 	"flag"
 	"fmt"
+	"maps"
 	"os"
 	"os/signal"
 	"regexp"
@@ -22,17 +23,23 @@ import (
 
 type settings struct {
 	mqttguard string
+	other     string
+	quick     bool
 	alone     bool
 	only      string
 	runs      int
 	duration  time.Duration
 	soak      time.Duration
 	window    int
+
+	earlier map[string]float64 // mqttguard's first figure in each scenario so far, for targets that refer to one
 }
 
 func main() {
-	var s settings
+	s := settings{earlier: map[string]float64{}}
 	flag.StringVar(&s.mqttguard, "mqttguard", "bin/mqttguard", "the `binary` to measure")
+	flag.StringVar(&s.other, "other", "", "another mqttguard `binary` to measure beside it, such as the last release")
+	flag.BoolVar(&s.quick, "quick", false, "for a first look: one run, no trials of windows, a tenth of the retained messages, and no churn")
 	flag.BoolVar(&s.alone, "alone", false, "leave Mosquitto out")
 	flag.StringVar(&s.only, "only", "", "run only the scenarios that match this `regexp`: "+strings.Join(scenarioNames(), ", "))
 	flag.IntVar(&s.runs, "runs", 5, "runs of each scenario for each broker")
@@ -40,6 +47,9 @@ func main() {
 	flag.DurationVar(&s.soak, "soak", 10*time.Minute, "length of the churn scenario; 0 leaves it out")
 	flag.IntVar(&s.window, "window", 0, "undelivered messages for each publisher, in place of each broker's best")
 	flag.Parse()
+	if s.quick {
+		s.runs, s.soak = 1, 0
+	}
 
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	err := s.compare(ctx)
@@ -65,6 +75,9 @@ func (s settings) compare(ctx context.Context) error {
 		measured, err := scenario.run(ctx, s, scenario.name)
 		if err != nil {
 			return fmt.Errorf("%s: %w", scenario.name, err)
+		}
+		if len(measured) > 0 {
+			s.earlier[scenario.name] = measured[0].figures[ours]
 		}
 		rows = append(rows, measured...)
 	}
@@ -96,31 +109,37 @@ func raiseFileLimit() error {
 	return syscall.Setrlimit(syscall.RLIMIT_NOFILE, &limit)
 }
 
-// takeTurns measures each broker s.runs times, alternating, and returns mqttguard's results and Mosquitto's.
-func takeTurns[T any](ctx context.Context, s settings, sensors int, measure func(*broker) (T, error)) (ours, theirs []T, err error) {
-	once := func(p program, results *[]T) error {
-		b, err := start(ctx, p, sensors)
-		if err != nil {
-			return err
-		}
-		result, err := measure(b)
-		*results = append(*results, result)
-		return b.stop(err)
+// programs returns the brokers to measure.
+func (s settings) programs() map[column]program {
+	all := map[column]program{ours: mqttguard("mqttguard", s.mqttguard)}
+	if s.other != "" {
+		all[other] = mqttguard("other", s.other)
 	}
+	if !s.alone {
+		all[theirs] = mosquitto()
+	}
+	return all
+}
+
+// takeTurns measures each broker s.runs times, alternating.
+func takeTurns[T any](ctx context.Context, s settings, needs setup, measure func(*broker) (T, error)) (all results[T], err error) {
+	programs := s.programs()
 	for range s.runs {
-		if err := once(mqttguard(s.mqttguard, ""), &ours); err != nil {
-			return nil, nil, err
-		}
-		if s.alone {
-			continue
-		}
-		if err := once(mosquitto(), &theirs); err != nil {
-			return nil, nil, err
+		for _, c := range slices.Sorted(maps.Keys(programs)) {
+			b, err := start(ctx, programs[c], needs)
+			if err != nil {
+				return all, err
+			}
+			result, err := measure(b)
+			if err := b.stop(err); err != nil {
+				return all, err
+			}
+			all[c] = append(all[c], result)
 		}
 	}
-	return ours, theirs, nil
+	return all, nil
 }
 
 func progress(scenario string, b *broker, format string, args ...any) {
-	fmt.Fprintf(os.Stderr, "%-14s %-10s %s\n", scenario, b.name, fmt.Sprintf(format, args...))
+	fmt.Fprintf(os.Stderr, "%-17s %-10s %s\n", scenario, b.name, fmt.Sprintf(format, args...))
 }

@@ -21,14 +21,15 @@ import (
 
 // A broker is a running program in a temporary folder.
 type broker struct {
-	name   string
+	program
 	dir    string
 	cmd    *exec.Cmd
 	exited chan struct{}
 	target bench.Target
 }
 
-func start(ctx context.Context, p program, sensors int) (*broker, error) {
+func start(ctx context.Context, p program, s setup) (*broker, error) {
+	s.carers = max(s.carers, fewestCarers)
 	address, err := freeAddress()
 	if err != nil {
 		return nil, err
@@ -37,11 +38,14 @@ func start(ctx context.Context, p program, sensors int) (*broker, error) {
 	if err != nil {
 		return nil, err
 	}
-	b := &broker{name: p.name, dir: dir, exited: make(chan struct{}), target: bench.Target{
-		Address: address.String(), Topic: "bench", Reduced: p.reduces,
+	b := &broker{program: p, dir: dir, target: bench.Target{
+		Address: address.String(), Topic: "bench", Reduced: p.reduces && !s.plain,
 		Publisher: login("sensor{n}"), Subscriber: login("carer{n}"),
 	}}
-	if err := b.launch(p.argv, p.files(address, sensors)); err != nil {
+	if err := b.prepare(address, s); err != nil {
+		return nil, errors.Join(err, os.RemoveAll(dir))
+	}
+	if err := b.launch(); err != nil {
 		return nil, errors.Join(err, os.RemoveAll(dir))
 	}
 	if err := b.awaitLogin(ctx); err != nil {
@@ -59,18 +63,25 @@ func freeAddress() (*net.TCPAddr, error) {
 	return net.ResolveTCPAddr("tcp", listener.Addr().String())
 }
 
-func (b *broker) launch(argv []string, files map[string]string) error {
-	for name, content := range files {
+func (b *broker) prepare(address *net.TCPAddr, s setup) error {
+	for name, content := range b.files(address, s) {
 		if err := b.write(name, content); err != nil {
 			return err
 		}
 	}
+	if s.tls {
+		return b.useTLS(address.IP)
+	}
+	return nil
+}
+
+func (b *broker) launch() error {
 	log, err := os.Create(filepath.Join(b.dir, "log"))
 	if err != nil {
 		return err
 	}
 	defer log.Close()
-	b.cmd = testkit.Command(argv[0], argv[1:]...)
+	b.cmd, b.exited = testkit.Command(b.argv[0], b.argv[1:]...), make(chan struct{})
 	b.cmd.Dir, b.cmd.Stdout, b.cmd.Stderr = b.dir, log, log
 	if err := b.cmd.Start(); err != nil {
 		return err
@@ -114,14 +125,18 @@ func (b *broker) log() string {
 
 // stop ends the broker. It returns failure, if there was one, with the end of the broker's log.
 func (b *broker) stop(failure error) error {
-	_ = b.cmd.Process.Signal(syscall.SIGTERM) // It may have ended already.
-	defer time.AfterFunc(10*time.Second, func() { _ = b.cmd.Process.Kill() }).Stop()
-	<-b.exited
+	b.terminate()
 	if failure != nil {
 		log := b.log()
 		failure = fmt.Errorf("%s: %w\n%s", b.name, failure, log[max(0, len(log)-2000):])
 	}
 	return errors.Join(failure, os.RemoveAll(b.dir))
+}
+
+func (b *broker) terminate() {
+	_ = b.cmd.Process.Signal(syscall.SIGTERM) // It may have ended already.
+	defer time.AfterFunc(time.Minute, func() { _ = b.cmd.Process.Kill() }).Stop()
+	<-b.exited
 }
 
 // The kinds of memory, as Linux names them.
@@ -142,18 +157,6 @@ func (b *broker) memory(kind string) (float64, error) {
 		return 0, fmt.Errorf("reading %s %w", kind, err)
 	}
 	return 1024 * kibibytes, nil
-}
-
-// watchProcessors returns a function that says how much of a core the broker and
-// the load have used since. It shows which of the two set the pace.
-func (b *broker) watchProcessors() func() string {
-	began, ofBroker, ofLoad := time.Now(), processorTime(b.cmd.Process.Pid), processorTime(os.Getpid())
-	return func() string {
-		percent := func(pid int, before time.Duration) int64 {
-			return int64(100 * (processorTime(pid) - before) / time.Since(began))
-		}
-		return fmt.Sprintf("CPU: broker %d%%, load %d%%", percent(b.cmd.Process.Pid, ofBroker), percent(os.Getpid(), ofLoad))
-	}
 }
 
 // processorTime returns 0 where there is no /proc.

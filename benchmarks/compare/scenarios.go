@@ -20,17 +20,50 @@ type scenario struct {
 
 type runner func(ctx context.Context, s settings, name string) ([]row, error)
 
+// A goal makes a target, once the figures of its row are known.
+type goal func(s settings, f figures) target
+
+func timesMosquitto(times float64) goal {
+	return func(_ settings, f figures) target { return atLeast(fmt.Sprintf("%g×", times), times*f[theirs]) }
+}
+
+func timesOther(times float64) goal {
+	return func(_ settings, f figures) target {
+		return atLeast(fmt.Sprintf("%g× the other", times), times*f[other])
+	}
+}
+
+func timesEarlier(times float64, scenario string) goal {
+	return func(s settings, _ figures) target {
+		return atLeast(fmt.Sprintf("%g× %s", times, scenario), times*s.earlier[scenario])
+	}
+}
+
+var (
+	reduced = setup{}
+	plain   = setup{plain: true}
+)
+
 // For throughput, tune finds each broker's best pause, and its best window unless one is given.
 var scenarios = []scenario{
-	{"1to1-qos0", throughput("1 → 1, QoS 0", 3, bench.Load{Publishers: 1, Subscribers: 1})},
-	{"1to1-qos1", throughput("1 → 1, QoS 1", 3, bench.Load{Publishers: 1, Subscribers: 1, QoS: 1})},
-	{"50to1-qos1", throughput("50 → 1, QoS 1", 3, bench.Load{Publishers: 50, Subscribers: 1, QoS: 1})},
-	{"1to50-qos0", throughput("1 → 50, QoS 0", 15, bench.Load{Publishers: 1, Subscribers: 50})},
-	{"1to50-qos1", throughput("1 → 50, QoS 1", 10, bench.Load{Publishers: 1, Subscribers: 50, QoS: 1})},
-	{"1000to1-qos1", throughput("1,000 → 1, QoS 1, one at a time", 1, bench.Load{Publishers: 1000, Subscribers: 1, QoS: 1, Window: 1})},
+	{"1to1-qos0-plain", throughput("1 → 1, QoS 0, plain", plain, bench.Load{Publishers: 1, Subscribers: 1}, timesOther(1))},
+	{"1to1-qos0", throughput("1 → 1, QoS 0", reduced, bench.Load{Publishers: 1, Subscribers: 1}, timesMosquitto(3), timesEarlier(0.5, "1to1-qos0-plain"))},
+	{"1to1-qos1", throughput("1 → 1, QoS 1", reduced, bench.Load{Publishers: 1, Subscribers: 1, QoS: 1}, timesMosquitto(3))},
+	{"50to1-qos1-plain", throughput("50 → 1, QoS 1, plain", plain, bench.Load{Publishers: 50, Subscribers: 1, QoS: 1}, timesOther(1))},
+	{"50to1-qos1", throughput("50 → 1, QoS 1", reduced, bench.Load{Publishers: 50, Subscribers: 1, QoS: 1}, timesMosquitto(3), timesOther(1.8))},
+	{"1to50-qos0", throughput("1 → 50, QoS 0", reduced, bench.Load{Publishers: 1, Subscribers: 50}, timesMosquitto(15))},
+	{"1to50-qos1", throughput("1 → 50, QoS 1", reduced, bench.Load{Publishers: 1, Subscribers: 50, QoS: 1}, timesMosquitto(10))},
+	{"1000to1-qos1", throughput("1,000 → 1, QoS 1, one at a time", reduced, bench.Load{Publishers: 1000, Subscribers: 1, QoS: 1, Window: 1}, timesMosquitto(1))},
+	{"topics-1", throughput("100,000 topics → 1", reduced, bench.Load{Publishers: 1, Subscribers: 1, Topics: 100_000}, timesEarlier(0.75, "1to1-qos0"))},
+	{"topics-10", throughput("100,000 topics → 10", reduced, bench.Load{Publishers: 1, Subscribers: 10, Topics: 100_000}, timesEarlier(5, "topics-1"))},
 	{"latency-qos0", latency(0)},
 	{"latency-qos1", latency(1)},
+	{"fleet-quiet", quietFleet},
+	{"fleet-changing", changingFleet},
+	{"fleet-plain", otherFleet("Fleet, plain", plain)},
+	{"fleet-tls", otherFleet("Fleet over TLS", setup{tls: true})},
 	{"idle", idle},
+	{"retained", retained},
 	{"churn", churn},
 }
 
@@ -41,56 +74,50 @@ func scenarioNames() (names []string) {
 	return names
 }
 
-func throughput(work string, times float64, load bench.Load) runner {
+func throughput(work string, needs setup, load bench.Load, goals ...goal) runner {
 	return func(ctx context.Context, s settings, name string) ([]row, error) {
-		ours, theirs, err := s.apply(ctx, name, load)
+		all, err := s.apply(ctx, name, needs, load)
 		if err != nil {
 			return nil, err
 		}
-		r := row{work: work, format: perSecond, ours: median(ours, bench.Result.PerSecond), theirs: median(theirs, bench.Result.PerSecond)}
-		r.target, r.met = fmt.Sprintf("at least %g×", times), r.ratio() >= times
+		r := row{work: work, format: perSecond, figures: all.medians(run.PerSecond)}
+		for _, goal := range goals {
+			r.targets = append(r.targets, goal(s, r.figures))
+		}
 		return []row{r}, nil
 	}
 }
 
 func latency(qos int) runner {
-	const atMost = 1.5
 	return func(ctx context.Context, s settings, name string) ([]row, error) {
-		ours, theirs, err := s.apply(ctx, name, bench.Load{Publishers: 1, Subscribers: 1, QoS: qos, Window: 1024, Rate: 10_000})
+		all, err := s.apply(ctx, name, reduced, bench.Load{Publishers: 1, Subscribers: 1, QoS: qos, Window: 1024, Rate: 10_000})
 		if err != nil {
 			return nil, err
 		}
-		percentile := func(which string, of func(bench.Result) float64) row {
-			work := fmt.Sprintf("%s latency at 10,000/s, QoS %d", which, qos)
-			return row{work: work, format: microseconds, ours: median(ours, of), theirs: median(theirs, of)}
-		}
-		p50 := percentile("p50", func(r bench.Result) float64 { return r.P50.Seconds() })
-		p99 := percentile("p99", func(r bench.Result) float64 { return r.P99.Seconds() })
-		p99.target, p99.met = fmt.Sprintf("at most %g×", atMost), p99.ratio() <= atMost
-		return []row{p50, p99}, nil
+		work := fmt.Sprintf(" latency at 10,000/s, QoS %d", qos)
+		p99 := all.medians(run.p99)
+		return []row{
+			{"p50" + work, microseconds, all.medians(run.p50), nil},
+			{"p99" + work, microseconds, p99, []target{atMost("1.5×", 1.5*p99[theirs])}},
+		}, nil
 	}
 }
 
 // apply puts the load on each broker in turn.
-func (s settings) apply(ctx context.Context, name string, load bench.Load) (ours, theirs []bench.Result, err error) {
+func (s settings) apply(ctx context.Context, name string, needs setup, load bench.Load) (results[run], error) {
 	load.Duration, load.Window = s.duration, cmp.Or(s.window, load.Window)
+	needs.sensors, needs.carers = load.Publishers, load.Subscribers
 	tuned := map[string]bench.Load{} // by broker
-	return takeTurns(ctx, s, load.Publishers, func(b *broker) (result bench.Result, err error) {
-		if _, ok := tuned[b.name]; !ok {
+	return takeTurns(ctx, s, needs, func(b *broker) (r run, err error) {
+		if s.quick {
+			load.Window = cmp.Or(load.Window, 1024)
+			tuned[b.name] = load
+		} else if _, ok := tuned[b.name]; !ok {
 			if tuned[b.name], err = tune(ctx, name, b, load); err != nil {
-				return result, err
+				return r, err
 			}
 		}
-		usage := b.watchProcessors()
-		if result, err = bench.Run(ctx, b.target, tuned[b.name], nil); err != nil {
-			return result, err
-		}
-		figures := perSecond(result.PerSecond())
-		if load.Rate > 0 {
-			figures += fmt.Sprintf("  p50 %s  p99 %s", microseconds(result.P50.Seconds()), microseconds(result.P99.Seconds()))
-		}
-		progress(name, b, "%12s  %s", figures, usage())
-		return result, nil
+		return b.measure(ctx, name, tuned[b.name])
 	})
 }
 
@@ -129,8 +156,8 @@ func tune(ctx context.Context, name string, b *broker, load bench.Load) (best be
 
 // idle measures how much a broker's resident memory grows with connections that do nothing.
 func idle(ctx context.Context, s settings, name string) ([]row, error) {
-	const connections, atMost = 10_000, 40_000
-	ours, theirs, err := takeTurns(ctx, s, connections, func(b *broker) (each float64, err error) {
+	const connections, most = 10_000, 6000
+	all, err := takeTurns(ctx, s, setup{sensors: connections}, func(b *broker) (each float64, err error) {
 		before, err := b.memory(resident)
 		if err != nil {
 			return 0, err
@@ -147,7 +174,5 @@ func idle(ctx context.Context, s settings, name string) ([]row, error) {
 	if err != nil {
 		return nil, err
 	}
-	r := row{work: "Memory for each of 10,000 idle connections", format: kilobytes, ours: median(ours, itself), theirs: median(theirs, itself)}
-	r.target, r.met, r.absolute = "at most "+kilobytes(atMost), r.ours <= atMost, true
-	return []row{r}, nil
+	return []row{{"Memory for each of 10,000 idle connections", kilobytes, all.medians(itself), []target{atMost(kilobytes(most), most)}}}, nil
 }

@@ -42,7 +42,7 @@ func (l Login) numbered(n int) Login {
 	return Login{User: number.Replace(l.User), Password: number.Replace(l.Password)}
 }
 
-// A Load is the work for a broker. Each subscriber gets the messages of all publishers.
+// A Load is the work for a broker. Without Filters, each subscriber gets the messages of all publishers.
 type Load struct {
 	Publishers  int
 	Subscribers int
@@ -54,6 +54,22 @@ type Load struct {
 	// Pause is how long a client that has caught up waits before it reads again, in a load
 	// without a Rate. It spares a broker that writes each packet alone from waking the client each time.
 	Pause time.Duration
+
+	// Topics is how many topics each publisher goes round, as Topic/RUN-000042/sensorN.
+	// Subscribers then read "#". 0 is one topic.
+	Topics int
+	// Filters shares out the publishers: each subscriber has so many filters, for one publisher each.
+	Filters int
+	// Resubscribes is how many other subscriptions come and go each second.
+	Resubscribes int
+}
+
+// readers returns how many subscribers get each message.
+func (l Load) readers() int {
+	if l.Filters > 0 {
+		return 1
+	}
+	return l.Subscribers
 }
 
 // The limits of a Load.
@@ -62,6 +78,7 @@ const (
 	maxWindow  = 1<<16 - 1 // MQTT has no more packet identifiers
 	maxRate    = 1_000_000
 	maxTopic   = 1000
+	maxTopics  = 1_000_000 // as many as topicDigits can tell apart
 )
 
 // Check returns an error that names what is wrong with the load.
@@ -75,10 +92,15 @@ func (l Load) Check() error {
 		{"qos", l.QoS, 0, 1},
 		{"window", l.Window, 1, maxWindow},
 		{"rate", l.Rate, 0, maxRate},
+		{"topics", l.Topics, 0, maxTopics},
+		{"resubscribes", l.Resubscribes, 0, maxRate},
 	} {
 		if v.value < v.low || v.value > v.high {
 			return fmt.Errorf("%s is %d; it must be from %d to %d", v.name, v.value, v.low, v.high)
 		}
+	}
+	if l.Filters != 0 && l.Filters*l.Subscribers != l.Publishers {
+		return fmt.Errorf("%d subscribers with %d filters each do not read %d publishers", l.Subscribers, l.Filters, l.Publishers)
 	}
 	if l.Duration <= 0 {
 		return fmt.Errorf("duration is %v; it must be above 0", l.Duration)
@@ -113,7 +135,7 @@ type Result struct {
 // PerSecond returns the deliveries a second.
 func (r Result) PerSecond() float64 { return float64(r.Deliveries) / r.Elapsed.Seconds() }
 
-// Run connects, warms up for a tenth of the load's duration, and measures.
+// Run connects, warms up for a tenth of the load's duration and until each topic has been used, and measures.
 // If progress is not nil, it is told the result so far a few times a second.
 func Run(ctx context.Context, target Target, load Load, progress func(Result)) (Result, error) {
 	if err := errors.Join(target.Check(), load.Check()); err != nil {
@@ -124,8 +146,10 @@ func Run(ctx context.Context, target Target, load Load, progress func(Result)) (
 	if err := r.connect(); err != nil {
 		return Result{}, err
 	}
-	if _, err := r.measure(load.Duration/10, nil); err != nil {
-		return Result{}, err
+	for r.hasUnusedTopic() {
+		if _, err := r.measure(load.Duration/10, nil); err != nil {
+			return Result{}, err
+		}
 	}
 	return r.measure(load.Duration, progress)
 }

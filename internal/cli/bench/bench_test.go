@@ -27,6 +27,8 @@ func mosquitto(t *testing.T, conf string) Target {
 func TestLoadsAreDeliveredInFull(t *testing.T) {
 	target := mosquitto(t, "")
 	for _, load := range []Load{
+		{Publishers: 2, Subscribers: 2, QoS: 1, Window: 64, Topics: 300},
+		{Publishers: 6, Subscribers: 3, Window: 4, Rate: 1000, Filters: 2, Resubscribes: 200},
 		{Publishers: 1, Subscribers: 1, Window: 1000},
 		{Publishers: 1, Subscribers: 3, QoS: 1, Window: 100, Pause: time.Millisecond},
 		{Publishers: 12, Subscribers: 2, QoS: 1, Window: 1},
@@ -37,15 +39,27 @@ func TestLoadsAreDeliveredInFull(t *testing.T) {
 		if err != nil {
 			t.Fatalf("%+v: %v", load, err)
 		}
-		if result.Deliveries == 0 || result.Deliveries%int64(load.Subscribers) != 0 {
+		if result.Deliveries == 0 || result.Deliveries%int64(load.readers()) != 0 {
 			t.Errorf("%+v: %d deliveries", load, result.Deliveries)
 		}
 		if timed := result.P50 > 0 && result.P99 >= result.P50; timed != (load.Rate > 0) {
 			t.Errorf("%+v: p50 %v, p99 %v", load, result.P50, result.P99)
 		}
-		if most := float64(load.Rate*load.Subscribers) * 1.1; most > 0 && result.PerSecond() > most {
+		if most := float64(load.Rate*load.readers()) * 1.1; most > 0 && result.PerSecond() > most {
 			t.Errorf("%+v: %.0f deliveries a second", load, result.PerSecond())
 		}
+	}
+}
+
+func TestRetainedMessagesAreCounted(t *testing.T) {
+	target, stock := mosquitto(t, ""), Retained{Publishers: 2, Topics: 150}
+	if err := errors.Join(stock.Write(t.Context(), target), stock.Verify(t.Context(), target)); err != nil {
+		t.Fatal(err)
+	}
+	stock.Topics--
+	expectError(t, stock.Verify(t.Context(), target), "was not written")
+	if size := len(stock.message(target, 1, 2).Payload); size != 46 {
+		t.Errorf("a payload has %d bytes", size)
 	}
 }
 

@@ -94,6 +94,21 @@ func (c *conn) subscribe(ctx context.Context, filter string, qos byte) error {
 	return nil
 }
 
+func (c *conn) unsubscribe(filter string) error {
+	if _, err := c.stream.Write(mqtt.AppendSubscriptions(nil, mqtt.V311, mqtt.TypeUnsubscribe, 1, []mqtt.Subscription{{Filter: filter}})); err != nil {
+		return err
+	}
+	return c.expect(mqtt.TypeUnsuback)
+}
+
+func (c *conn) expect(t mqtt.Type) error {
+	f, err := c.await()
+	if err == nil && f.Type() != t {
+		err = fmt.Errorf("unexpected packet 0x%02X", f.Header)
+	}
+	return err
+}
+
 func (c *conn) askFor(s mqtt.Subscription) (granted mqtt.Code, err error) {
 	if _, err := c.stream.Write(mqtt.AppendSubscriptions(nil, mqtt.V311, mqtt.TypeSubscribe, 1, []mqtt.Subscription{s})); err != nil {
 		return 0, err

@@ -2,19 +2,18 @@ package bench
 
 import (
 	"fmt"
-	"strconv"
 	"sync/atomic"
 	"time"
 
 	"github.com/mqttguard/mqttguard/internal/mqtt"
 )
 
-// A publisher sends numbered messages on a topic of its own.
+// A publisher sends numbered messages on topics of its own.
 type publisher struct {
 	run    *run
 	conn   *conn
 	number int
-	topic  string
+	topic  string // its first
 	limit  *sendLimit
 
 	template mqtt.Template
@@ -28,7 +27,7 @@ func (r *run) newPublisher(n int) (*publisher, error) {
 	if err != nil {
 		return nil, err
 	}
-	p := &publisher{run: r, conn: c, number: n, topic: r.topicPrefix() + strconv.Itoa(n), limit: newSendLimit(r.Load)}
+	p := &publisher{run: r, conn: c, number: n, topic: r.firstTopic(n), limit: newSendLimit(r.Load)}
 	p.template = mqtt.NewTemplate(p.topic, byte(r.QoS), payloadSize)
 	if r.Rate > 0 {
 		p.sentAt = make([]atomic.Int64, r.Window)
@@ -41,6 +40,9 @@ func (p *publisher) send(count uint64) error {
 	out, readings := p.out[:0], sentTails()
 	for range count {
 		out = p.template.Append(out, uint16(p.seq%maxWindow+1))
+		if p.run.Topics > 0 {
+			p.run.numberTopic(out[len(out)-2*p.run.QoS-len(p.topic):], p.seq)
+		}
 		out = appendPayload(out, p.seq, readings[variant(p.number, p.seq)])
 		p.seq++
 	}
@@ -73,7 +75,8 @@ func (r *run) pace(end time.Duration) error {
 			heldUp = false
 			sleep(wait)
 		}
-		p := r.publishers[i%len(r.publishers)]
+		p := r.publishers[r.turn]
+		r.turn = (r.turn + 1) % len(r.publishers)
 		heldUp = heldUp || len(p.limit.free) == 0
 		if !p.limit.take(r.ctx) {
 			return nil

@@ -20,6 +20,7 @@ type run struct {
 	root      string // of all its topics
 	delivered tails  // as subscribers must get them
 	latencies histogram
+	turn      int // at a fixed rate: the publisher that sends next
 
 	publishers  []*publisher
 	subscribers []*subscriber
@@ -34,8 +35,6 @@ func newRun(ctx context.Context, target Target, load Load) *run {
 
 // now is the run's clock.
 func (r *run) now() time.Duration { return time.Since(r.began) }
-
-func (r *run) topicPrefix() string { return r.root + "/sensor" }
 
 func (r *run) connect() error {
 	if err := r.probe(); err != nil {
@@ -56,6 +55,9 @@ func (r *run) connect() error {
 		}
 		r.subscribers = append(r.subscribers, s)
 		r.start(fmt.Sprintf("subscriber %d", n), s.read)
+	}
+	if r.Resubscribes > 0 {
+		r.start("resubscribing", r.resubscribe)
 	}
 	return nil
 }
@@ -154,7 +156,7 @@ func (r *run) publishUntil(end time.Duration) <-chan struct{} {
 // due returns the deliveries that the messages sent so far call for. Publishers must be at rest.
 func (r *run) due() (total int64) {
 	for _, p := range r.publishers {
-		total += int64(p.seq) * int64(r.Subscribers)
+		total += int64(p.seq) * int64(r.readers())
 	}
 	return total
 }

@@ -29,7 +29,7 @@ func newSendLimit(load Load) *sendLimit {
 	}
 	slots := load.Window / batch
 	l := &sendLimit{
-		batch: uint64(batch), parties: uint64(load.Subscribers + load.QoS),
+		batch: uint64(batch), parties: uint64(load.readers() + load.QoS),
 		free: make(chan struct{}, slots), arrivals: make([]atomic.Uint64, slots),
 	}
 	l.freeAll()

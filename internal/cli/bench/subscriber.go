@@ -10,11 +10,12 @@ import (
 	"github.com/mqttguard/mqttguard/internal/mqtt"
 )
 
-// A subscriber receives and verifies the messages of all publishers.
+// A subscriber receives and verifies the messages of its publishers.
 type subscriber struct {
 	run      *run
 	conn     *conn
 	prefix   []byte       // of each topic, before the publisher's number
+	first    int          // of its publishers
 	expected []uint64     // the next sequence number from each publisher
 	acks     []byte       // not yet written
 	received atomic.Int64 // lags by up to one read
@@ -27,11 +28,16 @@ func (r *run) newSubscriber(n int) (*subscriber, error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := c.subscribe(r.ctx, r.root+"/+", byte(r.QoS)); err != nil {
-		c.hangUp()
-		return nil, err
+	for _, filter := range r.filtersOf(n) {
+		if err := c.subscribe(r.ctx, filter, byte(r.QoS)); err != nil {
+			c.hangUp()
+			return nil, err
+		}
 	}
-	return &subscriber{run: r, conn: c, prefix: []byte(r.topicPrefix()), expected: make([]uint64, r.Publishers)}, nil
+	return &subscriber{
+		run: r, conn: c, prefix: []byte(r.topicPrefix()),
+		first: n * r.Filters, expected: make([]uint64, cmp.Or(r.Filters, r.Publishers)),
+	}, nil
 }
 
 // read runs until the connection ends or a message is wrong.
@@ -56,7 +62,7 @@ func (s *subscriber) verifyBatch() error {
 		if err != nil {
 			return err
 		}
-		want := s.expected[from]
+		want := s.expected[from-s.first]
 		wantTail := s.run.delivered[variant(from, want)]
 		seq, tail, ok := splitPayload(payload)
 		if ok && seq != want {
@@ -69,7 +75,7 @@ func (s *subscriber) verifyBatch() error {
 		if p.sentAt != nil {
 			s.run.latencies.add(arrived - time.Duration(p.timeOf(seq).Load()))
 		}
-		s.expected[from]++
+		s.expected[from-s.first]++
 		count++
 		p.limit.seen(seq)
 	}
@@ -83,9 +89,12 @@ func (s *subscriber) accept(f mqtt.Frame) (from int, payload []byte, err error) 
 	if f.Type() != mqtt.TypePublish || d.Decode(f) != nil || int(d.QoS) != s.run.QoS || d.Dup || d.Retain {
 		return 0, nil, fmt.Errorf("expected a first delivery at QoS %d, but got packet 0x%02X", s.run.QoS, f.Header)
 	}
+	if seq, _, ok := splitPayload(d.Rest); ok && s.run.Topics > 0 {
+		s.run.numberTopic(s.prefix, seq)
+	}
 	digits, ours := bytes.CutPrefix(d.Topic, s.prefix)
 	number, ok := parseDigits(digits)
-	if !ours || !ok || number >= uint64(len(s.expected)) {
+	if !ours || !ok || number-uint64(s.first) >= uint64(len(s.expected)) {
 		return 0, nil, fmt.Errorf("got a message on %q, which is no publisher's topic", d.Topic)
 	}
 	if d.QoS > 0 {
