@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"fmt"
 	"net/http"
 	"strings"
 	"testing"
@@ -108,5 +109,39 @@ func TestANodeWithAnotherSecretIsNoticed(t *testing.T) {
 	a.WaitLog("another secret_file")
 	if file := consoleOwnerFile(b.Server, "alice"); file != "" {
 		t.Errorf("it got\n%s", file)
+	}
+}
+
+func TestAStopSurvivesTheLossOfANATSServer(t *testing.T) {
+	t.Parallel()
+	nats := startNATS(t, 3)
+	urls := fmt.Sprintf("[tcp://%s, tcp://%s, tcp://%s]", nats[0].mqtt, nats[1].mqtt, nats[2].mqtt)
+	files := map[string]string{"mqttguard.yaml": "secret_file: secret\n" + bridgeConfig(urls, "3.1.1", "sync: true")}
+	a, b := serveSyncNode(t, nats[0].mqtt, "", files), serveSyncNode(t, nats[0].mqtt, "", files)
+	offsetA, offsetB := len(a.Log()), len(b.Log())
+	nats[0].Kill() // both nodes are connected to it
+	a.alice().post("/stop", stopBob).is(http.StatusSeeOther)
+	a.WaitLogAfter(offsetA, "caught up")
+	b.WaitLogAfter(offsetB, "caught up")
+	b.awaitFile("stop_heart_for_bob")
+}
+
+// By default Mosquitto sends about a thousand retained messages for one subscription.
+func TestANewNodeGetsMoreFilesThanOneReplayHolds(t *testing.T) {
+	t.Parallel()
+	const owners = 200
+	m := testkit.Mosquitto(t, "max_queued_messages 40\nmax_inflight_messages 5")
+	files := map[string]string{}
+	for n := range owners {
+		files[fmt.Sprintf("policies/owners/u%d.yaml", n)] = fmt.Sprintf("owner: u%d\npolicies:\n  stop: {effect: deny, topics: '#'}\n", n)
+	}
+	a := serveSyncNode(t, m.Address, "5", files)
+	consoleLogin(t, a.Server, "ops").waitFor("/admin", "In step")
+	a.Stop()
+	b := serveSyncNode(t, m.Address, "5", nil)
+	for n := range owners {
+		if consoleOwnerFile(b.Server, fmt.Sprint("u", n)) == "" {
+			t.Fatalf("the bridge connected without the file of u%d", n)
+		}
 	}
 }
