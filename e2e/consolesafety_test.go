@@ -105,6 +105,7 @@ func TestConsoleKeepsTextAsText(t *testing.T) {
 		user.get(path).is(http.StatusOK, markup).lacks("<img src=x")
 	}
 	consoleLogin(t, s, "ops").get("/admin").is(http.StatusOK, markup).lacks("<img src=x")
+	consoleLogin(t, s, "ops").get("/shared").is(http.StatusOK, "From "+name, "value "+markup).lacks("<img src=x")
 	consoleVisitor(t, s).login(markup, "wrong").is(http.StatusUnauthorized).lacks("<img src=x")
 
 	value := user.get("/api/v1/values/"+url.PathEscape("notes/"+name)).is(http.StatusOK, markup)
