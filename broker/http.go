@@ -69,7 +69,7 @@ func (b *Broker) startHTTP() error {
 func (b *Broker) newConsole() http.Handler {
 	return console.New(console.Options{
 		Guard: b.engine.Guard, Readings: b.engine.Guard.Readings(), Activity: b.engine.Activity,
-		Policies: b.ownerFiles, Sync: b.upstream.sync,
+		Policies: b.ownerFiles, Sync: b.upstream.sync, Archive: b.archive(), Erasures: b.engine.Erasures,
 		Status: b.status, Clients: b.hub.Clients, Accounts: b.consoleAccounts(),
 		Ready:          func() bool { return !b.closing.Load() && b.hub.Fault() == nil },
 		AllowAnonymous: slices.ContainsFunc(b.cfg.Listeners, b.cfg.AllowsAnonymous), Location: b.cfg.Location(), Log: b.log,

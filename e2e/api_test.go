@@ -59,6 +59,9 @@ func (c *apiClient) call(user, request, body string, headers ...string) consoleA
 	if strings.HasPrefix(path, "/api/v1/values/") {
 		path = "/api/v1/values/{topic}"
 	}
+	if strings.HasPrefix(path, "/api/v1/history/") {
+		path = "/api/v1/history/{topic}"
+	}
 	if strings.HasPrefix(path, "/api/v1/devices/") {
 		path = "/api/v1/devices/{name}"
 	}

@@ -7,8 +7,8 @@ import (
 	"github.com/mqttguard/mqttguard/eval"
 )
 
-// handedOver collects the instances whose topics a reload has given to another
-// owner. They must be reset, as their state tells about the previous one.
+// handedOver collects the instances whose topics were erased, or given to another
+// owner by a reload. They must be reset, as their state tells about what is gone.
 type handedOver struct {
 	mu    sync.Mutex
 	feeds []eval.Instance

@@ -76,12 +76,17 @@ func (s *Store) Use(set *eval.Set) {
 
 	// An unchanged situation can still come out differently, as max_age belongs
 	// to the entity.
+	s.settleAll(p)
+	s.evict(nil)
+	signal(s.warm)
+}
+
+// settleAll evaluates every situation anew.
+func (s *Store) settleAll(p *plan) {
 	number := s.spawnAll(p)
 	for _, t := range p.current {
 		s.propagate(number, nil, t.all(), nil)
 	}
-	s.evict(nil)
-	signal(s.warm)
 }
 
 // bind fits a locked entry to a policy set, and returns the instances that it feeds.

@@ -115,6 +115,8 @@ func (s *Store) saveLast() error {
 
 // save writes the urgent changes, or all. What fails stays noted.
 func (s *Store) save(all bool) error {
+	s.saving.Lock()
+	defer s.saving.Unlock()
 	instances := s.unsaved.take()
 	topics := s.notedTopics(all)
 	slices.Sort(topics) // so that each transaction touches few pages

@@ -60,6 +60,7 @@ type Store struct {
 	needsSweep atomic.Bool // some instances may be unused
 	timers     timers
 	unsaved    unsavedInstances
+	saving     sync.Mutex    // so that an older record never lands after a newer one
 	warm       chan struct{} // a new plan may have windows to fill
 
 	background sync.WaitGroup

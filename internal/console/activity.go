@@ -9,6 +9,7 @@ import (
 
 	"github.com/mqttguard/mqttguard/internal/console/audience"
 	"github.com/mqttguard/mqttguard/internal/console/wording"
+	"github.com/mqttguard/mqttguard/internal/erasure"
 	"github.com/mqttguard/mqttguard/internal/storage/audit"
 	"github.com/mqttguard/mqttguard/policy"
 )
@@ -61,7 +62,7 @@ func (v *visit) activity() error {
 	case string(audit.Denied):
 		query.Outcome = audit.Denied
 	case string(audit.Read), string(audit.Write), string(audit.PolicyChange):
-		query.Event, query.Allowed = audit.Event(page.Show), true
+		query.Event, query.AndHistory, query.Allowed = audit.Event(page.Show), page.Show == string(audit.Read), true
 	}
 	entries, more, err := v.Activity.Activity(query)
 	if err != nil {
@@ -102,8 +103,11 @@ func (v *visit) day(t time.Time) string {
 }
 
 var deeds = map[audit.Event]map[audit.Outcome]string{
-	audit.Read:  {audit.Granted: "Received", audit.Constrained: "Received, reduced", audit.Denied: "Was refused"},
-	audit.Write: {audit.Granted: "Wrote", audit.Constrained: "Wrote, reduced", audit.Denied: "Could not write"},
+	audit.Read:    {audit.Granted: "Received", audit.Constrained: "Received, reduced", audit.Denied: "Was refused"},
+	audit.Write:   {audit.Granted: "Wrote", audit.Constrained: "Wrote, reduced", audit.Denied: "Could not write"},
+	audit.History: {audit.Granted: "Looked back", audit.Constrained: "Looked back, reduced", audit.Denied: "Got no history"},
+	audit.Export:  {audit.Granted: "Exported"},
+	audit.Erasure: {audit.Granted: "Erased"},
 }
 
 func (v *visit) activityRow(view *audience.View, e audit.Entry) activityRow {
@@ -113,7 +117,12 @@ func (v *visit) activityRow(view *audience.View, e audit.Entry) activityRow {
 	if last := e.Last.In(v.Location).Format("15:04"); last != row.Hours {
 		row.Hours += "–" + last
 	}
-	if e.Topic != "" {
+	switch {
+	case e.Event == audit.Export, e.Event == audit.Erasure && e.Topic == erasure.Everything:
+		row.Data, row.Topic = "All your data", ""
+	case e.Event == audit.Erasure:
+		row.Data = "Your data under"
+	case e.Topic != "":
 		row.Data = wording.Capital(strings.TrimPrefix(view.Say().Topic(e.Topic), "your "))
 	}
 	return row

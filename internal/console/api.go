@@ -17,13 +17,15 @@ const (
 	yamlType = "application/yaml"
 )
 
-// apiRoutes are all but the values, which bypass the mux.
+// apiRoutes are all but the values and their history, which bypass the mux.
 var apiRoutes = map[string]func(*visit) error{
 	"GET /api/v1/shared":   (*visit).getShared,
 	"GET /api/v1/activity": (*visit).getActivity,
 	"POST /api/v1/explain": (*visit).postExplain,
 	"GET /api/v1/policies": (*visit).getPolicies,
 	"PUT /api/v1/policies": (*visit).putPolicies,
+	"GET " + exportPath:    (*visit).getExport,
+	"POST /api/v1/erase":   (*visit).postErase,
 
 	"POST /api/v1/devices":          (*visit).postDevice,
 	"DELETE /api/v1/devices/{name}": (*visit).deleteDevice,
@@ -49,7 +51,7 @@ func (c *console) api(handle func(*visit) error) http.HandlerFunc {
 		v := c.newVisit(w, r, "")
 		err := v.authenticate()
 		if err == nil {
-			c.turns.take(r.Context(), v.user, func() { err = handle(v) })
+			c.turns.take(r.Context(), v.turnOf(), func() { err = handle(v) })
 		}
 		if err == nil {
 			return

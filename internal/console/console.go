@@ -19,11 +19,13 @@ import (
 	"github.com/mqttguard/mqttguard/internal/console/metrics"
 	"github.com/mqttguard/mqttguard/internal/console/ownerfile"
 	"github.com/mqttguard/mqttguard/internal/delivery"
+	"github.com/mqttguard/mqttguard/internal/erasure"
 	"github.com/mqttguard/mqttguard/internal/guard"
 	"github.com/mqttguard/mqttguard/internal/nodesync"
 	"github.com/mqttguard/mqttguard/internal/ratelog"
 	"github.com/mqttguard/mqttguard/internal/rules/ruleset"
 	"github.com/mqttguard/mqttguard/internal/storage/audit"
+	"github.com/mqttguard/mqttguard/internal/storage/history"
 )
 
 // Options are the parts of the broker that the console shows and changes.
@@ -31,6 +33,8 @@ type Options struct {
 	Guard    *guard.Guard
 	Readings guard.Readings
 	Activity *audit.Record
+	Archive  history.Reader // nil without InfluxDB
+	Erasures *erasure.Ledger
 	Policies *ownerfile.Folder
 	Sync     *nodesync.Sync // nil without upstream.sync
 	Status   func() metrics.Status
@@ -74,6 +78,9 @@ func New(o Options) http.Handler {
 		"GET /people":           (*visit).people,
 		"GET /shared":           (*visit).sharedWithMe,
 		"GET /activity":         (*visit).activity,
+		"GET /archive":          (*visit).showArchive,
+		"GET /archive/erase":    (*visit).confirmErasure,
+		"POST /archive/erase":   (*visit).confirmErasure,
 		"GET /why":              (*visit).why,
 		"POST /why":             (*visit).why,
 	} {
@@ -88,12 +95,15 @@ func New(o Options) http.Handler {
 	mux.HandleFunc("GET /readyz", probe(o.Ready))
 	c.routeAccounts(mux)
 
-	value := c.api((*visit).getValue)
+	value, past := c.api((*visit).getValue), c.api((*visit).getHistory)
 	return c.protect(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		// Not through mux, which would tidy "a//b" and "a/../b" into other topics.
-		if strings.HasPrefix(r.URL.Path, valuesPath) {
+		switch {
+		case strings.HasPrefix(r.URL.Path, valuesPath):
 			value.ServeHTTP(w, r)
-		} else {
+		case strings.HasPrefix(r.URL.Path, historyPath):
+			past.ServeHTTP(w, r)
+		default:
 			mux.ServeHTTP(w, r)
 		}
 	}))

@@ -3,7 +3,7 @@ info:
   title: mqttguard
   version: "1"
   description: >-
-    Latest values under the same policies as MQTT, and an owner's own activity and policies.
+    Latest values and their history under the same policies as MQTT, and an owner's own activity and policies.
     Log in with the MQTT name and password. A request body holds at most 1 MiB.
 security:
   - basic: []
@@ -36,6 +36,100 @@ paths:
         "404":
           description: The topic has no value, or the request is denied. The two answers are the same.
           content: {application/json: {schema: {$ref: "#/components/schemas/Error"}}}
+        "429": {$ref: "#/components/responses/TooManyFailures"}
+
+  /api/v1/history/{topic}:
+    get:
+      operationId: getHistory
+      summary: The recorded messages of a topic, oldest first, each decided and constrained
+      description: >-
+        The request is entered in the owner's activity record. The answer is streamed; if InfluxDB fails
+        halfway, the connection is broken off.
+      parameters:
+        - {name: topic, in: path, required: true, schema: {type: string}, description: "As you would receive it, with any pseudonyms."}
+        - {name: from, in: query, schema: {type: string, format: date-time}, description: "Included. The default is 24 hours before `to`."}
+        - {name: to, in: query, schema: {type: string, format: date-time}, description: Not included. The default is now.}
+        - {name: purpose, in: query, schema: {type: string}}
+        - {name: limit, in: query, schema: {type: integer, minimum: 1}, description: The default is no limit.}
+        - {name: format, in: query, schema: {enum: [csv]}, description: "The same as `Accept: text/csv`, for a link."}
+      responses:
+        "200":
+          description: At least one point.
+          content:
+            application/json:
+              schema:
+                type: object
+                additionalProperties: false
+                required: [points, next]
+                properties:
+                  points:
+                    type: array
+                    items:
+                      type: object
+                      additionalProperties: false
+                      required: [time]
+                      properties:
+                        time: {type: string, format: date-time}
+                        payload: {description: "The JSON value, or else the text."}
+                        payload_base64: {type: string, description: In place of a payload that is binary.}
+                  next: {type: [string, "null"], description: "The `from` of the next page, or null on the last."}
+            text/csv:
+              schema: {type: string, description: "The columns time, payload and payload_base64. `next` is the trailer Next."}
+        "400": {$ref: "#/components/responses/BadRequest"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404":
+          description: There is no point in this time, or none that you may have. The two answers are the same.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Error"}}}
+        "429": {$ref: "#/components/responses/TooManyFailures"}
+        "501":
+          description: The broker has no InfluxDB.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Error"}}}
+        "503": {$ref: "#/components/responses/NoInfluxDB"}
+
+  /api/v1/export:
+    get:
+      operationId: export
+      summary: All that is held about you
+      responses:
+        "200":
+          description: A zip file, streamed. Its README.txt describes the other files.
+          content: {application/zip: {}}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "429": {$ref: "#/components/responses/TooManyFailures"}
+        "503": {$ref: "#/components/responses/NoInfluxDB"}
+
+  /api/v1/erase:
+    post:
+      operationId: erase
+      summary: Erase your data under a filter, up to now
+      description: It cannot be undone. Others' topics under the filter are left alone.
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              additionalProperties: false
+              required: [topics]
+              properties:
+                topics: {type: string, maxLength: 1024, description: "A topic filter; # is all your data."}
+      responses:
+        "200":
+          description: It is done, or has come as far as it can.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Erasure"}}}
+        "202":
+          description: No one gets the data any more, and its removal goes on in the background.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Erasure"}}}
+        "400": {$ref: "#/components/responses/BadRequest"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "409":
+          description: You have erased under 200 filters, and this one covers none of them.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Error"}}}
+        "413": {$ref: "#/components/responses/TooLarge"}
+        "422": {$ref: "#/components/responses/Invalid"}
         "429": {$ref: "#/components/responses/TooManyFailures"}
 
   /api/v1/activity:
@@ -373,6 +467,9 @@ components:
     Invalid:
       description: A value is missing or not acceptable.
       content: {application/json: {schema: {$ref: "#/components/schemas/Error"}}}
+    NoInfluxDB:
+      description: InfluxDB does not answer.
+      content: {application/json: {schema: {$ref: "#/components/schemas/Error"}}}
     TooLarge:
       description: The body is larger than 1 MiB.
       content: {application/json: {schema: {$ref: "#/components/schemas/Error"}}}
@@ -413,7 +510,16 @@ components:
         note: {type: string}
         asked: {type: string, format: date-time}
 
-    Event: {enum: [read, write, policy_change]}
+    Erasure:
+      type: object
+      additionalProperties: false
+      required: [topics, time, stage, message]
+      properties:
+        topics: {type: string}
+        time: {type: string, format: date-time}
+        stage: {enum: [begun, points_wait, points_remain, done], description: "With points_remain, InfluxDB does not delete."}
+        message: {type: string, description: "The stage, in words."}
+    Event: {enum: [read, write, history, policy_change, export, erasure]}
     Outcome: {enum: [granted, constrained, denied]}
     Entry:
       type: object

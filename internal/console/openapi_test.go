@@ -25,7 +25,7 @@ func TestOpenAPIListsEveryRoute(t *testing.T) {
 		}
 	}
 	served := slices.AppendSeq([]string{
-		"GET " + valuesPath + "{topic}", "GET /api/v1/openapi.yaml", "GET /healthz", "GET /readyz", "GET /metrics",
+		"GET " + valuesPath + "{topic}", "GET " + historyPath + "{topic}", "GET /api/v1/openapi.yaml", "GET /healthz", "GET /readyz", "GET /metrics",
 	}, maps.Keys(apiRoutes))
 	slices.Sort(described)
 	slices.Sort(served)

@@ -59,7 +59,7 @@ func (v *visit) summarise(view *audience.View, since time.Time, only string) (s 
 			totals[e.Requester] = &total{requester: requesterIn(view, e.Requester), Last: wording.Ago(v.now.Sub(e.Last))}
 		}
 		totals[e.Requester].add(e, names[e.Topic])
-		if key := [2]string{e.Requester, during[e.Policy]}; key[1] != "" && e.Event == audit.Read && e.Outcome != audit.Denied {
+		if key := [2]string{e.Requester, during[e.Policy]}; key[1] != "" && e.Event != audit.Write && e.Outcome != audit.Denied {
 			if highlights[key] == nil {
 				highlights[key] = &highlight{Who: label(e.Requester), During: key[1], When: view.Say().Time(e.Last)}
 				s.Highlights = append(s.Highlights, highlights[key])

@@ -39,7 +39,7 @@ func (c *console) page(handle func(*visit) error) http.HandlerFunc {
 			http.Redirect(w, r, "/login", http.StatusSeeOther)
 			return
 		}
-		c.turns.take(r.Context(), v.user, func() {
+		c.turns.take(r.Context(), v.turnOf(), func() {
 			v.now = time.Now().In(c.Location) // she may have waited
 			err := badRequest(r.ParseForm())
 			if err == nil {

@@ -166,11 +166,13 @@ func (l *Link) take() (out Outgoing, found, more bool) {
 		return out, false, false
 	}
 	it := s.waiting.pop()
-	if !s.mayStillSend(it, &l.review, time.Now()) {
-		s.discard(it)
-		return out, false, true
+	if !it.clearsErased {
+		if !s.mayStillSend(it, &l.review, time.Now()) {
+			s.discard(it)
+			return out, false, true
+		}
+		l.review.Record()
 	}
-	l.review.Record()
 	s.addInFlight(it.seq, it.QoS, it)
 	out = Outgoing{Seq: it.seq, Message: *it.Allowed, Dup: it.Dup}
 	out.QoS, out.Retain = it.QoS, it.Retain

@@ -115,7 +115,7 @@ func (l *loader) item(seq uint64, r *itemRecord) error {
 	it := &item{
 		Queued:   guard.Queued{Constraints: r.Constraints, Purpose: r.Purpose, Filter: r.Filter, Origin: r.origin()},
 		Envelope: mqtt.Envelope{QoS: r.QoS, Retain: r.Retain, SubscriptionIDs: r.SubscriptionIDs},
-		seq:      seq, stored: true, released: r.Original == nil,
+		seq:      seq, stored: true, released: r.Original == nil, clearsErased: r.ClearsErased,
 	}
 	it.Dup, it.guessed = it.released || seq < l.firstUnsent, l.firstUnsent == math.MaxUint64
 	if !it.released {

@@ -39,6 +39,8 @@ type item struct {
 	stored   bool
 	released bool // the client has it; only the PUBREL is owed
 	guessed  bool // it is marked Dup only because it may have been sent before a crash
+	// clearsErased marks an erasure's clearing for the upstream. No limit or later decision holds it back.
+	clearsErased bool
 }
 
 // expired applies only before delivery has begun [MQTT-3.3.2-5].

@@ -29,6 +29,7 @@ type publisher struct {
 	toFlush        []*Conn
 	received       uint64
 	touchedDisk    bool
+	erasing        bool // its messages clear erased ones
 }
 
 // publish is the path of every message: from a client, a will or the upstream.
@@ -77,10 +78,11 @@ func (p *publisher) cannotSave(m *mqtt.Message, r *topicEntry) bool {
 }
 
 // deliver gives a session one copy, however many of its subscriptions match.
-func (p *publisher) deliver(t *target) {
+// It reports whether the session took it.
+func (p *publisher) deliver(t *target) bool {
 	m := p.decider.Message()
 	if m.QoS == 0 && !t.session.listening.Load() {
-		return
+		return false
 	}
 	own := t.session == p.session && p.replaying == nil
 	for i := range t.candidates {
@@ -89,7 +91,7 @@ func (p *publisher) deliver(t *target) {
 	}
 	chosen, grant := guard.Choose(&p.decider, t.candidates)
 	if grant == nil {
-		return
+		return false
 	}
 	e := mqtt.Envelope{Retain: p.replaying != nil}
 	for i := range t.candidates {
@@ -97,7 +99,7 @@ func (p *publisher) deliver(t *target) {
 			c.Subscription.Address(&e, m)
 		}
 	}
-	t.session.offer(p, &chosen.Request, grant, &e)
+	return t.session.offer(p, &chosen.Request, grant, &e)
 }
 
 // share hands the message to the members of a shared subscription whose turn it is.

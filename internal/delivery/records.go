@@ -103,6 +103,7 @@ type itemRecord struct {
 	QoS             byte           `cbor:"6,keyasint,omitempty"`
 	Retain          bool           `cbor:"7,keyasint,omitempty"`
 	SubscriptionIDs []int          `cbor:"8,keyasint,omitempty"`
+	ClearsErased    bool           `cbor:"9,keyasint,omitempty"`
 	originRecord
 }
 
@@ -173,7 +174,8 @@ func (s *session) saveItem(it *item) {
 	if !it.released {
 		record = itemRecord{
 			Original: recordMessage(it.Original), Constraints: it.Constraints, Purpose: it.Purpose, Filter: it.Filter,
-			QoS: it.QoS, Retain: it.Retain, SubscriptionIDs: it.SubscriptionIDs, originRecord: recordOrigin(it.Origin),
+			QoS: it.QoS, Retain: it.Retain, SubscriptionIDs: it.SubscriptionIDs, ClearsErased: it.clearsErased,
+			originRecord: recordOrigin(it.Origin),
 		}
 		if it.Allowed != it.Original {
 			record.Allowed = recordMessage(it.Allowed)

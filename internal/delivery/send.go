@@ -51,14 +51,14 @@ func (s *session) offer(p *publisher, request *guard.Request, grant *guard.Grant
 // when the outbox is full.
 func (s *session) keep(p *publisher, request *guard.Request, grant *guard.Grant, e *mqtt.Envelope) *item {
 	it := &item{Queued: p.decider.Queue(request, grant), Envelope: *e, seq: s.nextSeq}
-	it.size = it.Size()
+	it.size, it.clearsErased = it.Size(), p.erasing && s.link != nil
 	it.stored = s.durable() && (e.QoS > 0 || s.link != nil && e.Retain)
 	if !s.hasRoomFor(it.size) {
 		s.purge(p.now)
 	}
 	// During an outage, what may be lost must not crowd out what may not.
 	yields := s.link != nil && !it.stored && (s.items >= s.hub.limits.MaxQueuedMessages/2 || s.bytes >= s.hub.limits.MaxQueuedBytes/2)
-	if yields || !s.hasRoomFor(it.size) {
+	if !it.clearsErased && (yields || !s.hasRoomFor(it.size)) {
 		s.dropped(QueueFull)
 		return nil
 	}

@@ -12,6 +12,7 @@ import (
 
 	"github.com/mqttguard/mqttguard/config"
 	"github.com/mqttguard/mqttguard/constraint"
+	"github.com/mqttguard/mqttguard/internal/erasure"
 	"github.com/mqttguard/mqttguard/internal/files/watch"
 	"github.com/mqttguard/mqttguard/internal/guard"
 	"github.com/mqttguard/mqttguard/internal/storage/audit"
@@ -37,6 +38,7 @@ type Options struct {
 // Engine is a running guard. Its fields do not change once it is open.
 type Engine struct {
 	Dir      *store.Dir
+	Erasures *erasure.Ledger
 	Influx   *influx.Client // nil without an influxdb section
 	Context  *sensorstate.Store
 	Activity *audit.Record
@@ -70,7 +72,7 @@ func (e *Engine) open() error {
 	if err != nil {
 		return err
 	}
-	for _, step := range []func() error{e.openDir, e.openInflux, e.openContext, e.openActivity, e.openGuard} {
+	for _, step := range []func() error{e.openDir, e.openErasures, e.openInflux, e.openContext, e.openActivity, e.openGuard} {
 		if err := step(); err != nil {
 			return err
 		}

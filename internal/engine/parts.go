@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/mqttguard/mqttguard/constraint"
+	"github.com/mqttguard/mqttguard/internal/erasure"
 	"github.com/mqttguard/mqttguard/internal/guard"
 	"github.com/mqttguard/mqttguard/internal/storage/audit"
 	"github.com/mqttguard/mqttguard/internal/storage/influx"
@@ -20,6 +21,14 @@ func (e *Engine) openDir() (err error) {
 	return err
 }
 
+func (e *Engine) openErasures() error {
+	db, err := e.Dir.DB("erasures")
+	if err == nil {
+		e.Erasures, err = erasure.Open(db)
+	}
+	return err
+}
+
 func (e *Engine) openInflux() (err error) {
 	if e.cfg.InfluxDB == nil {
 		return nil
@@ -27,6 +36,7 @@ func (e *Engine) openInflux() (err error) {
 	if e.Influx, err = influx.New(e.cfg.InfluxDB, e.options.Log); err != nil {
 		return err
 	}
+	e.Influx.UseErasures(e.Erasures.Until)
 	e.OnClose(func() error {
 		e.Influx.Close()
 		return nil
@@ -88,6 +98,7 @@ func (e *Engine) openGuard() error {
 		AllowAnonymous:  e.cfg.AllowAnonymous || slices.ContainsFunc(e.cfg.Listeners, e.cfg.AllowsAnonymous),
 		MaxFailedLogins: e.cfg.Limits.MaxFailedLogins,
 	})
+	e.Guard.UseErasures(e.Erasures)
 	e.Activity.Favour(e.Guard.Knows)
 	return e.keepThrottles()
 }

@@ -182,7 +182,7 @@ func (d *Decider) decide(req *Request, access policy.Access) eval.Decision {
 	}
 	// Whoever asks for a topic by name would learn whose pseudonym it is. Refusing
 	// before the constraints run also keeps a throttle from giving that away.
-	if decision.Verdict == eval.Constrained && access == policy.Read && !topic.WildAt(req.Filter, d.subject.Topic.Pseudonyms(decision.Policy)) {
+	if decision.Verdict == eval.Constrained && access != policy.Write && !topic.WildAt(req.Filter, d.subject.Topic.Pseudonyms(decision.Policy)) {
 		return eval.Decision{Reason: eval.Withheld, Policy: decision.Policy}
 	}
 	return decision

@@ -9,6 +9,7 @@ import (
 
 	"github.com/mqttguard/mqttguard/constraint"
 	"github.com/mqttguard/mqttguard/eval"
+	"github.com/mqttguard/mqttguard/internal/erasure"
 	"github.com/mqttguard/mqttguard/internal/files/passwd"
 	"github.com/mqttguard/mqttguard/internal/guard/devices"
 	"github.com/mqttguard/mqttguard/internal/guard/tokens"
@@ -35,8 +36,9 @@ type Guard struct {
 	constraints    *constraint.State
 	activity       *audit.Record
 	log            *ratelog.Logger
-	values         stored.Values // of context
-	retained       Retained      // nil if there are none to ask
+	values         stored.Values   // of context
+	retained       Retained        // nil if there are none to ask
+	erasures       *erasure.Ledger // nil: there are none
 	allowAnonymous bool
 
 	set      atomic.Pointer[eval.Set]

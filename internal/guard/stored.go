@@ -38,6 +38,9 @@ func (d *Decider) OpenStored(g *Guard, where *Topic, m stored.Message, now time.
 	if m.Owner != "" && m.Owner != d.subject.Topic.Owner() {
 		return errOtherOwner
 	}
+	if g.isErased(d.subject.Topic.Owner(), m.Message) {
+		return errErased
+	}
 	if err := d.checkWriter(m.Writer); err != nil {
 		return err
 	}

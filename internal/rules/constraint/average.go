@@ -30,6 +30,7 @@ type average struct {
 	fields     []field
 	window     time.Duration
 	minSamples int
+	ofMeans    bool // an earlier step averages one of its fields
 }
 
 func newAverage(p *params) action {
@@ -40,6 +41,8 @@ func newAverage(p *params) action {
 	}
 	p.chain.observed = len(p.chain.steps) + 1
 	p.chain.needsOriginal = true
+	p.chain.periods.Averages = append(p.chain.periods.Averages, a.window)
+	a.ofMeans = slices.ContainsFunc(a.fields, func(f field) bool { return slices.ContainsFunc(p.chain.averaged, f.path.Overlaps) })
 	for _, f := range a.fields {
 		p.chain.averaged = append(p.chain.averaged, f.path)
 	}
@@ -88,6 +91,9 @@ func (a *average) total(w *work, state *State, f *field, message messageID, m ma
 		return total, notNumber(m.value)
 	}
 	key := w.hash(a.identity, w.access(), w.in.Owner, w.in.Topic, f.name, strconv.FormatUint(m.place, 16))
+	if state.past != nil {
+		return state.past.total(&w.in, a, key, value)
+	}
 	published, adds := w.in.Published, w.addsToHistory()
 	number := published.UnixNano() / int64(a.window/windowSlots)
 	err = state.averages.update(key, w.in.Owner, published, func(e entry[series]) (entry[series], bool) {
@@ -106,7 +112,7 @@ func (a *average) replace(w *work, state *State, f *field, message messageID, m 
 		return nil
 	}
 	total, err := a.total(w, state, f, message, m)
-	if err != nil || w.isDryRun() {
+	if err != nil || w.isDryRun() || state.past != nil && state.past.Summing {
 		return err
 	}
 	if total.count < a.minSamples {

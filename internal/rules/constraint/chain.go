@@ -25,6 +25,7 @@ type Chain struct {
 	perRequester  bool
 	needsOriginal bool // see CanFollow
 	variables     []string
+	periods       Periods
 }
 
 type step struct {

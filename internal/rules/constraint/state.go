@@ -25,6 +25,7 @@ type State struct {
 	macs      sync.Pool
 	throttles table[lastPassed]
 	averages  table[series]
+	past      *Past // set in the State of a reading of history
 }
 
 // NewState returns an empty State. States with the same secret give the same
@@ -37,6 +38,9 @@ func NewState(secret []byte) *State {
 }
 
 var dryRunState = sync.OnceValue(func() *State { return NewState([]byte("rehearsal")) })
+
+// ForgetAverages drops the readings that the averages on an owner's topics hold.
+func ForgetAverages(state *State, owner string) { state.averages.forget(owner) }
 
 type digest = [sha256.Size]byte
 

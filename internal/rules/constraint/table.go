@@ -4,6 +4,7 @@ import (
 	"crypto/sha256"
 	"encoding/binary"
 	"errors"
+	"maps"
 	"sync"
 	"time"
 )
@@ -63,8 +64,7 @@ func (t *table[V]) update(hash digest, owner string, now time.Time, change func(
 		return nil
 	}
 	if e.owner, e.saved = old.owner, old.saved; !found {
-		sum := sha256.Sum256([]byte(owner)) // the same after a restart
-		e.owner = binary.BigEndian.Uint64(sum[:])
+		e.owner = hashOwner(owner)
 		if !s.makeRoom(t.limit/tableShards, e.owner, now) {
 			return errStateFull
 		}
@@ -98,4 +98,22 @@ func (s *shard[V]) hasRoom(limit int, owner uint64) bool {
 		limit -= limit / reserveDivisor
 	}
 	return len(s.entries) < limit
+}
+
+// hashOwner gives the same after a restart.
+func hashOwner(owner string) uint64 {
+	sum := sha256.Sum256([]byte(owner))
+	return binary.BigEndian.Uint64(sum[:])
+}
+
+// forget drops an owner's entries from a table that is not saved.
+func (t *table[V]) forget(owner string) {
+	hash := hashOwner(owner)
+	for i := range t.shards {
+		s := &t.shards[i]
+		s.mu.Lock()
+		maps.DeleteFunc(s.entries, func(_ tableKey, e entry[V]) bool { return e.owner == hash })
+		delete(s.held, hash)
+		s.mu.Unlock()
+	}
 }

@@ -13,7 +13,8 @@ func newThrottle(p *params) action {
 	if slices.ContainsFunc(p.chain.steps, func(s step) bool { return s.kind == p.spec.Kind }) {
 		p.failf("", "a policy can have only one throttle")
 	}
-	p.chain.perRequester, p.seesEmpty = true, true
+	chain := p.chain
+	chain.perRequester, chain.periods.Throttle, p.seesEmpty = true, every, true
 	return func(w *work) error {
 		clearing := w.in.Retain && len(w.in.Doc.Bytes()) == 0 // or a deleted value would live on at the reader
 		if w.in.Preview || w.observing || clearing {
@@ -22,6 +23,9 @@ func newThrottle(p *params) action {
 		state, err := w.state()
 		if err != nil {
 			return err
+		}
+		if state.past != nil {
+			return state.past.throttle(&w.in, chain.periods)
 		}
 		return w.throttle(state, every)
 	}

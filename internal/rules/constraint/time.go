@@ -21,6 +21,7 @@ func newTime(p *params) action {
 	if step%time.Second != 0 {
 		p.failf("step", "step must be a whole number of seconds")
 	}
+	p.chain.periods.Time = max(p.chain.periods.Time, step)
 	seconds := int64(step / time.Second)
 	return func(w *work) error {
 		return w.rewrite(fields, func(v payload.Value) error {

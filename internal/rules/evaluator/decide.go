@@ -64,7 +64,7 @@ func (s *Set) begin(r *Request) (Decision, *env) {
 		}
 	case requester.is(topic.owner):
 		return Decision{Verdict: Granted, Reason: Owner}, nil
-	case slices.ContainsFunc(topic.things, requester.is):
+	case slices.ContainsFunc(topic.things, requester.is) && r.Access != policy.History:
 		return Decision{Verdict: Granted, Reason: Thing}, nil
 	}
 	return Decision{}, r.environment(topic, requester, purpose)
@@ -85,8 +85,9 @@ func decideByPolicies(e *env) Decision {
 }
 
 // isOwnThing reports whether the requester is a device, or a thing that only an owner's file names.
+// For history a thing is like anyone else, so that a stolen one does not give the past away.
 func (e *env) isOwnThing() bool {
-	return e.requester.Device != nil || e.topic.own != nil && e.isNamedByOwner()
+	return (e.requester.Device != nil || e.topic.own != nil && e.isNamedByOwner()) && e.access != policy.History
 }
 
 func (e *env) isNamedByOwner() bool { return slices.ContainsFunc(e.topic.ownThings, e.requester.is) }

@@ -60,6 +60,14 @@ func (p *Policy) ConstraintsID() string {
 	}
 }
 
+// PeriodsOf returns the lengths of time that a policy's constraints work with. p may be nil.
+func PeriodsOf(p *Policy) constraint.Periods {
+	if p == nil {
+		return constraint.Periods{}
+	}
+	return constraint.PeriodsOf(p.chain)
+}
+
 // perRequester reports whether what the constraints leave depends on who asks. p may be nil.
 func (p *Policy) perRequester() bool {
 	if p != nil && p.mix != nil {

@@ -116,6 +116,12 @@ func (r *Record) ItemChanged(owner, revision, policy, change string, at time.Tim
 	r.pending.counter(s.clipped()).Add(at)
 }
 
+// OwnerDid notes an Export or an Erasure.
+func (r *Record) OwnerDid(event Event, owner, topics string, at time.Time) {
+	s := Subject{Event: event, Owner: owner, Requester: owner, Topic: topics, Outcome: Granted}
+	r.pending.counter(s.clipped()).Add(at)
+}
+
 // Stats describe the record itself.
 type Stats struct {
 	Bytes int64  // counted against Options.MaxBytes

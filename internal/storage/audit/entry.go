@@ -27,6 +27,9 @@ const (
 	Read         Event = "read"
 	Write        Event = "write"
 	PolicyChange Event = "policy_change"
+	History      Event = "history" // a query for the past
+	Export       Event = "export"
+	Erasure      Event = "erasure" // its Topic is the filter
 )
 
 // Outcome is how a read or write ended. The spellings are part of the stored format.
@@ -76,8 +79,11 @@ func (k Key) subject() Subject {
 		Event: Read, Owner: k.Owner, Topic: k.Topic, Requester: k.Requester,
 		Purpose: k.Purpose, Policy: k.Policy, Outcome: Denied, Reason: k.Reason,
 	}
-	if k.Access == policy.Write {
+	switch k.Access {
+	case policy.Write:
 		s.Event = Write
+	case policy.History:
+		s.Event = History
 	}
 	switch k.Verdict {
 	case eval.Granted:

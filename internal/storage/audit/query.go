@@ -24,7 +24,9 @@ type Query struct {
 	Outcome   Outcome
 	// Allowed leaves out refusals.
 	Allowed bool
-	// Others leaves out what the owner did in person.
+	// AndHistory adds queries for the past to Event.
+	AndHistory bool
+	// Others leaves out what the owner read and wrote in person.
 	Others bool
 	// Sees says of which of the operator's policies the owner may learn the changes. Without it, of none.
 	Sees func(policy string) bool
@@ -36,10 +38,10 @@ func (q *Query) matches(e *Entry) bool {
 	return !e.Last.Before(q.Since) &&
 		(q.Topic == "" || q.Topic == e.Topic) &&
 		(q.Requester == "" || q.Requester == e.Requester) &&
-		(q.Event == "" || q.Event == e.Event) &&
+		(q.Event == "" || q.Event == e.Event || q.AndHistory && e.Event == History) &&
 		(!q.Allowed || e.Outcome != Denied) &&
 		(q.Outcome == "" || q.Outcome == e.Outcome) &&
-		(!q.Others || e.Requester != q.Owner) &&
+		(!q.Others || e.Requester != q.Owner || e.Event == Export || e.Event == Erasure) &&
 		(e.Owner != "" || e.Policy == "" || q.Sees != nil && q.Sees(e.Policy))
 }
 
@@ -106,9 +108,12 @@ type reader struct {
 	key, value []byte
 }
 
-func readBack(rows *bbolt.Bucket, s shelf) *reader {
+func readBack(rows *bbolt.Bucket, s shelf) *reader { return readBackFrom(rows, s, math.MaxUint32) }
+
+// readBackFrom starts with the newest row before an hour.
+func readBackFrom(rows *bbolt.Bucket, s shelf, hour uint32) *reader {
 	r := &reader{cursor: rows.Cursor(), shelf: s}
-	end := s.startOf(math.MaxUint32)
+	end := s.startOf(hour)
 	r.cursor.Seek(end[:])
 	r.key, r.value = r.cursor.Prev()
 	return r

@@ -4,12 +4,16 @@ package history
 
 import (
 	"context"
+	"errors"
 	"iter"
 	"time"
 
 	"github.com/mqttguard/mqttguard/internal/payload"
 	"github.com/mqttguard/mqttguard/internal/storage/window"
 )
+
+// ErrCannotDelete says that the database works, and keeps points all the same.
+var ErrCannotDelete = errors.New("the database does not delete points")
 
 // Archive records readings and gives them back. It reports its own failures.
 type Archive interface {

@@ -13,9 +13,6 @@ import (
 	"github.com/mqttguard/mqttguard/internal/storage/history"
 )
 
-// ErrCannotDelete says that the server works, and keeps points all the same.
-var ErrCannotDelete = errors.New("InfluxDB does not delete points")
-
 // UseErasures makes the client neither write nor give back a point from up to the time
 // that erasedUntil returns, which is zero for none. Call it before any other method.
 func (c *Client) UseErasures(erasedUntil func(owner, topic string) time.Time) {
@@ -47,13 +44,13 @@ func (c *Client) Delete(ctx context.Context, owner string, matches func(topic st
 	}
 	for _, topic := range topics {
 		if err := c.deleteSeries(ctx, owner, topic, r); isFinal(err) {
-			return fmt.Errorf("%w: %w", ErrCannotDelete, err)
+			return fmt.Errorf("%w: %w", history.ErrCannotDelete, err)
 		} else if err != nil {
 			return err
 		}
 	}
 	if topics, err = c.topicsIn(ctx, owner, r, fits); err == nil && len(topics) > 0 {
-		return fmt.Errorf("%w: they are still there after it said so", ErrCannotDelete)
+		return fmt.Errorf("%w: they are still there after it said so", history.ErrCannotDelete)
 	}
 	return err
 }

@@ -139,7 +139,7 @@ func TestPointsThatCannotBeDeletedNeverComeBack(t *testing.T) {
 		s.holdDays(5)
 		until := time.Now().AddDate(0, 0, -2)
 		c.UseErasures(func(string, string) time.Time { return until })
-		if err := c.Delete(t.Context(), "ann", everyTopic, until); !errors.Is(err, ErrCannotDelete) {
+		if err := c.Delete(t.Context(), "ann", everyTopic, until); !errors.Is(err, history.ErrCannotDelete) {
 			t.Errorf("Delete: %v", err)
 		}
 		if points := allPoints(t, c, "ann", "t"); len(points) != 1 || string(points[0].Payload) != "1" {

@@ -53,10 +53,14 @@ func (d *Dir) open() error {
 		return err
 	}
 	// bbolt's file lock works on every system that we build for.
-	if _, err := d.DB("lock"); err != nil || version == formatVersion {
+	if _, err := d.DB("lock"); err != nil {
 		return err
 	}
-	return d.migrate()
+	if version < formatVersion {
+		return d.migrate()
+	}
+	_ = d.scrubIfDue() // a full disk must not stop the start; Close tries again, and reports
+	return nil
 }
 
 // migrate brings a locked folder from format 1 to format 2, which only adds files
@@ -145,8 +149,14 @@ func (d *Dir) Close() error {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	var errs []error
+	lock := d.dbs["lock"]
 	for _, db := range d.dbs {
-		errs = append(errs, db.Close())
+		if db != lock {
+			errs = append(errs, db.Close())
+		}
+	}
+	if lock != nil {
+		errs = append(errs, d.scrubIfDue(), lock.Close())
 	}
 	clear(d.dbs)
 	return errors.Join(errs...)

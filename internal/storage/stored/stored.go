@@ -54,6 +54,9 @@ type Values interface {
 	// Topics lists, in no order, the topics that have a value and whose owner fits.
 	// ownerFits runs under a lock.
 	Topics(ownerFits func(owner string) bool) []string
+	// Erase forgets an owner's values up to a time on the topics that match, with their
+	// windows and the state of the situations that they fed. It returns once that is on disk.
+	Erase(owner string, matches func(topic string) bool, until time.Time) error
 }
 
 // Writer is an [Author] in the form that goes to disk. All messages of one client
