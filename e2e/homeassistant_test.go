@@ -153,6 +153,8 @@ policies:
 		reader.Expect(topic, `{"t":21.4,"battery":90}`)
 	}
 	api.call("bob", "GET /api/v1/values/"+topic, "").is(http.StatusOK, `{"t":21.4,"battery":90}`)
+	api.call("alice", "POST /api/v1/explain", `{"requester":"bob","topic":"z/hall"}`, "Content-Type", "application/json").is(http.StatusOK, `"kind":"presence"`)
+	api.call("alice", "POST /api/v1/explain", `{"requester":"bob","topic":"z/hall","access":"history"}`, "Content-Type", "application/json").is(http.StatusOK, `"decision":"denied"`)
 	testkit.Eventually(t, "the kinds in the activity record", func() bool {
 		return strings.Contains(api.call("alice", "GET /api/v1/activity?requester=bob", "").body, "gets climate (everything), upkeep (everything); not presence")
 	})

@@ -177,7 +177,7 @@ paths:
               properties:
                 requester: {type: string, description: Empty or absent for an anonymous client.}
                 topic: {type: string}
-                access: {enum: [read, write], default: read}
+                access: {enum: [read, write, history], default: read}
                 purpose: {type: string}
                 payload: {type: string, description: "The payload, as text. The default is the topic's latest value."}
       responses:
@@ -551,7 +551,7 @@ components:
         policy: {type: string, description: The one that decided.}
         withheld: {type: string, description: Why its constraints held the message back.}
         requester: {type: string}
-        access: {enum: [read, write]}
+        access: {enum: [read, write, history]}
         topic: {type: string}
         purpose: {type: string}
         time: {type: string, format: date-time}

@@ -29,8 +29,10 @@ func (q question) answer(view *audience.View) (*explain.Report, error) {
 	case "", policy.Read.String():
 	case policy.Write.String():
 		request.Access = policy.Write
+	case policy.History.String():
+		request.Access = policy.History
 	default:
-		return nil, failure{http.StatusBadRequest, `The access must be "read" or "write".`}
+		return nil, failure{http.StatusBadRequest, `The access must be "read", "write" or "history".`}
 	}
 	if err := topic.CheckName(q.Topic); err != nil {
 		return nil, failure{http.StatusBadRequest, "This is not a topic: " + err.Error() + "."}
@@ -107,8 +109,11 @@ func (v *visit) why() error {
 // explain words the report. That is about one purpose, so the other ways in are listed too.
 func (page *whyPage) explain(view *audience.View) {
 	r, access, verb := page.Report, policy.Read, " see "
-	if r.Access == policy.Write.String() {
+	switch r.Access {
+	case policy.Write.String():
 		access, verb = policy.Write, " change "
+	case policy.History.String():
+		access, verb = policy.History, " look back at "
 	}
 	who, what := label(r.Requester), verb+nameInSentence(view, r.Topic)+" right now"
 	sights := view.SightsOf(r.Requester, r.Topic, access)
