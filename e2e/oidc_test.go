@@ -281,3 +281,30 @@ func TestSingleSignOnMistakesAreNamed(t *testing.T) {
 		}
 	}
 }
+
+func TestConsoleSaysThatTokenHoldersMayGetData(t *testing.T) {
+	t.Parallel()
+	const holders = "Some who log in by single sign-on"
+	provider := idp.New(t).Start()
+	s := clinicServe(t, provider, idp.Audience)
+	watch, alice := s.Connect("alice"), consoleLogin(t, s, "alice")
+	watch.Publish(consoleHeart, "72")
+	watch.Publish("notes/alice", "open to all alike")
+	alice.get("/people").is(http.StatusOK, holders).lacks("bob", "intern")
+	alice.get("/?topic="+consoleHeart).is(http.StatusOK, holders, "Possibly now")
+	alice.get("/?topic=notes/alice").is(http.StatusOK).lacks(holders)
+
+	carol := testkit.Connect(t, s.Address, holder(provider.Token("carol", time.Hour, roles("doctor", "secret_role")))).Subscribe("#")
+	testkit.Connect(t, s.Address, holder(provider.Token("dave", time.Hour, roles("visitor"))))
+	alice.get("/people").is(http.StatusOK, holders, "carol").lacks("dave")
+	api := newAPIClient(t, s)
+	api.call("", "GET /api/v1/shared", "", bearer(provider.Token("erin", time.Hour, roles("doctor")))...).is(http.StatusOK, consoleHeart)
+	api.call("", "GET /api/v1/shared", "", bearer(provider.Token("dave", time.Hour, roles("visitor")))...).is(http.StatusOK).lacks("health")
+	api.call("alice", "POST /api/v1/explain", `{"requester":"carol","topic":"`+consoleHeart+`"}`).
+		is(http.StatusOK, `"decision":"granted"`).lacks("secret_role")
+
+	alice.post("/stop", "who=carol&on="+consoleHeart).is(http.StatusSeeOther)
+	watch.Publish(consoleHeart, "73")
+	watch.Publish("notes/alice", "marker")
+	carol.Expect("notes/alice", "marker")
+}

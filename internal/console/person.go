@@ -36,6 +36,8 @@ func requesterIn(view *audience.View, name string) requester {
 	r := requester{Label: label(name)}
 	if r.Label == name {
 		r.Name = name
+	} else if name == audience.TokenHolders {
+		r.Note = "if their role or group there fits the rule"
 	}
 	if listed := view.Requester(name); listed != nil {
 		r.Note = map[string]string{"application": "app", "thing": "device"}[listed.Kind]
@@ -75,6 +77,8 @@ func label(requester string) string {
 	switch requester {
 	case audience.Anyone:
 		return "Anyone who can log in"
+	case audience.TokenHolders:
+		return "Some who log in by single sign-on"
 	case audience.Anonymous:
 		return "Anyone without a login"
 	}

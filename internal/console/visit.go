@@ -58,7 +58,7 @@ func (v *visit) view(rules *ruleset.Rules) *audience.View {
 	if v.views[rules] == nil {
 		v.views[rules] = &audience.View{
 			Directory: v.directory(rules), Owner: v.user, Now: v.now, Readings: v.Readings,
-			State: v.Guard.ConstraintState(), Accounts: v.Guard.Accounts(), Anonymous: v.AllowAnonymous,
+			State: v.Guard.ConstraintState(), Accounts: v.Guard.Accounts(), Anonymous: v.AllowAnonymous, Token: v.Guard.PossibleTokens(),
 		}
 	}
 	return v.views[rules]

@@ -36,7 +36,7 @@ func namesOthers(a, b *policy.Policy) bool {
 // oversights are what is allowed, but probably not meant.
 func (v *visit) oversights(view *audience.View, rule *form.Rule, policies []*policy.Policy) (warnings []string) {
 	for _, name := range rule.Who.Names() {
-		if view.Requester(name) == nil && !v.Guard.HasAccount(name) && !rule.Who.Everyone {
+		if view.Requester(name) == nil && !v.Guard.HasAccount(name) && v.Guard.LastToken(name) == nil && !rule.Who.Everyone {
 			warnings = append(warnings, "No one has a password under the name “"+name+"”. Check the spelling.")
 		}
 	}

@@ -70,6 +70,7 @@ type effect struct {
 func effects(before, after *View, topic string, access policy.Access) map[string]effect {
 	was, is := before.question(topic, access), after.question(topic, access)
 	commonOld, commonNew := terms(was.sightsOf(Anyone)), terms(is.sightsOf(Anyone))
+	tokenOld, tokenNew := terms(was.sightsOf(TokenHolders)), terms(is.sightsOf(TokenHolders))
 	names := is.everybody()
 	for _, p := range was.policies {
 		names = append(names, namedIn(p.Definition())...) // they may be named no longer
@@ -81,6 +82,7 @@ func effects(before, after *View, topic string, access policy.Access) map[string
 		switch old, now := terms(was.sightsOf(name)), terms(sights); {
 		case old == now:
 		case name != Anyone && name != Anonymous && old == commonOld && now == commonNew:
+		case name != Anyone && name != Anonymous && name != TokenHolders && old == tokenOld && now == tokenNew:
 		case old == "":
 			found[name] = effect{Gains, sights}
 		case now == "":

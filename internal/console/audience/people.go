@@ -87,6 +87,9 @@ func (v *View) addRivals(rivals []*Rival, sights, own []Sight) []*Rival {
 // everybody is names, with the requesters that stand for many.
 func (q question) everybody() []string {
 	names := append(q.names(), Anyone)
+	if q.Token != nil {
+		names = append(names, TokenHolders)
+	}
 	if q.Anonymous {
 		names = append(names, Anonymous)
 	}

@@ -47,10 +47,7 @@ func (q question) names() []string {
 }
 
 func (q question) sightsOf(name string) []Sight {
-	requester := q.resolved[name]
-	if requester == nil {
-		requester = q.Set.Requester(eval.Client{Name: name})
-	}
+	requester := q.requester(name)
 	var sights []Sight
 	for _, message := range q.kinds {
 		sights = append(sights, q.sightsOfKind(requester, message)...)
@@ -106,7 +103,11 @@ func (q question) sightsFor(request eval.Request) (sights []Sight) {
 
 // possible returns the grants that could decide a request, now or later, on any connection.
 func (v *View) possible(r *eval.Request) (grants []eval.Decision) {
-	for _, way := range evaluator.Possible(v.Set, r, evaluator.Changing|evaluator.Future) {
+	open := evaluator.Changing | evaluator.Future
+	if r.Requester.Token != nil {
+		open |= evaluator.Claims
+	}
+	for _, way := range evaluator.Possible(v.Set, r, open) {
 		if way.Verdict != eval.Denied {
 			grants = append(grants, way.Decision)
 		}

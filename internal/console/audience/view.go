@@ -27,8 +27,10 @@ type View struct {
 	Now       time.Time
 	Readings  Readings
 	State     *constraint.State
-	Accounts  []string // the names in the password file
+	Accounts  []string // the names in the password file, and those that tokens have had
 	Anonymous bool     // clients may connect without a name
+	// Token returns what tokens say of a name, or nil if none can have it. It is nil without single sign-on.
+	Token func(name string) *evaluator.Token
 
 	everyone []string // sorted, once it is needed
 	holdings []Holding
@@ -49,7 +51,7 @@ type When uint8
 // The values of When, from the most pressing.
 const (
 	Now     When = iota
-	Perhaps      // it rests on someone else's readings, or on the connection
+	Perhaps      // it rests on someone else's readings, on the connection, or on a token
 	AtTimes      // not now, but when the policy's condition holds
 )
 
@@ -66,19 +68,20 @@ type Sight struct {
 }
 
 // Sights lists who gets at one of the owner's topics. Those who are treated like
-// anyone else are not named: the requester [Anyone] stands for them.
+// anyone else are not named: [Anyone] and [TokenHolders] stand for them.
 func (v *View) Sights(topic string, access policy.Access) []Sight {
 	if !v.Owns(topic) {
 		return nil
 	}
 	q := v.question(topic, access)
 	all := q.sightsOf(Anyone)
-	common := slices.Clone(all)
+	common, byToken := slices.Clone(all), q.sightsOf(TokenHolders)
+	all = append(all, onlyByToken(byToken, common)...)
 	if v.Anonymous {
 		all = append(all, q.sightsOf(Anonymous)...)
 	}
 	for _, name := range q.names() {
-		if own := q.sightsOf(name); !slices.EqualFunc(own, common, Sight.isLike) {
+		if own := q.sightsOf(name); !slices.EqualFunc(own, common, Sight.isLike) && !slices.EqualFunc(own, byToken, Sight.isLike) {
 			all = append(all, own...)
 		}
 	}

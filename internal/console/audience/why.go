@@ -32,7 +32,7 @@ func (v *View) Why(r Request) (*explain.Report, bool) {
 		return nil, false
 	}
 	request := eval.Request{
-		Requester: v.Set.Requester(eval.Client{Name: r.Requester}), Message: v.message(r.Topic),
+		Requester: v.requester(r.Requester), Message: v.message(r.Topic),
 		Access: r.Access, Purpose: r.Purpose, Now: v.Now, Context: v.Readings, State: v.State, Preview: true,
 	}
 	if r.Payload != nil {

@@ -175,7 +175,7 @@ func excepting(p policy.Policy, kept []*audience.Rival, onlyAtTheirTimes bool) *
 	for _, r := range kept {
 		_, times := form.SplitWho(r.Policy.When)
 		people := slices.DeleteFunc(slices.Clone(r.Requesters), func(name string) bool { return name == audience.Anonymous })
-		if slices.Contains(people, audience.Anyone) {
+		if slices.Contains(people, audience.Anyone) || slices.Contains(people, audience.TokenHolders) {
 			people = nil
 		}
 		if !onlyAtTheirTimes {

@@ -6,6 +6,8 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"maps"
+	"slices"
 	"time"
 
 	"github.com/go-jose/go-jose/v4"
@@ -46,6 +48,9 @@ func IsToken(password []byte) bool {
 func (p *Provider) Verify(token string) (Identity, error) {
 	return p.verify(token, p.settings.Audience)
 }
+
+// AttributeNames lists the attributes that tokens can give.
+func (p *Provider) AttributeNames() []string { return slices.Collect(maps.Keys(p.settings.Attributes)) }
 
 // Trusts reports whether the provider has not withdrawn an Identity's Key.
 func (p *Provider) Trusts(key string) bool {
