@@ -28,9 +28,10 @@ func (b *Broker) openSync() error {
 	}
 	// The names of the kinds are in the data folder and in the upstream.
 	kinds := map[string]records.Kind{
-		console.SharedRules:   files,
-		console.SharedDevices: b.accounts.devices.Kind(b.recheckLogins),
-		"requests":            b.accounts.requests.Kind(),
+		console.SharedRules:    files,
+		console.SharedDevices:  b.accounts.devices.Kind(b.recheckLogins),
+		console.SharedErasures: b.engine.Erasures.Kind(),
+		"requests":             b.accounts.requests.Kind(),
 	}
 	b.upstream.sync, err = nodesync.Open(nodesync.Options{DB: db, Secret: secret, Kinds: kinds, Revision: files.OperatorRevision, Log: b.log})
 	if err == nil {

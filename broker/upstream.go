@@ -1,6 +1,8 @@
 package broker
 
 import (
+	"time"
+
 	"github.com/mqttguard/mqttguard/internal/bridge"
 	"github.com/mqttguard/mqttguard/internal/delivery"
 	"github.com/mqttguard/mqttguard/internal/nodesync"
@@ -24,7 +26,7 @@ func (b *Broker) startUpstream() error {
 	if err != nil {
 		return err
 	}
-	o := bridge.Options{Upstream: *u, Link: link, DB: db, MaxPacketSize: b.cfg.Limits.MaxPacketSize, Log: b.log}
+	o := bridge.Options{Upstream: *u, Link: link, DB: db, MaxPacketSize: b.cfg.Limits.MaxPacketSize, Log: b.log, ErasedSince: b.erasedSince}
 	if b.upstream.sync != nil {
 		o.CatchUp = b.upstream.sync.CatchUp
 	}
@@ -33,6 +35,16 @@ func (b *Broker) startUpstream() error {
 	}
 	b.engine.OnClose(b.upstream.bridge.Close)
 	return nil
+}
+
+func (b *Broker) erasedSince(since time.Time) bridge.ErasedSince {
+	erasures := b.engine.Erasures
+	if !erasures.AnySince(since) {
+		return nil
+	}
+	return func(topic string) bool {
+		return erasures.Until(b.engine.State().Rules.Set.Topic(topic).Owner(), topic).After(since)
+	}
 }
 
 // upstreamStatus reports false if no upstream is configured.

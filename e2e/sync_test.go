@@ -238,3 +238,33 @@ func TestDevicesAndRequestsReachEveryNode(t *testing.T) {
 	consoleLogin(t, a.Server, "doc").do(http.MethodPost, "/api/v1/requests", `{"owner":"alice","data":"heart_rate","purpose":"care"}`)
 	b.alice().waitFor("/requests", "doc asks for your heart rate")
 }
+
+func TestAnErasureReachesANodeThatWasAway(t *testing.T) {
+	t.Parallel()
+	m := testkit.Mosquitto(t, "")
+	a, b := serveSyncNode(t, m.Address, "5", nil), serveSyncNode(t, m.Address, "5", nil)
+	const before, during, later = "home/alice/before", "home/alice/during", "home/alice/later"
+	publisher, onA, onB := a.Connect("alice"), a.alice(), b.alice()
+	publisher.Publish(before, "71")
+	onB.waitFor("/api/v1/values/"+before, "71")
+
+	b.cut()
+	publisher.Publish(during, "72")
+	publisher.Publish(consoleHeart, "73")
+	awaitBridgeMetric(t, a.Server, "mqttguard_upstream_backlog_messages 0")
+	onA.do(http.MethodPost, "/api/v1/erase", `{"topics":"home/#"}`).is(http.StatusOK)
+	publisher.Retain(later, "74")
+	awaitBridgeMetric(t, a.Server, "mqttguard_upstream_backlog_messages 0")
+	if got := onB.do(http.MethodPost, "/api/v1/erase", `{"topics":"notes/#"}`).header.Get("Mqttguard-Sync"); got != "pending" {
+		t.Errorf("Mqttguard-Sync = %q", got)
+	}
+	b.mend()
+
+	onB.get("/api/v1/values/"+consoleHeart).is(http.StatusOK, "73")
+	onB.get("/api/v1/values/"+later).is(http.StatusOK, "74")
+	onB.get("/api/v1/values/" + before).is(http.StatusNotFound)
+	onB.get("/api/v1/values/" + during).is(http.StatusNotFound)
+	onA.waitFor("/archive", "notes/#")
+	publisher.Publish(during, "75")
+	onB.waitFor("/api/v1/values/"+during, "75")
+}

@@ -41,6 +41,8 @@ type Options struct {
 	// CatchUp, unless nil, is called before each connection, and returns once the
 	// rules of the other nodes are in force. The connection ends with its context.
 	CatchUp func(context.Context) (upToDate context.Context, err error)
+	// ErasedSince, unless nil, returns nil if nobody has erased anything after a time.
+	ErasedSince func(time.Time) ErasedSince
 }
 
 // Bridge keeps a connection to the upstream, and what must outlive one.
@@ -63,6 +65,7 @@ type Bridge struct {
 	brokenProbes int
 
 	catchUp     func(context.Context) (context.Context, error)
+	erasedSince func(time.Time) ErasedSince
 	secondDials atomic.Uint32
 
 	report  *reporter
@@ -84,7 +87,7 @@ func Start(o Options) (*Bridge, error) {
 	link := &renamingLink{Link: o.Link, report: report}
 	link.in, link.out = renamings(o.Upstream.Topics)
 	b := &Bridge{
-		link: link, report: report, catchUp: o.CatchUp, filterHangUps: map[string]filterHangUps{},
+		link: link, report: report, catchUp: o.CatchUp, erasedSince: o.ErasedSince, filterHangUps: map[string]filterHangUps{},
 		dialer: dialer, incoming: incoming, trusted: o.Upstream.As == "",
 	}
 	if b.state, b.mirror, b.echoes, err = openState(o.DB, o.Log); err != nil {

@@ -39,6 +39,7 @@ type connection struct {
 	// deliveries counts the incoming messages of QoS 1 and 2.
 	deliveries  atomic.Int64
 	identifying atomic.Bool
+	erased      atomic.Pointer[ErasedSince] // set while the upstream sends a queue that may hold erased messages
 	// What the upstream has yet to answer, and may be hanging up on:
 	subscribing string    // a filter
 	checking    *outgoing // a message of QoS 0
@@ -76,6 +77,7 @@ func (c *connection) run(ctx context.Context) error {
 		c.echoes.reset()
 	}
 	c.state.forgetUnsaved(ctx)
+	c.expectErased()
 
 	// Reading and replying outlive ctx, to settle what is in flight.
 	alive, end := context.WithCancelCause(context.WithoutCancel(ctx))

@@ -24,7 +24,7 @@ func (c *connection) manage(ctx context.Context) error {
 		return err
 	}
 	// What the upstream queued comes first, or it could not be told from the replay.
-	if _, err := c.drainUpstream(ctx); err != nil {
+	if err := c.takeQueued(ctx); err != nil {
 		return err
 	}
 	if err := c.identify(ctx); err != nil {
@@ -99,6 +99,7 @@ func (c *connection) keepTime(ctx context.Context, refused filters) error {
 			err = c.tick(ctx)
 		case <-pings.C:
 			if err = c.ping(ctx); err == nil {
+				c.state.noteConnected()
 				err = stalled.check(c.inFlight.list())
 			}
 		case <-retries.C:

@@ -8,6 +8,7 @@ import (
 	"log/slog"
 	"strings"
 	"sync"
+	"time"
 
 	"go.etcd.io/bbolt"
 
@@ -23,6 +24,7 @@ const (
 	releasedKey     = "o" // packet id → digest
 	openReleaseKey  = "u" // packet id → nothing; present until the PUBCOMP
 	renamingKey     = "n" // → the incoming prefixes under which the mirror was made
+	connectedKey    = "t" // → when the upstream last had nothing old for us, in Unix nanoseconds
 	replayingKey    = "p" // → nothing; present while a replay is under way
 	subscriptionKey = "s" // digest of the filter → protocol level, filter
 )
@@ -49,7 +51,8 @@ type state struct {
 	id       string
 	renaming string
 
-	mu sync.Mutex
+	mu        sync.Mutex
+	connected time.Time
 	// replaying says that part of a replay may wait in the upstream's queue.
 	replaying bool
 	// subscriptions are those that the upstream may hold, with the level that made them.
@@ -72,6 +75,8 @@ func openState(db *bbolt.DB, log *slog.Logger) (*state, *retained.Mirror, *echoe
 		switch kind, rest := key[:1], []byte(key[1:]); {
 		case kind == clientIDKey:
 			s.id = string(value)
+		case kind == connectedKey && len(value) == 8:
+			s.connected = time.Unix(0, int64(binary.BigEndian.Uint64(value)))
 		case kind == replayingKey:
 			s.replaying = true
 		case kind == echoesKey:
@@ -145,6 +150,19 @@ func (s *state) reset() {
 	clear(s.received)
 	clear(s.released)
 	clear(s.open)
+}
+
+func (s *state) noteConnected() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.connected = time.Now()
+	s.journal.Put(connectedKey, binary.BigEndian.AppendUint64(nil, uint64(s.connected.UnixNano())))
+}
+
+func (s *state) lastConnected() time.Time {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.connected
 }
 
 func (s *state) setReplaying(replaying bool) {

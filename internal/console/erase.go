@@ -34,6 +34,7 @@ func (v *visit) erase(filter string) (erasure.Erasure, error) {
 	} else if err != nil {
 		return e, err
 	}
+	v.warnIfUnsent()
 	ctx, cancel := context.WithTimeout(v.r.Context(), erasePatience)
 	defer cancel()
 	return v.Erasures.Await(ctx, e), nil

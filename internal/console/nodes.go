@@ -9,11 +9,12 @@ import (
 // The kinds of shared records whose standing an owner is told. Requests are not among
 // them: an asker's record also changes when it is answered, which she must not learn.
 const (
-	SharedRules   = "rules"
-	SharedDevices = "devices"
+	SharedRules    = "rules"
+	SharedDevices  = "devices"
+	SharedErasures = "erasures"
 )
 
-var ownersKinds = []string{SharedRules, SharedDevices}
+var ownersKinds = []string{SharedRules, SharedDevices, SharedErasures}
 
 // standing says how the visitor's changes fare on other nodes.
 func (v *visit) standing() (all records.Standing) {

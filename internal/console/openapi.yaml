@@ -118,9 +118,13 @@ paths:
       responses:
         "200":
           description: It is done, or has come as far as it can.
+          headers:
+            Mqttguard-Sync: {schema: {enum: [pending]}, description: Other nodes do not know of it yet.}
           content: {application/json: {schema: {$ref: "#/components/schemas/Erasure"}}}
         "202":
           description: No one gets the data any more, and its removal goes on in the background.
+          headers:
+            Mqttguard-Sync: {schema: {enum: [pending]}, description: Other nodes do not know of it yet.}
           content: {application/json: {schema: {$ref: "#/components/schemas/Erasure"}}}
         "400": {$ref: "#/components/responses/BadRequest"}
         "401": {$ref: "#/components/responses/Unauthorized"}

@@ -76,6 +76,14 @@ func CheckFilter(filter string) error {
 // record is one owner's erasures, oldest first. It is never empty.
 type record []Erasure
 
+// with adds e in the place of those that it includes, unless one includes it.
+func (r record) with(e Erasure) record {
+	if slices.ContainsFunc(r, func(known Erasure) bool { return known.includes(e) }) {
+		return r
+	}
+	return append(slices.DeleteFunc(r, e.includes), e)
+}
+
 // Ledger holds all erasures. It is safe for concurrent use.
 type Ledger struct {
 	records  *table.Table[record]
@@ -143,9 +151,8 @@ func (l *Ledger) add(owner string, added []Erasure, limit int) error {
 	}
 	err := l.change(owner, func(r record) (record, error) {
 		for _, e := range added {
-			if e.Owner, e.Stage = owner, Begun; !slices.ContainsFunc(r, func(known Erasure) bool { return known.includes(e) }) {
-				r = append(slices.DeleteFunc(r, e.includes), e)
-			}
+			e.Owner, e.Stage = owner, Begun
+			r = r.with(e)
 		}
 		if len(r) > limit {
 			return nil, ErrTooMany
