@@ -12,7 +12,7 @@ type (
 	// Error is a fault in one Spec.
 	Error = constraint.Error
 	// Errors is the error that Compile returns.
-	Errors = constraint.Errors
+	Errors = constraint.Errors //nolint:errname // the released name
 	// Chain is a compiled list of constraints.
 	Chain = constraint.Chain
 	// Input is one message on its way to or from one requester.

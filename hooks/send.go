@@ -54,7 +54,7 @@ func (c *connection) writePending() {
 			s.sendWaiting()
 		default:
 			s.suspend()
-			go c.cl.Net.Conn.Close() //nolint:errcheck // the failing read ends the connection; TLS may block here
+			go c.cl.Net.Conn.Close() // the failing read ends the connection; TLS may block here
 		}
 	}
 	c.writing = false

@@ -17,8 +17,6 @@ import (
 //
 // They use the older functions of package x509, as the newer ones refuse lists of
 // version 1, which "openssl ca -gencrl" writes by default.
-//
-//nolint:staticcheck // see above
 type Revocations struct {
 	lists    []*pkix.CertificateList
 	byIssuer sync.Map // a certificate's DER → its serials; only authorities that client_ca vouches for
