@@ -19,6 +19,9 @@ type batch struct {
 type change struct{ bucket, key, record []byte }
 
 func (b *batch) add(bucket, key, record []byte) error {
+	if record != nil {
+		record = withChecksum(record)
+	}
 	b.changes = append(b.changes, change{bucket, key, record})
 	if b.bytes += len(record); len(b.changes) < maxTxRecords && b.bytes < maxTxBytes {
 		return nil

@@ -15,28 +15,41 @@ type restored struct {
 	lastWrite int64 // no stored value is newer
 }
 
-// load reads all that the database holds.
+// load reads all that the database holds, and only then writes to it.
 func (s *Store) load() error {
-	if err := prepare(s.db); err != nil {
+	s.restored = &restored{}
+	if err := s.db.View(s.read); err != nil {
 		return err
 	}
-	s.restored = &restored{}
-	return s.db.View(func(tx *bbolt.Tx) error {
-		err := tx.Bucket(valuesBucket).ForEach(func(_, record []byte) error {
-			e, err := decodeEntry(record)
-			if err == nil {
-				s.restoreEntry(e)
-			}
-			return err
-		})
-		if err != nil {
-			return err
+	if s.db.IsReadOnly() {
+		s.db = nil // changes stay in memory
+		return nil
+	}
+	return prepare(s.db)
+}
+
+func (s *Store) read(tx *bbolt.Tx) error {
+	if format, err := store.FormatOf(tx, formatVersion); err != nil || format == "" {
+		return err
+	}
+	values, situations := tx.Bucket(valuesBucket), tx.Bucket(situationsBucket)
+	if values == nil || situations == nil {
+		return errDamaged
+	}
+	err := values.ForEach(func(_, record []byte) error {
+		e, err := decodeEntry(record)
+		if err == nil {
+			s.restoreEntry(e)
 		}
-		return tx.Bucket(situationsBucket).ForEach(func(_, record []byte) error {
-			in, err := decodeInstance(record)
-			s.restored.instances = append(s.restored.instances, in)
-			return err
-		})
+		return err
+	})
+	if err != nil {
+		return err
+	}
+	return situations.ForEach(func(_, record []byte) error {
+		in, err := decodeInstance(record)
+		s.restored.instances = append(s.restored.instances, in)
+		return err
 	})
 }
 

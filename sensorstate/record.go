@@ -5,11 +5,13 @@ import (
 	"crypto/sha256"
 	"encoding/binary"
 	"errors"
+	"hash/crc32"
 	"math"
 	"slices"
 	"time"
 
 	"github.com/mqttguard/mqttguard/eval"
+	"github.com/mqttguard/mqttguard/internal/storage/store"
 	"github.com/mqttguard/mqttguard/internal/storage/stored"
 	"github.com/mqttguard/mqttguard/internal/storage/window"
 )
@@ -24,13 +26,15 @@ import (
 //	            and for each: last, count, numbers, sum, min, max;
 //	            then, if the flags say so (since version 2): writer, expiry
 //	situations  key of ID and variables -> ID, variables, owner, condition, starts, ends, since
+//
+// Since version 2, a record ends with the CRC-32 of all before it, in four bytes.
 const formatVersion = "2"
 
 var (
 	valuesBucket     = []byte("values")
 	situationsBucket = []byte("situations")
 
-	errDamaged = errors.New("a record is damaged")
+	errDamaged = store.Damaged(errors.New("a record is unreadable"))
 )
 
 const (
@@ -80,7 +84,7 @@ func encodeEntry(e *entry) []byte {
 }
 
 func decodeEntry(record []byte) (*entry, error) {
-	r := decoder{rest: record}
+	r := decoder{record: record, rest: record}
 	e := &entry{topic: r.text(), owner: r.text(), time: r.number()}
 	flags := r.number()
 	e.present, e.retain = flags&flagPresent != 0, flags&flagRetain != 0
@@ -124,7 +128,7 @@ func encodeInstance(in savedInstance) []byte {
 }
 
 func decodeInstance(record []byte) (savedInstance, error) {
-	r := decoder{rest: record}
+	r := decoder{record: record, rest: record}
 	in := savedInstance{id: r.text(), key: r.text(), owner: r.text()}
 	in.phase = phase{condition: conditions[r.upTo(len(conditions)-1)], starts: r.number(), ends: r.number()}
 	in.since = r.number()
@@ -155,6 +159,7 @@ func (w *encoder) text(s string) {
 
 // decoder yields zeros where a record is damaged, and says so at the finish.
 type decoder struct {
+	record  []byte
 	rest    []byte
 	damaged bool
 }
@@ -193,8 +198,13 @@ func (r *decoder) text() string   { return string(r.bytes()) }
 func (r *decoder) float() float64 { return math.Float64frombits(uint64(r.number())) }
 
 func (r *decoder) finish() error {
-	if r.damaged || len(r.rest) > 0 {
+	checked := len(r.rest) == crc32.Size && binary.BigEndian.Uint32(r.rest) == crc32.ChecksumIEEE(r.record[:len(r.record)-crc32.Size])
+	if r.damaged || len(r.rest) > 0 && !checked {
 		return errDamaged
 	}
 	return nil
+}
+
+func withChecksum(record []byte) []byte {
+	return binary.BigEndian.AppendUint32(record, crc32.ChecksumIEEE(record))
 }

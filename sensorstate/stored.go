@@ -27,6 +27,8 @@ func (v storedValues) Situation(user string, situation *eval.Situation, key []by
 	return v.store.situation(user, situation, key, now)
 }
 
+func (v storedValues) Save() error { return v.store.saveLast() }
+
 func (v storedValues) Latest(topic string) (stored.Message, bool) {
 	sh := v.store.shardOf(topic)
 	sh.Lock()

@@ -18,6 +18,7 @@ import (
 	"github.com/mqttguard/mqttguard/config"
 	"github.com/mqttguard/mqttguard/internal/cli/retainedimport"
 	"github.com/mqttguard/mqttguard/internal/delivery"
+	"github.com/mqttguard/mqttguard/internal/engine"
 	"github.com/mqttguard/mqttguard/internal/files/certs"
 	"github.com/mqttguard/mqttguard/internal/mqtt/client"
 	"github.com/mqttguard/mqttguard/internal/mqtt/topic"
@@ -83,7 +84,7 @@ func (c *importRetainedCommand) run(cmd *cobra.Command, url string) (err error) 
 	if err != nil {
 		return err
 	}
-	dir, err := store.Open(cfg.DataDir) // first, as a running mqttguard would hold it
+	dir, err := store.Open(cfg.DataDir, engine.Readers()...) // first, as a running mqttguard would hold it
 	if err != nil {
 		return err
 	}

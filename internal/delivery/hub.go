@@ -12,6 +12,7 @@
 package delivery
 
 import (
+	"context"
 	"log/slog"
 	"sync"
 	"time"
@@ -122,6 +123,9 @@ func (h *Hub) every(d time.Duration, f func()) {
 
 // Fault returns why the hub cannot save right now, or nil.
 func (h *Hub) Fault() error { return h.journal.Fault() }
+
+// AwaitSaved returns once every change so far is on disk.
+func (h *Hub) AwaitSaved(ctx context.Context) error { return h.journal.Tail().Wait(ctx) }
 
 // Close saves what is left. Connections and the Link must have ended.
 func (h *Hub) Close() error {

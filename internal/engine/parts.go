@@ -15,7 +15,7 @@ import (
 )
 
 func (e *Engine) openDir() (err error) {
-	if e.Dir, err = store.Open(e.cfg.DataDir); err == nil {
+	if e.Dir, err = store.Open(e.cfg.DataDir, Readers()...); err == nil {
 		e.OnClose(e.Dir.Close)
 	}
 	return err

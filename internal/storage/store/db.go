@@ -3,102 +3,127 @@ package store
 import (
 	"errors"
 	"fmt"
+	"io/fs"
+	"math/bits"
 	"os"
-	"runtime/debug"
+	"path/filepath"
+	"runtime"
+	"slices"
 	"strconv"
+	"syscall"
 	"time"
 
 	"go.etcd.io/bbolt"
 	bolterrors "go.etcd.io/bbolt/errors"
 )
 
-// lockWait covers a predecessor that is just exiting.
-const lockWait = 500 * time.Millisecond
+const (
+	// lockWait covers a predecessor that is just exiting.
+	lockWait = 500 * time.Millisecond
+	// addressSpace is mapped for each file, and costs no memory. A file that outgrows
+	// its mapping cannot be written until all readers are done, and a backup reads for long.
+	addressSpace = bits.UintSize / 64 * 8 << 30
+	// growthStep is how much a file grows by at a time.
+	growthStep = 512 << 10
+)
 
+var metaBucket, versionKey = []byte("meta"), []byte("version")
+
+// openDB opens a file that was checked, or makes one.
 func openDB(path string) (*bbolt.DB, error) {
-	var db *bbolt.DB
-	err := checkDB(path)
-	if err == nil {
-		db, err = bbolt.Open(path, 0o600, &bbolt.Options{Timeout: lockWait, FreelistType: bbolt.FreelistMapType})
+	options := &bbolt.Options{Timeout: lockWait, FreelistType: bbolt.FreelistMapType}
+	if runtime.GOOS != "windows" { // where the file would get that size
+		options.InitialMmapSize = addressSpace
+	}
+	db, err := bbolt.Open(path, 0o600, options)
+	if errors.Is(err, syscall.ENOMEM) { // the process may have little address space
+		options.InitialMmapSize = 0
+		db, err = bbolt.Open(path, 0o600, options)
 	}
 	switch {
 	case errors.Is(err, bolterrors.ErrTimeout):
-		return nil, fmt.Errorf("%s is locked: another mqttguard is using this folder", path)
+		return nil, lockedError(path)
 	case err != nil:
 		return nil, fmt.Errorf("opening %s: %w", path, err)
 	}
+	db.AllocSize = growthStep
 	return db, nil
 }
 
-// damaged describes a file that cannot be trusted, and what to do about it.
-func damaged(cause error) error {
-	return fmt.Errorf("the file is damaged (%w); restore it from a backup, or move it away to start without its contents", cause)
+func lockedError(path string) error {
+	return fmt.Errorf("%s is locked: another mqttguard is using this folder", path)
 }
 
-// checkDB reads an existing file through, without the right to write to it.
-func checkDB(path string) error {
-	info, err := os.Stat(path)
-	if err != nil || info.Size() == 0 {
-		return nil //nolint:nilerr // nothing to check; opening creates the file, or says why not
+// openLock opens the one database that two processes may make at the same time,
+// and that may thus be empty.
+func openLock(path string) (*bbolt.DB, error) {
+	if info, err := os.Stat(path); err == nil && info.Size() > 0 {
+		if err := checkDB(path); errors.Is(err, bolterrors.ErrTimeout) {
+			return nil, lockedError(path)
+		} else if err != nil {
+			return nil, fmt.Errorf("%s: %w", filepath.Base(path), err)
+		}
 	}
-	db, err := bbolt.Open(path, 0o600, &bbolt.Options{Timeout: lockWait, ReadOnly: true})
-	if errors.Is(err, bolterrors.ErrTimeout) || errors.Is(err, os.ErrPermission) {
+	return openDB(path)
+}
+
+// createIfAbsent makes an empty database in one step. A crash or a full disk thus
+// leaves no file that is cut short, and one that is can only be damaged.
+func createIfAbsent(path string) error {
+	if _, err := os.Lstat(path); !errors.Is(err, fs.ErrNotExist) {
+		return nil
+	}
+	fresh := path + ".new"
+	if err := os.RemoveAll(fresh); err != nil {
 		return err
+	}
+	db, err := bbolt.Open(fresh, 0o600, &bbolt.Options{Timeout: lockWait})
+	if err == nil {
+		err = db.Close()
+	}
+	if err == nil {
+		err = os.Rename(fresh, path)
 	}
 	if err != nil {
-		return damaged(err)
+		return errors.Join(err, os.RemoveAll(fresh))
 	}
-	defer db.Close()
-	if err := db.View(func(tx *bbolt.Tx) error { return checkPages(tx, info.Size()) }); err != nil {
-		return damaged(err)
-	}
-	return nil
-}
-
-func checkPages(tx *bbolt.Tx, fileSize int64) (err error) {
-	if tx.Size() > fileSize {
-		return errors.New("it is cut short")
-	}
-	// bbolt panics or faults on a bad page. Its messages quote keys, so they stay out of ours.
-	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
-	defer func() {
-		if recover() != nil {
-			err = errors.New("a page is unreadable")
-		}
-	}()
-	if err := tx.ForEach(func(_ []byte, b *bbolt.Bucket) error { return walk(b) }); err != nil {
-		return err
-	}
-	for range tx.Check() {
-		err = errors.New("its pages do not fit together")
-	}
-	return err
-}
-
-func walk(b *bbolt.Bucket) error {
-	return b.ForEachBucket(func(name []byte) error { return walk(b.Bucket(name)) })
+	return syncFolder(filepath.Dir(path))
 }
 
 // Prepare sets up the buckets of a new database, and refuses one that has a newer
 // format. An older one is marked as this format, so the caller must read its
 // records too. The format is a number, kept under "version" in the bucket "meta".
 func Prepare(db *bbolt.DB, format string, buckets ...[]byte) error {
+	ready := false
+	err := db.View(func(tx *bbolt.Tx) error {
+		found, err := FormatOf(tx, format)
+		ready = found == format && !slices.ContainsFunc(buckets, func(name []byte) bool { return tx.Bucket(name) == nil })
+		return err
+	})
+	if err != nil || ready {
+		return err
+	}
 	return db.Update(func(tx *bbolt.Tx) error {
-		meta, err := tx.CreateBucketIfNotExists([]byte("meta"))
-		if err != nil {
-			return err
-		}
-		key := []byte("version")
-		if found := meta.Get(key); found != nil && !isAtMost(string(found), format) {
-			return fmt.Errorf("it has format %q, and this version reads only up to %q; use a newer mqttguard", found, format)
-		}
-		for _, name := range buckets {
+		for _, name := range append([][]byte{metaBucket}, buckets...) {
 			if _, err := tx.CreateBucketIfNotExists(name); err != nil {
 				return err
 			}
 		}
-		return meta.Put(key, []byte(format))
+		return tx.Bucket(metaBucket).Put(versionKey, []byte(format))
 	})
+}
+
+// FormatOf returns the format that Prepare has set, or "". It refuses one above newest.
+func FormatOf(tx *bbolt.Tx, newest string) (string, error) {
+	meta := tx.Bucket(metaBucket)
+	if meta == nil || meta.Get(versionKey) == nil {
+		return "", nil
+	}
+	found := string(meta.Get(versionKey))
+	if !isAtMost(found, newest) {
+		return "", fmt.Errorf("it has format %.20q, and this version reads only up to %q; use a newer mqttguard", found, newest)
+	}
+	return found, nil
 }
 
 func isAtMost(found, limit string) bool {

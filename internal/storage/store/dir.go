@@ -12,6 +12,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 	"sync"
@@ -31,16 +32,17 @@ type Dir struct {
 	dbs  map[string]*bbolt.DB
 }
 
-// Open makes or opens the data folder at path, and locks it.
-func Open(path string) (*Dir, error) {
+// Open makes or opens the data folder at path, and locks it. The readers must
+// accept a folder of an older format before it is migrated.
+func Open(path string, readers ...Reader) (*Dir, error) {
 	d := &Dir{path: path, dbs: map[string]*bbolt.DB{}}
-	if err := d.open(); err != nil {
+	if err := d.open(readers); err != nil {
 		return nil, errors.Join(fmt.Errorf("data folder %s: %w", path, err), d.Close())
 	}
 	return d, nil
 }
 
-func (d *Dir) open() error {
+func (d *Dir) open(readers []Reader) error {
 	if err := os.MkdirAll(d.path, 0o700); err != nil {
 		return err
 	}
@@ -53,12 +55,19 @@ func (d *Dir) open() error {
 		return err
 	}
 	// bbolt's file lock works on every system that we build for.
-	if _, err := d.DB("lock"); err != nil {
+	lock, err := openLock(filepath.Join(d.path, "lock.db"))
+	if err != nil {
 		return err
 	}
 	if version < formatVersion {
-		return d.migrate()
+		err = d.migrate(readers)
+	} else {
+		err = checkFolder(d.path, nil)
 	}
+	if err != nil {
+		return errors.Join(err, lock.Close())
+	}
+	d.dbs["lock"] = lock
 	_ = d.scrubIfDue() // a full disk must not stop the start; Close tries again, and reports
 	return nil
 }
@@ -67,12 +76,10 @@ func (d *Dir) open() error {
 // and optional fields. So no record is rewritten: the one step is to replace the
 // file "format", which keeps older versions from ignoring those fields. A crash
 // leaves a whole folder of one format or the other.
-func (d *Dir) migrate() error {
+func (d *Dir) migrate(readers []Reader) error {
 	// A damaged folder stays fit for the version that wrote it.
-	for _, name := range []string{"sessions.db", "context.db", "activity.db", "bridge.db"} {
-		if err := checkDB(filepath.Join(d.path, name)); err != nil {
-			return fmt.Errorf("opening %s: %w", name, err)
-		}
+	if err := checkFolder(d.path, readers); err != nil {
+		return err
 	}
 	return d.writeFormat()
 }
@@ -110,7 +117,15 @@ func (d *Dir) DB(name string) (*bbolt.DB, error) {
 	if db := d.dbs[name]; db != nil {
 		return db, nil
 	}
-	db, err := openDB(filepath.Join(d.path, name+".db"))
+	path := filepath.Join(d.path, name+".db")
+	err := createIfAbsent(path)
+	if err == nil && !slices.Contains(databases, name) { // those were checked with the folder
+		err = checkDB(path)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("opening %s: %w", path, err)
+	}
+	db, err := openDB(path)
 	if err == nil {
 		d.dbs[name] = db
 	}

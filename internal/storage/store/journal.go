@@ -87,8 +87,11 @@ func (t Ticket) Saved() bool {
 // OpenJournal hands each stored record to load, in key order, and starts
 // committing. The value is load's to keep.
 func OpenJournal(db *bbolt.DB, log *slog.Logger, load func(key string, value []byte) error) (*Journal, error) {
-	if err := db.View(func(tx *bbolt.Tx) error { return replay(tx, load) }); err != nil {
-		return nil, fmt.Errorf("opening %s: %w", db.Path(), damaged(err))
+	err := db.View(func(tx *bbolt.Tx) error {
+		return eachRecord(tx, func(key, value []byte) error { return load(string(key), slices.Clone(value)) })
+	})
+	if err != nil {
+		return nil, fmt.Errorf("opening %s: %w", db.Path(), Damaged(err))
 	}
 	j := &Journal{
 		db: db, log: log,
@@ -100,7 +103,8 @@ func OpenJournal(db *bbolt.DB, log *slog.Logger, load func(key string, value []b
 	return j, nil
 }
 
-func replay(tx *bbolt.Tx, load func(key string, value []byte) error) error {
+// eachRecord visits a journal's records, and checks them. Other databases have none.
+func eachRecord(tx *bbolt.Tx, visit func(key, value []byte) error) error {
 	records := tx.Bucket(recordsBucket)
 	if records == nil {
 		return nil
@@ -110,7 +114,7 @@ func replay(tx *bbolt.Tx, load func(key string, value []byte) error) error {
 		if end < 0 || binary.BigEndian.Uint32(stored[end:]) != checksum(key, stored[:end]) {
 			return errors.New("a record fails its checksum")
 		}
-		return load(string(key), slices.Clone(stored[:end]))
+		return visit(key, stored[:end])
 	})
 }
 

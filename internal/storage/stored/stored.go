@@ -49,6 +49,8 @@ type Values interface {
 	Update(m *eval.Message, writer Writer, user string, expires time.Time)
 	// Situation is that of [eval.Context], and charges the user for a state that it has to add.
 	Situation(user string, s *eval.Situation, key []byte, now time.Time) eval.Truth
+	// Save puts all values on disk now.
+	Save() error
 	// Latest returns a copy of a topic's value.
 	Latest(topic string) (Message, bool)
 	// Topics lists, in no order, the topics that have a value and whose owner fits.
