@@ -20,8 +20,9 @@ import (
 
 const brief = 50 * time.Millisecond
 
+// mosquitto has a long queue: with several publishers, it falls behind with the acknowledgements.
 func mosquitto(t *testing.T, conf string) Target {
-	return Target{Address: testkit.Mosquitto(t, "set_tcp_nodelay true\n"+conf).Address, Topic: "bench"}
+	return Target{Address: testkit.Mosquitto(t, "set_tcp_nodelay true\nmax_queued_messages 1000000\n"+conf).Address, Topic: "bench"}
 }
 
 func TestLoadsAreDeliveredInFull(t *testing.T) {
