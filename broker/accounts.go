@@ -34,9 +34,17 @@ func (b *Broker) openAccounts() error {
 	if err != nil {
 		return err
 	}
-	b.accounts.provider = tokens.New(*b.cfg.OIDC, b.log, func() { b.server.Recheck() })
+	b.accounts.provider = tokens.New(*b.cfg.OIDC, b.log, b.recheckLogins)
 	b.engine.Guard.UseTokens(b.accounts.provider, holders)
 	return nil
+}
+
+// recheckLogins ends what rests on a login that is gone: its connections, and its readings.
+func (b *Broker) recheckLogins() {
+	if b.server != nil {
+		b.server.Recheck()
+	}
+	b.engine.Guard.RecheckWriters()
 }
 
 // startProvider comes after the listeners, whose clients a withdrawn key disconnects.
@@ -51,7 +59,7 @@ func (b *Broker) startProvider() error {
 func (b *Broker) consoleAccounts() console.Accounts {
 	return console.Accounts{
 		Config: b.cfg, Addresses: b.Addresses(), Hub: b.hub, Devices: b.accounts.devices, Requests: b.accounts.requests,
-		Provider: b.accounts.provider, SetPassword: b.setPassword, Recheck: b.server.Recheck,
+		Provider: b.accounts.provider, SetPassword: b.setPassword, Recheck: b.recheckLogins,
 		ReloadError: func() error { return b.engine.State().ReloadError },
 	}
 }

@@ -7,6 +7,7 @@ import (
 )
 
 func (b *Broker) openHub() error {
+	b.engine.Guard.RecheckWriters() // all logins are known now, and no message has been decided
 	db, err := b.engine.Dir.DB("sessions")
 	if err != nil {
 		return err

@@ -47,9 +47,3 @@ func (b *Broker) startSync() error {
 	}
 	return nil
 }
-
-func (b *Broker) recheckLogins() {
-	if b.server != nil {
-		b.server.Recheck()
-	}
-}

@@ -43,14 +43,15 @@ type entry struct {
 	holder       *holder // who is charged for it; nil if size is zero
 	older, newer *entry  // in the holder's queue, under the lock of the holdings
 
-	format  payload.Format
-	qos     byte
-	retain  bool
-	present bool // there is a value
-	read    bool // a condition may read it
-	history bool
-	fresh   bool // written since eviction last passed it over
-	queued  bool // evictable
+	format   payload.Format
+	qos      byte
+	retain   bool
+	present  bool // there is a value
+	withheld bool // from conditions, as its writer has lost the right
+	read     bool // a condition may read it
+	history  bool
+	fresh    bool // written since eviction last passed it over
+	queued   bool // evictable
 
 	stored             bool // the database has a record of it
 	noted, notedUrgent bool // what the shard's notes say, to spare a write the look-up
@@ -105,13 +106,13 @@ func (e *entry) setPayload(p []byte) {
 		e.payload = nil
 	}
 	e.payload = append(e.payload[:0], p...)
-	e.doc, e.present = nil, true
+	e.doc, e.present, e.withheld = nil, true, false
 }
 
 // reading returns the value. One that does not decode has nothing at any path,
 // but still has an age.
 func (e *entry) reading() (eval.Reading, bool) {
-	if e == nil || !e.present {
+	if !e.readable() {
 		return eval.Reading{}, false
 	}
 	return eval.Reading{Doc: e.sharedDoc(), Time: time.Unix(0, e.time)}, true

@@ -30,7 +30,7 @@ type pass struct {
 // evaluation is what a pass notes while it evaluates one condition.
 type evaluation struct {
 	reader   *instance // whose condition it is; locked
-	next     int64     // when an inner situation or source that it read can change
+	next     int64     // when a value, inner situation or source that it read can change
 	informed bool      // it found a value
 }
 
@@ -154,10 +154,13 @@ func (p *pass) watch(topic []byte) *entry {
 func (p *pass) Sensor(topic []byte) (eval.Reading, bool) {
 	e := p.watch(topic)
 	defer e.shard.Unlock()
-	if !e.present {
+	if !e.readable() {
 		return eval.Reading{}, false
 	}
 	p.informed = true
+	if e.expires != 0 {
+		p.next = min(p.next, e.expires)
+	}
 	return eval.Reading{Doc: p.scratch.doc(e), Time: time.Unix(0, e.time)}, true
 }
 

@@ -43,6 +43,7 @@ const (
 	_ // used by version 1
 	flagWriter
 	flagExpires
+	flagWithheld
 )
 
 // conditions lists truth values in the order of their stored numbers.
@@ -63,6 +64,7 @@ func encodeEntry(e *entry) []byte {
 	w.text(e.topic)
 	w.text(e.owner)
 	flags := flag(e.present, flagPresent) | flag(e.retain, flagRetain) | flag(e.writer != "", flagWriter) | flag(e.expires != 0, flagExpires)
+	flags |= flag(e.withheld, flagWithheld)
 	w.numbers(e.time, flags, int64(e.qos))
 	w.numbers(int64(len(e.payload)))
 	w = append(w, e.payload...)
@@ -87,7 +89,7 @@ func decodeEntry(record []byte) (*entry, error) {
 	r := decoder{record: record, rest: record}
 	e := &entry{topic: r.text(), owner: r.text(), time: r.number()}
 	flags := r.number()
-	e.present, e.retain = flags&flagPresent != 0, flags&flagRetain != 0
+	e.present, e.retain, e.withheld = flags&flagPresent != 0, flags&flagRetain != 0, flags&flagWithheld != 0
 	e.qos = byte(r.upTo(2))
 	e.payload = bytes.Clone(r.bytes())
 	for range r.upTo(len(r.rest)) {

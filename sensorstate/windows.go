@@ -80,7 +80,7 @@ func (e *entry) window(want *eval.Window) *series {
 // stats sums up a window. A topic without a value has none: that is unknown, and
 // not a count of zero.
 func (e *entry) stats(want *eval.Window, now time.Time) (eval.Stats, bool) {
-	if e == nil || !e.present {
+	if e == nil || !e.present || e.withheld {
 		return eval.Stats{}, false
 	}
 	w := e.window(want)

@@ -9,6 +9,7 @@ import (
 	"slices"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/mqttguard/mqttguard/config"
 	"github.com/mqttguard/mqttguard/constraint"
@@ -50,6 +51,9 @@ type Engine struct {
 
 	reloading sync.Mutex
 	state     atomic.Pointer[State]
+
+	writersTimer *time.Timer // under reloading, as writersDue
+	writersDue   time.Time
 
 	closing   atomic.Bool
 	closers   []func() error

@@ -52,6 +52,7 @@ func (e *Engine) Reload() error {
 		return err
 	}
 	e.use(loaded)
+	e.recheckWriters()
 	e.options.Log.Info("reloaded", "revision", loaded.rules.Revision)
 	return nil
 }
@@ -72,6 +73,7 @@ func (e *Engine) ReloadFile(file policy.File) error {
 	}
 	e.replaceRules(previous.Rules, rules)
 	e.state.Store(&State{Rules: rules, LoadedAt: time.Now(), ReloadError: previous.ReloadError})
+	e.recheckWriters()
 	e.options.Log.Info("owner's policies changed", "owner", file.Owner, "revision", rules.Revision)
 	return nil
 }
@@ -169,6 +171,9 @@ func (e *Engine) openWatcher() {
 
 // Watch reloads whenever a file changes, or has changed since Open, until Close.
 func (e *Engine) Watch() {
+	e.reloading.Lock()
+	defer e.reloading.Unlock()
+	e.recheckWriters() // not before, as the engine's user may add logins
 	ctx, stop := context.WithCancel(context.Background())
 	var running sync.WaitGroup
 	running.Go(func() {
@@ -177,6 +182,9 @@ func (e *Engine) Watch() {
 	e.OnClose(func() error {
 		stop()
 		running.Wait()
+		e.reloading.Lock()
+		defer e.reloading.Unlock()
+		e.recheckWritersAt(time.Time{})
 		return nil
 	})
 }

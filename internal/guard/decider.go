@@ -49,6 +49,7 @@ type Decider struct {
 	// alsoThen makes denies count that held when the message was published.
 	alsoThen bool
 	recalled recalled
+	rechecks uint64  // the guard's count when the message was opened
 	line     []place // working memory of Share
 }
 
@@ -73,6 +74,7 @@ type Grant struct {
 
 // Open starts on a message. Its payload is only borrowed, and is copied if it must be kept.
 func (d *Decider) Open(g *Guard, where *Topic, m *mqtt.Message, now time.Time) {
+	d.rechecks = g.rechecks.Load()
 	d.guard, d.set, d.origin = g, g.set.Load(), stored.Origin{}
 	if where.resolved == nil || where.resolved.Set() != d.set {
 		where.resolved = d.set.Topic(where.Name)
@@ -156,6 +158,9 @@ func (d *Decider) findCleared() []byte {
 // UpdateContext makes an accepted write a reading.
 func (d *Decider) UpdateContext() {
 	d.guard.values.Update(&d.subject, d.origin.Writer, d.User(), d.message.Expires)
+	if g := d.guard; d.rechecks != g.rechecks.Load() { // a recheck has overtaken this write
+		g.values.Withhold(d.message.Topic, g.lostWriter())
+	}
 	d.set.Observe(&d.subject, d.guard.constraints)
 	if err := evaluator.SensorFault(&d.subject); err != nil {
 		d.guard.log.Warn(d.message.Topic, "a sensor does not decode, so the conditions that read it are unknown", "topic", d.message.Topic, "reason", err.Error())

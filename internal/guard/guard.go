@@ -48,6 +48,8 @@ type Guard struct {
 	holders  *tokens.Holders
 	failures failures
 
+	rechecks atomic.Uint64 // counts the calls of RecheckWriters
+
 	deniedReads, deniedWrites atomic.Uint64
 }
 

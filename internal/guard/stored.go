@@ -50,6 +50,24 @@ func (d *Decider) OpenStored(g *Guard, where *Topic, m stored.Message, now time.
 	return nil
 }
 
+// RecheckWriters hides from conditions the values whose writer's login or right is
+// gone, and brings back the others. A removed guest's last reading could otherwise
+// keep a grant open for ever. Call it after any change of policies or logins.
+func (g *Guard) RecheckWriters() {
+	g.rechecks.Add(1)
+	g.values.WithholdAll(g.lostWriter())
+}
+
+// lostWriter returns a judge for [stored.Values]. It reads no context, whose lock it runs under.
+func (g *Guard) lostWriter() func(stored.Message) bool {
+	var d Decider
+	return func(m stored.Message) bool {
+		d.OpenKept(g, &Topic{Name: m.Topic}, m.Message, time.Now())
+		d.origin, d.input.Context = m.Origin, nil
+		return d.checkWriter(m.Writer) != nil
+	}
+}
+
 // LogWithheld tells the operator why OpenStored held a message back.
 func (g *Guard) LogWithheld(topic string, cause error) {
 	g.log.Info(topic, "stored message withheld", "topic", topic, "reason", cause.Error())

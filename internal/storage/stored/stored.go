@@ -49,6 +49,12 @@ type Values interface {
 	Update(m *eval.Message, writer Writer, user string, expires time.Time)
 	// Situation is that of [eval.Context], and charges the user for a state that it has to add.
 	Situation(user string, s *eval.Situation, key []byte, now time.Time) eval.Truth
+	// WithholdAll judges each value that conditions read and that has a writer. Those that
+	// withholds picks are unknown to conditions until they are written or judged again.
+	// It runs under a lock, and must not keep the message.
+	WithholdAll(withholds func(Message) bool)
+	// Withhold is WithholdAll for one topic.
+	Withhold(topic string, withholds func(Message) bool)
 	// Save puts all values on disk now.
 	Save() error
 	// Latest returns a copy of a topic's value.
