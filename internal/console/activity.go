@@ -121,7 +121,7 @@ func (v *visit) activityRow(view *audience.View, e audit.Entry) activityRow {
 	case e.Event == audit.Export, e.Event == audit.Erasure && e.Topic == erasure.Everything:
 		row.Data, row.Topic = "All your data", ""
 	case e.Event == audit.Erasure:
-		row.Data = "Your data under"
+		row.Data, row.Topic = "Your data under "+e.Topic, ""
 	case e.Topic != "":
 		row.Data = wording.Capital(strings.TrimPrefix(view.Say().Topic(e.Topic), "your "))
 	}

@@ -27,6 +27,7 @@ type card struct {
 	Picture  string
 	ShareURL string
 	StopURL  string
+	HasPast  bool
 	Siblings int // the entity's topics, if it has several
 	People   []*person
 	More     int // people who are not shown
@@ -45,6 +46,7 @@ func (v *visit) card(view *audience.View, h audience.Holding) *card {
 			}
 		}
 	}
+	c.HasPast = v.Archive != nil && h.HasValue && h.Entity.History
 	c.ShareURL, c.StopURL = "/share/rule?"+share.Encode(), "/stop"+v.dataQuery("")
 	for sights := range byRequester(view.Sights(h.Topic, policy.Read)) {
 		switch {

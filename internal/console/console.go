@@ -78,6 +78,7 @@ func New(o Options) http.Handler {
 		"GET /people":           (*visit).people,
 		"GET /shared":           (*visit).sharedWithMe,
 		"GET /activity":         (*visit).activity,
+		"GET /history":          (*visit).showHistory,
 		"GET /archive":          (*visit).showArchive,
 		"GET /archive/erase":    (*visit).confirmErasure,
 		"POST /archive/erase":   (*visit).confirmErasure,

@@ -25,6 +25,7 @@ type rulePage struct {
 	Precisions []precision
 	Builder    builder
 	Anonymous  bool
+	HasPast    bool   // some of her data has history
 	End        string // End is that of the rule that is edited
 	Preview    *preview
 }
@@ -84,6 +85,7 @@ func (v *visit) submitRule() error {
 func (v *visit) editRule(draft *ownerfile.Draft, view *audience.View, rule *form.Rule) error {
 	choice := sharing.Choice{Rule: rule, Resume: v.r.PostForm["lift"], Replace: v.r.PostForm["replace"], Now: v.now, View: v.view}
 	page := rulePage{Rule: rule, Anonymous: v.AllowAnonymous}
+	page.HasPast = v.Archive != nil && slices.ContainsFunc(view.Holdings(), func(h audience.Holding) bool { return h.Entity.History })
 	for _, r := range v.requestsToMe() {
 		if r.ID == v.r.Form.Get("request") {
 			page.Request = r

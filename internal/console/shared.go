@@ -25,6 +25,9 @@ type share struct {
 	Purposes  []string  `json:"purposes"`       // one of which must be stated; empty if none is needed
 	Until     time.Time `json:"until,omitzero"` // when the first of its grants ends
 
+	PastURL  string `json:"-"` // of the page with its history, if the user may look back
+	OnlyPast bool   `json:"-"`
+
 	name      string // for people
 	source    string // the topic, which may hold the name behind a pseudonym
 	request   guard.Request
@@ -32,8 +35,8 @@ type share struct {
 	throttled bool
 }
 
-// shares lists what the user can read at this moment, of the topics that have a value.
-func (v *visit) shares() ([]share, error) {
+// shares lists what the user can read at this moment, or look back at, of the topics that have a value.
+func (v *visit) shares(access policy.Access) ([]share, error) {
 	directory, reader := v.directory(v.Policies.InForce()), &guard.Client{Client: v.client()}
 	requester, all := directory.Set.Requester(reader.Client), []share{}
 	for _, name := range v.Readings.AllTopics() {
@@ -41,12 +44,14 @@ func (v *visit) shares() ([]share, error) {
 			return nil, err
 		}
 		t := directory.Set.Topic(name)
-		if t.Owner() == v.user {
+		if t.Owner() == v.user || access == policy.History && !t.History() {
 			continue
 		}
 		start := len(all)
 		for _, purpose := range directory.Purposes(requester, t.Policies()) {
-			request := eval.Request{Requester: requester, Purpose: purpose, Now: v.now, Context: v.Readings, State: v.Guard.ConstraintState(), Preview: true}
+			request := eval.Request{
+				Requester: requester, Access: access, Purpose: purpose, Now: v.now, Context: v.Readings, State: v.Guard.ConstraintState(), Preview: true,
+			}
 			grants := v.grantsOn(t, request)
 			if len(grants) == 0 {
 				continue
@@ -60,10 +65,14 @@ func (v *visit) shares() ([]share, error) {
 			}
 		}
 	}
-	// Not by the real topic: the order would tell which pseudonym is whose.
+	return sortShares(all), nil
+}
+
+// sortShares does not go by the real topic: the order would tell which pseudonym is whose.
+func sortShares(all []share) []share {
 	order := audience.NaturalOrder()
 	slices.SortStableFunc(all, func(a, b share) int { return cmp.Or(order(a.Owner, b.Owner), order(a.Topic, b.Topic)) })
-	return all, nil
+	return all
 }
 
 // A grant lets the user read one kind of data in a topic, or all of it.

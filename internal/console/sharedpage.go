@@ -4,12 +4,14 @@ import (
 	"html/template"
 	"maps"
 	"net/http"
+	"net/url"
 	"slices"
 	"strings"
 
 	"github.com/mqttguard/mqttguard/eval"
 	"github.com/mqttguard/mqttguard/internal/console/figure"
 	"github.com/mqttguard/mqttguard/internal/console/wording"
+	"github.com/mqttguard/mqttguard/policy"
 )
 
 const (
@@ -39,10 +41,15 @@ type shownShare struct {
 }
 
 func (v *visit) sharedWithMe() error {
-	all, err := v.shares()
+	all, err := v.shares(policy.Read)
 	if err != nil {
 		return err
 	}
+	pasts, err := v.pastShares()
+	if err != nil {
+		return err
+	}
+	all = withPasts(all, pasts)
 	page := sharedPage{Search: strings.TrimSpace(v.r.Form.Get("q")), Total: len(all)}
 	all = slices.DeleteFunc(all, func(s share) bool { return !mentions(page.Search, s.name, s.Owner, s.Topic) })
 	all, page.Pager = pageOf(v, all, sharesPerPage)
@@ -60,11 +67,38 @@ func (v *visit) sharedWithMe() error {
 	return v.show("shared", page)
 }
 
+func (v *visit) pastShares() ([]share, error) {
+	if v.Archive == nil {
+		return nil, nil
+	}
+	return v.shares(policy.History)
+}
+
+// withPasts links each share to its history, and adds the histories that go with none.
+func withPasts(all, pasts []share) []share {
+	places := map[string]int{}
+	for i, s := range all {
+		places[s.Subscribe+"\x00"+s.Topic] = i
+	}
+	for _, past := range pasts {
+		past.PastURL, past.OnlyPast = "/history?"+url.Values{"topic": {past.Topic}, "purpose": {past.request.Purpose}}.Encode(), true
+		if at, ok := places[past.Subscribe+"\x00"+past.Topic]; ok {
+			all[at].PastURL = past.PastURL
+		} else {
+			all = append(all, past)
+		}
+	}
+	return sortShares(all)
+}
+
 // showShare fetches the value. That is a read like any other: the owner sees it, and a throttle counts it.
 func (v *visit) showShare(s share) shownShare {
 	shown := shownShare{share: s, ID: shortID(s.Topic, s.Subscribe), Name: s.name}
 	if !s.Until.IsZero() {
 		shown.End = wording.Speaker{Now: v.now}.End(s.Until)
+	}
+	if s.OnlyPast {
+		return shown
 	}
 	if s.throttled && v.r.Form.Get("show") != shown.ID || isFromElsewhere(v.r) {
 		query := maps.Clone(v.r.URL.Query())
@@ -85,7 +119,7 @@ type sharedAnswer struct {
 }
 
 func (v *visit) getShared() error {
-	all, err := v.shares()
+	all, err := v.shares(policy.Read)
 	if err != nil {
 		return err
 	}

@@ -43,6 +43,8 @@ type HistoryPoint struct {
 	Position time.Time
 	Payload  []byte // empty only for the owner: a clearing, or one too large to keep
 	Format   payload.Format
+
+	Pseudonymized bool
 }
 
 // History yields the points that the client may have, oldest first. Each is decided
@@ -158,7 +160,7 @@ func (r *historyReader) give(p history.Point) (HistoryPoint, eval.Outcome) {
 	if r.position = r.position.Add(1); shown.After(r.position) {
 		r.position = shown
 	}
-	return HistoryPoint{shown, r.position, outcome.Payload, r.decider.subject.Topic.Format()}, outcome
+	return HistoryPoint{shown, r.position, outcome.Payload, r.decider.subject.Topic.Format(), outcome.Pseudonymized}, outcome
 }
 
 // sumUpFor shows the averages all points of the periods that hold t.

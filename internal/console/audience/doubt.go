@@ -63,3 +63,11 @@ func isForeign(e *eval.Evaluation) bool { return e.Foreign }
 func isOutOfSight(e *eval.Evaluation) bool { return e.Foreign || readsConnection(e.Condition) }
 
 func readsConnection(c policy.Condition) bool { return evaluator.FactsOf(c)&evaluator.Connection != 0 }
+
+// IsUncertain reports whether the owner cannot be told what a sight's requester gets of other
+// messages than the latest. The answer would give away others' readings, or needs a real connection.
+func (v *View) IsUncertain(s Sight) bool {
+	request := s.request
+	request.Message = v.message(request.Message.Topic.Name()) // with all its kinds of data
+	return s.When == Perhaps || evaluator.ReadsOthers(v.Set, &request)
+}

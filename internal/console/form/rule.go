@@ -21,7 +21,7 @@ type Rule struct {
 	Topics      string // patterns that narrow the parts, one a line
 	Read, Write bool
 	History     bool
-	Lookback    time.Duration // of the rule that is edited
+	Lookback    time.Duration // zero is the default
 	Purposes    []string
 	Who         Who
 	When        *Term
@@ -56,6 +56,7 @@ func DecodeRule(v url.Values) *Rule {
 		Who: decodeWho(v), When: decodeWhen(v), Period: decodePeriod(v), History: v.Has("history"),
 	}
 	r.Lookback, _ = time.ParseDuration(v.Get("lookback")) // absent is the default
+	r.decodePast(v)
 	for _, t := range r.targets(v) {
 		r.Parts = append(r.Parts, decodePart(v, t))
 	}

@@ -84,6 +84,18 @@ func (s *Set) Explain(r *Request) Trace {
 	return trace
 }
 
+// ReadsOthers reports whether a policy that could decide a request, whatever its
+// payload, rests on context that is not the topic's owner's.
+func ReadsOthers(s *Set, r *Request) bool {
+	return slices.ContainsFunc(Possible(s, r, Changing), func(way Way) bool {
+		if way.Policy == nil || way.Policy.when == nil {
+			return false
+		}
+		_, e := s.begin(r)
+		return way.Policy.when.evaluate(e, map[Instance]bool{}).Foreign
+	})
+}
+
 // KindsIn returns the kinds of data in a message whose entity has fields, as a Step
 // names them. If its payload cannot be divided, the error says why.
 func KindsIn(m *Message) ([]string, error) {
