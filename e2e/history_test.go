@@ -3,11 +3,16 @@ package e2e
 import (
 	"archive/zip"
 	"encoding/json"
+	"errors"
 	"fmt"
+	"io"
 	"io/fs"
 	"net/http"
+	"net/http/httptest"
 	"net/url"
+	"os"
 	"regexp"
+	"strconv"
 	"strings"
 	"testing"
 	"time"
@@ -201,4 +206,53 @@ func TestHistoryKeepsTopicsAndCellsAsText(t *testing.T) {
 	api.call("alice", "GET /api/v1/history/"+path, "").is(http.StatusServiceUnavailable)
 	api.call("alice", "GET /api/v1/export", "").is(http.StatusServiceUnavailable)
 	api.call("bob", "GET /api/v1/history/"+path, "").is(http.StatusNotFound)
+}
+
+func TestHistoryThatFailsHalfwayIsBrokenOff(t *testing.T) {
+	t.Parallel()
+	db := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		const chunk = `{"results":[{"series":[{"tags":{"owner":"alice","topic":"health/alice/heart"},"values":[[%d,"72"]]}]}]}`
+		if _, _ = fmt.Fprintf(w, chunk, time.Now().Add(-time.Minute).UnixNano()); !strings.Contains(r.FormValue("q"), "last(") {
+			_, _ = io.WriteString(w, `{"error":"shard is gone"}`)
+		}
+	}))
+	defer db.Close()
+	alice := consoleLogin(t, serveHistory(t, &testkit.InfluxServer{URL: db.URL}), "alice")
+	for _, path := range []string{"history/" + aliceHeart, "history/" + aliceHeart + "?format=csv", "export"} {
+		request, _ := http.NewRequestWithContext(t.Context(), http.MethodGet, alice.base+"/api/v1/"+path, http.NoBody) // it is valid
+		response, err := alice.client.Do(request)
+		if err == nil {
+			_, err = io.ReadAll(response.Body)
+			_ = response.Body.Close()
+		}
+		if !errors.Is(err, io.EOF) && !errors.Is(err, io.ErrUnexpectedEOF) {
+			t.Errorf("%s ends with %v", path, err)
+		}
+	}
+}
+
+// BenchmarkHistory reads a million rounded points from a real InfluxDB, and reports the broker's peak memory.
+func BenchmarkHistory(b *testing.B) {
+	const points, batch = 1_000_000, 20_000
+	db, start := testkit.InfluxDB(b), time.Now().Add(-20*time.Hour)
+	for first := 0; first < points; first += batch {
+		var lines strings.Builder
+		for i := first; i < first+batch; i++ {
+			fmt.Fprintf(&lines, `mqttguard,owner=alice,topic=%s raw="{\"bpm\":%d}" %d`+"\n", aliceHeart, 60+i%50, start.UnixNano()+int64(i)*50e6)
+		}
+		db.Write(lines.String())
+	}
+	s := serveHistory(b, db)
+	rita := consoleLogin(b, s, "rita")
+	rita.client.Timeout = 0
+	for b.Loop() {
+		if got := strings.Count(rita.get("/api/v1/history/"+aliceHeart).body, `"bpm"`); got != points {
+			b.Fatalf("%d points", got)
+		}
+	}
+	status, _ := os.ReadFile(fmt.Sprintf("/proc/%d/status", s.PID())) // only Linux has it
+	if peak := regexp.MustCompile(`VmHWM:\s*(\d+) kB`).FindSubmatch(status); peak != nil {
+		kB, _ := strconv.ParseFloat(string(peak[1]), 64) // it is digits
+		b.ReportMetric(kB/1024, "peak-MiB")
+	}
 }

@@ -32,8 +32,9 @@ func TestHistoryInTheConsole(t *testing.T) {
 	bob.get(page).is(http.StatusOK, "Nothing in this time")
 
 	// The form shares the past alone.
-	alice.get("/share/rule?entity=heart").is(http.StatusOK, "The past too?")
-	alice.share("entity=heart&person=bob", "level", "exact", "past", "168h", "read", "").is(http.StatusSeeOther)
+	form := alice.get("/share/rule?entity=heart&person=bob").is(http.StatusOK, "The past too?").sharingForm("level", "exact", "past", "168h0m0s")
+	form.Del("read")
+	alice.post("/share/rule", alice.post("/share/rule", form.Encode()).sharingForm().Encode()+"&save").is(http.StatusSeeOther)
 	bob.get("/shared").is(http.StatusOK, "Only its history is shared").lacks("mine")
 	bob.get(page+"&period=week").is(http.StatusOK, "You get 2 messages", "61")
 

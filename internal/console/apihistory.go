@@ -101,7 +101,7 @@ func historyQuery(asked url.Values, now time.Time) (q guard.HistoryQuery, limit 
 // archiveFailed ends a request that InfluxDB has failed.
 func (v *visit) archiveFailed(err error, answerBegun bool) error {
 	if v.r.Context().Err() == nil {
-		v.log.Warn("archive", "history cannot be read", "requester", v.user, "error", err)
+		v.log.Warn("archive", "a request for history or an export failed", "requester", v.user, "error", err)
 	}
 	if answerBegun {
 		return v.breakOff()

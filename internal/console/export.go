@@ -85,8 +85,7 @@ func (v *visit) getExport() error {
 			err = file.write(out)
 		}
 		if err != nil {
-			v.explainError(err) // for the log
-			return v.breakOff()
+			return v.archiveFailed(err, true)
 		}
 	}
 	_ = archive.Close() // the client has gone

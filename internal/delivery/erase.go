@@ -49,7 +49,8 @@ func (s *session) erase(covers func(stored.Message) bool, toClear map[string]tim
 		s.save()
 	}
 	isErased := func(it *item) bool {
-		if it == nil || it.Original == nil || it.clearsErased || !covers(stored.Message{Message: it.Original, Origin: it.Origin}) {
+		holdsNothing := it == nil || it.Original == nil || it.clearsErased || it.released && len(it.Original.Payload) == 0
+		if holdsNothing || !covers(stored.Message{Message: it.Original, Origin: it.Origin}) {
 			return false
 		}
 		if it.Retain && s.key == (sessionKey{}) {

@@ -164,7 +164,7 @@ func (r *historyReader) give(p history.Point) (HistoryPoint, eval.Outcome) {
 }
 
 // sumUpFor shows the averages all points of the periods that hold t.
-func (r *historyReader) sumUpFor(t time.Time, ahead func() (history.Point, error, bool)) error { //nolint:revive // as iter.Pull2 has it
+func (r *historyReader) sumUpFor(t time.Time, ahead func() (history.Point, error, bool)) error {
 	end := r.plan.summedBy(t)
 	if !end.After(t) || !r.summed.Before(end) {
 		return nil

@@ -217,8 +217,10 @@ func TestAStopEndsAQueryThatIsUnderWay(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		g, count := guardtest.New(t, hearts("", "p: {entities: heart, access: history}")), 0
 		sleepUntil("12:00")
-		for range g.History(t.Context(), recorded("09:00 1", "09:01 2"), allDay("bob")) {
-			count++
+		for _, err := range g.History(t.Context(), recorded("09:00 1", "09:01 2"), allDay("bob")) {
+			if count++; err != nil {
+				t.Fatal(err)
+			}
 			g.UsePolicies(guardtest.Set(t, hearts("", "p: {entities: heart, access: history}, stop: {effect: deny, entities: heart}")))
 		}
 		if count != 1 {
@@ -264,7 +266,10 @@ func BenchmarkHistory(b *testing.B) {
 			var peak uint64
 			for b.Loop() {
 				given := 0
-				for range g.History(b.Context(), points, allDay("bob")) {
+				for _, err := range g.History(b.Context(), points, allDay("bob")) {
+					if err != nil {
+						b.Fatal(err)
+					}
 					if given++; given%(count/10) == 0 {
 						runtime.GC()
 						runtime.ReadMemStats(&memory)
