@@ -63,6 +63,9 @@ func (q question) sightsOf(name string) []Sight {
 func (q question) sightsOfKind(requester *eval.Requester, message *eval.Message) (sights []Sight) {
 	var all []Sight
 	for _, access := range q.accesses {
+		if slices.ContainsFunc(all, func(s Sight) bool { return s.Policy == nil }) {
+			break // her own thing is listed once, as that
+		}
 		for _, purpose := range q.Purposes(requester, q.policies) {
 			all = append(all, q.sightsFor(eval.Request{
 				Requester: requester, Message: message, Access: access, Purpose: purpose,
