@@ -138,3 +138,14 @@ func TestErasureClearsTheUpstream(t *testing.T) {
 		})
 	}
 }
+
+func TestExportNeedsNoFolderForOwnersFiles(t *testing.T) {
+	t.Parallel()
+	s := consoleServe(t, map[string]string{"mqttguard.yaml": strings.Replace(consoleConfig, "policies: policies", "policies: policies/main.yaml", 1)})
+	s.Connect("alice").Publish("notes/alice", "mine")
+	api := newAPIClient(t, s)
+	api.call("alice", "GET /api/v1/policies", "").is(http.StatusForbidden)
+	if files := api.exported("alice"); !strings.Contains(files["values.jsonl"], "mine") || strings.Contains(files["rules.yaml"], "research") {
+		t.Errorf("export: %v", files)
+	}
+}

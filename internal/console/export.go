@@ -2,15 +2,18 @@ package console
 
 import (
 	"archive/zip"
+	"errors"
 	"fmt"
 	"io"
 	"iter"
 	"slices"
 	"time"
 
+	"github.com/mqttguard/mqttguard/internal/console/ownerfile"
 	"github.com/mqttguard/mqttguard/internal/erasure"
 	"github.com/mqttguard/mqttguard/internal/storage/audit"
 	"github.com/mqttguard/mqttguard/internal/storage/stored"
+	"github.com/mqttguard/mqttguard/policy"
 )
 
 const exportPath = "/api/v1/export"
@@ -53,7 +56,7 @@ type exportedAccount struct {
 
 func (v *visit) getExport() error {
 	// What can fail at once comes before the first byte, while an error can still be told.
-	rules, err := v.Policies.Open(v.user)
+	rules, err := v.ownRules()
 	if err != nil {
 		return err
 	}
@@ -75,7 +78,7 @@ func (v *visit) getExport() error {
 		{"values.jsonl", v.exportMessages(v.Guard.ValuesOf(v.user))},
 		{"retained.jsonl", v.exportMessages(slices.Values(v.Guard.RetainedOf(v.user)))},
 		{"history.jsonl", func(out io.Writer) error { return v.exportHistory(out, recorded) }},
-		{"rules.yaml", exportBytes(rules.Data)},
+		{"rules.yaml", exportBytes(rules)},
 		{"devices.jsonl", v.exportDevices},
 		{"account.json", v.exportAccount},
 		{"activity.jsonl", v.exportActivity},
@@ -90,6 +93,17 @@ func (v *visit) getExport() error {
 	}
 	_ = archive.Close() // the client has gone
 	return nil
+}
+
+// ownRules returns an empty file where the user can have none.
+func (v *visit) ownRules() ([]byte, error) {
+	draft, err := v.Policies.Open(v.user)
+	if errors.Is(err, ownerfile.ErrNoFolder) || errors.Is(err, ownerfile.ErrNotYours) {
+		return (&policy.OwnerFile{Owner: v.user}).Marshal(), nil
+	} else if err != nil {
+		return nil, err
+	}
+	return draft.Data, nil
 }
 
 func exportBytes(content []byte) func(io.Writer) error {
