@@ -7,6 +7,7 @@ import (
 	"maps"
 	"os"
 	"slices"
+	"strings"
 )
 
 // ErrChanged says that the operator has changed or removed a login meanwhile.
@@ -15,16 +16,16 @@ var ErrChanged = errors.New("the login has changed in the password file")
 // Change replaces the password that has this stamp. Unlike Set, it cannot bring
 // back a user whom the operator has removed from the file.
 func Change(path, user, stamp, password string) error {
-	return setIf(path, user, password, func(f *File) error {
-		if stamp == "" || f.Stamp(user) != stamp {
+	return setIf(path, user, password, func(text string) error {
+		if stamp == "" || parse(path, text).Stamp(user) != stamp {
 			return ErrChanged
 		}
 		return nil
 	})
 }
 
-// setIf is Set for a user's own request. allowed runs while the file is locked.
-func setIf(path, user, password string, allowed func(*File) error) error {
+// setIf is Set for a user's own request. allowed gets the file's text while that is locked.
+func setIf(path, user, password string, allowed func(text string) error) error {
 	if info, err := os.Stat(path); err == nil && info.Mode()&0o222 == 0 { // root could write it anyway
 		return fmt.Errorf("%s is read-only: %w", path, fs.ErrPermission)
 	}
@@ -33,10 +34,7 @@ func setIf(path, user, password string, allowed func(*File) error) error {
 		return err
 	}
 	return edit(path, 0, func(lines []string) ([]string, error) {
-		f, err := Load(path)
-		if err == nil {
-			err = allowed(f)
-		}
+		err := allowed(strings.Join(lines, "\n"))
 		return withUser(lines, user, hashText), err
 	})
 }

@@ -4,9 +4,7 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
-	"io/fs"
 	"os"
-	"path/filepath"
 	"slices"
 	"strings"
 )
@@ -55,23 +53,21 @@ func Delete(path, user string) error {
 }
 
 func belongsTo(user string) func(line string) bool {
-	return func(line string) bool {
-		name, _, ok := splitLine(line)
-		return ok && name == user && !isComment(line) || user != "" && parseInvitation(line).user == user
-	}
+	return func(line string) bool { return user != "" && nameIn(line) == user }
 }
 
 // edit replaces the file with a changed copy, in UTF-8 as Mosquitto needs it.
 func edit(path string, createFlag int, change func(lines []string) ([]string, error)) error {
-	info, unlock, err := lock(path, createFlag)
+	at, err := locate(path, createFlag)
 	if err != nil {
 		return fmt.Errorf("cannot open the password file: %w", err)
 	}
-	defer unlock()
-	raw, err := os.ReadFile(path)
+	defer at.folder.Close()
+	raw, info, unlock, err := at.lock(createFlag)
 	if err != nil {
-		return err
+		return fmt.Errorf("cannot open the password file %s: %w", path, err)
 	}
+	defer unlock()
 	text, err := decodeFile(path, raw)
 	if err != nil {
 		return err
@@ -87,31 +83,8 @@ func edit(path string, createFlag int, change func(lines []string) ([]string, er
 	if bytes.Contains(raw, []byte("\r\n")) {
 		newline = "\r\n"
 	}
-	if err := replace(path, strings.Join(append(lines, ""), newline), info); err != nil {
+	if err := at.replace(strings.Join(append(lines, ""), newline), info); err != nil {
 		return fmt.Errorf("cannot replace %s, which is unchanged: %w", path, err)
 	}
-	return nil
-}
-
-// replace swaps the file in one step. The new one has the old one's mode and
-// owner before it appears, so a broker running as another user can read it.
-func replace(path, content string, old fs.FileInfo) error {
-	path, err := filepath.EvalSymlinks(path)
-	if err != nil {
-		return err
-	}
-	temp, err := os.CreateTemp(filepath.Dir(path), "."+filepath.Base(path)+"-*")
-	if err != nil {
-		return err
-	}
-	defer os.Remove(temp.Name())
-	_, err = temp.WriteString(content)
-	if err := errors.Join(err, copyOwner(temp, old), temp.Chmod(old.Mode().Perm()), temp.Sync(), temp.Close()); err != nil {
-		return err
-	}
-	if err := os.Rename(temp.Name(), path); err != nil {
-		return err
-	}
-	syncFolder(filepath.Dir(path))
 	return nil
 }

@@ -8,17 +8,17 @@ import (
 	"os"
 )
 
+func locate(path string, createFlag int) (place, error) { return locateByName(path, createFlag) }
+
 // lock takes no lock here, because Windows cannot replace a file that is open.
-func lock(path string, createFlag int) (info fs.FileInfo, unlock func(), err error) {
-	file, err := os.OpenFile(path, os.O_RDWR|createFlag, 0o600)
+func (p place) lock(createFlag int) (raw []byte, info fs.FileInfo, unlock func(), err error) {
+	file, err := p.folder.OpenFile(p.name, os.O_RDWR|createFlag, 0o600)
 	if err != nil {
-		return nil, nil, err
+		return nil, nil, nil, err
 	}
-	info, err = file.Stat()
-	return info, func() {}, errors.Join(err, file.Close())
+	raw, info, err = readRegular(file)
+	return raw, info, func() {}, errors.Join(err, file.Close())
 }
 
 // copyOwner has nothing to do: a new file takes its folder's access rules.
 func copyOwner(*os.File, fs.FileInfo) error { return nil }
-
-func syncFolder(string) {}

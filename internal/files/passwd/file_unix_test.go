@@ -6,9 +6,11 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"strings"
 	"sync"
 	"syscall"
 	"testing"
+	"time"
 )
 
 func TestSetKeepsModeOwnerAndLink(t *testing.T) {
@@ -30,6 +32,52 @@ func TestSetKeepsModeOwnerAndLink(t *testing.T) {
 		t.Errorf("mode %v and owner %d, want 0640 and %d", info.Mode(), uid, owner)
 	}
 	if got := content(t, target); got != "bob:NEW\n" {
+		t.Errorf("the link's target holds %q", got)
+	}
+}
+
+func TestRootFollowsAnotherUsersLinkOnlyIntoHisFolders(t *testing.T) {
+	if os.Geteuid() != 0 {
+		t.Skip("only root has rights that another user could borrow")
+	}
+	const service, rootsText = 1883, "root:hers\n"
+	rootsFile := writeFile(t, rootsText)
+	rootsFolder, own := filepath.Dir(rootsFile), t.TempDir()
+	must(t, os.Chown(own, service, service))
+	link := func(in, name, target string, owner int) string {
+		path := filepath.Join(in, name)
+		must(t, os.Symlink(target, path))
+		must(t, os.Lchown(path, owner, owner))
+		return path
+	}
+	for _, path := range []string{
+		link(t.TempDir(), "passwd", link(own, "file", rootsFile, service), 0), // as under the package
+		link(own, "relative", "../"+filepath.Base(rootsFolder)+"/"+filepath.Base(rootsFile), service),
+		link(own, "dangling", filepath.Join(rootsFolder, "nologin"), service),
+		link(own, "folder", rootsFolder, service) + "/" + filepath.Base(rootsFile),
+		link(own, "movable", rootsFile, 0),
+		link(t.TempDir(), "in-a-shared-folder", rootsFile, service),
+	} {
+		_, inviteErr := Invite(path, "bob", time.Now().Add(time.Hour))
+		for _, err := range []error{Set(path, "bob", "secret"), Delete(path, "root"), inviteErr} {
+			if err == nil || !strings.Contains(err.Error(), "root does not follow") {
+				t.Errorf("%s: %v", path, err)
+			}
+		}
+	}
+	if entries, _ := os.ReadDir(rootsFolder); len(entries) != 1 || content(t, rootsFile) != rootsText {
+		t.Errorf("root's folder has changed: %v", entries)
+	}
+
+	pipe := filepath.Join(own, "pipe")
+	must(t, syscall.Mkfifo(pipe, 0o600))
+	for _, path := range []string{pipe, link(own, "loop", "loop", service), own + "/"} {
+		if Set(path, "bob", "secret") == nil {
+			t.Errorf("%s was edited", path)
+		}
+	}
+	must(t, Set(link(own, "harmless", "real", service), "bob", "secret"))
+	if got := content(t, filepath.Join(own, "real")); got != "bob:NEW\n" {
 		t.Errorf("the link's target holds %q", got)
 	}
 }

@@ -59,14 +59,14 @@ func Invite(path, user string, expires time.Time) (code string, err error) {
 
 // Invited returns whom a code invites.
 func Invited(path, code string) (user string, err error) {
-	raw, err := os.ReadFile(path)
+	text, err := readText(path)
 	if err != nil {
 		return "", err
 	}
-	text, err := decodeFile(path, raw)
-	if err != nil {
-		return "", err
-	}
+	return invitedIn(text, code)
+}
+
+func invitedIn(text, code string) (user string, err error) {
 	hash := hashCode(code)
 	for line := range strings.Lines(text) {
 		if i := parseInvitation(line); i.hash == hash && time.Now().Before(i.expires) {
@@ -78,8 +78,8 @@ func Invited(path, code string) (user string, err error) {
 
 // Accept sets the password of the user whom a code invites, and uses the code up.
 func Accept(path, user, code, password string) error {
-	return setIf(path, user, password, func(*File) error {
-		if invited, err := Invited(path, code); err != nil || invited == user {
+	return setIf(path, user, password, func(text string) error {
+		if invited, err := invitedIn(text, code); err != nil || invited == user {
 			return err
 		}
 		return ErrNotInvited

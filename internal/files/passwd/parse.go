@@ -32,7 +32,11 @@ type parser struct {
 
 func parse(path, text string) *File {
 	p := parser{path: path, byName: map[string]account{}}
+	p.mentioned = map[string]bool{}
 	for i, line := range strings.Split(text, "\n") {
+		if name := nameIn(line); name != "" {
+			p.mentioned[name] = true
+		}
 		if !isComment(line) {
 			p.add(line, i+1)
 		}
@@ -73,6 +77,15 @@ func (p *parser) add(line string, number int) {
 func (p *parser) warn(line, column int, source, message string) {
 	pos := diag.Pos{File: p.path, Line: line, Column: column}
 	p.warnings = append(p.warnings, diag.Problem{Pos: pos, Message: message, Source: source, Warning: true})
+}
+
+// nameIn returns whom a line is about, or "".
+func nameIn(line string) string {
+	if isComment(line) {
+		return parseInvitation(line).user
+	}
+	name, _, _ := splitLine(line)
+	return name
 }
 
 func isComment(line string) bool {

@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"hash/maphash"
+	"maps"
 	"os"
 	"slices"
 	"strings"
@@ -22,9 +23,10 @@ const maxNameBytes = 65535
 
 // File is a loaded password file. It never changes, and a nil File has no users.
 type File struct {
-	users    map[string]int // index into accounts
-	accounts []account
-	warnings diag.List
+	users     map[string]int // index into accounts
+	accounts  []account
+	mentioned map[string]bool
+	warnings  diag.List
 }
 
 type account struct {
@@ -35,15 +37,33 @@ type account struct {
 
 // Load reads the file at path. A line that gives no login is one of the file's Warnings.
 func Load(path string) (*File, error) {
-	raw, err := os.ReadFile(path)
-	if err != nil {
-		return nil, fmt.Errorf("cannot read the password file: %w", err)
-	}
-	text, err := decodeFile(path, raw)
+	text, err := readText(path)
 	if err != nil {
 		return nil, err
 	}
 	return parse(path, text), nil
+}
+
+func readText(path string) (string, error) {
+	raw, err := os.ReadFile(path)
+	if err != nil {
+		return "", fmt.Errorf("cannot read the password file: %w", err)
+	}
+	return decodeFile(path, raw)
+}
+
+// Names returns the users, in no order. f may be nil.
+func (f *File) Names() []string {
+	if f == nil {
+		return nil
+	}
+	return slices.Collect(maps.Keys(f.users))
+}
+
+// Mentions reports whether a line has this name, if only an invitation or one
+// that gives no login. f may be nil.
+func (f *File) Mentions(name string) bool {
+	return f.Stamp(name) != "" || f != nil && f.mentioned[name]
 }
 
 // Warnings names the lines that do not count. f may be nil.
