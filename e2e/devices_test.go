@@ -80,6 +80,26 @@ func TestDeviceLoginMadeInChromiumPublishes(t *testing.T) {
 	}
 }
 
+func TestRevokedDeviceGivesItsSessionBack(t *testing.T) {
+	t.Parallel()
+	s := consoleServe(t, map[string]string{"mqttguard.yaml": consoleConfig + "limits: {per_user: {sessions: 2}}\n"})
+	api := newAPIClient(t, s)
+	persistent := func(name string) testkit.Options {
+		login := addDevice(api, name, scaleTopic)
+		login.ClientID, login.Persistent = name, true
+		return login
+	}
+	old, kept, next := persistent("old"), persistent("kept"), persistent("next")
+	testkit.Connect(t, s.Address, old).Subscribe(scaleTopic).Close()
+	testkit.Connect(t, s.Address, kept).Subscribe(scaleTopic).Close()
+	expectRefusedLogin(t, s, next)
+
+	api.call("alice", "DELETE /api/v1/devices/old", "").is(http.StatusNoContent)
+	s.Restart() // it tidies up at the start, and then every half minute
+	testkit.Connect(t, s.Address, next).Publish(scaleTopic, "71")
+	testkit.Connect(t, s.Address, kept).Expect(scaleTopic, "71")
+}
+
 func TestDeviceLoginGetsItsTopicsAndNothingElse(t *testing.T) {
 	t.Parallel()
 	s := consoleServe(t, map[string]string{"policies/open.yaml": "policies: {open: {topics: ['home/#'], access: [read, write]}}"})

@@ -7,7 +7,10 @@ import (
 	"github.com/mqttguard/mqttguard/internal/mqtt"
 )
 
-var errDisconnectedByAdmin = mqtt.Errorf(mqtt.AdministrativeAction, "an admin disconnected it")
+var (
+	errDisconnectedByAdmin = mqtt.Errorf(mqtt.AdministrativeAction, "an admin disconnected it")
+	errNameLost            = mqtt.Errorf(mqtt.NotAuthorized, "no token may have its name any more")
+)
 
 // clientSession returns nil if there is none. The upstream's is no client's.
 func (h *Hub) clientSession(name, clientID string) *session {
@@ -36,15 +39,34 @@ func (h *Hub) Subscriptions(name, clientID string) (all []mqtt.Subscription) {
 
 // Disconnect ends a client's connection, if it has one. Its session stays, and its will fires.
 func (h *Hub) Disconnect(name, clientID string) {
-	s := h.clientSession(name, clientID)
-	if s == nil {
-		return
+	if s := h.clientSession(name, clientID); s != nil {
+		s.interrupt(errDisconnectedByAdmin)
 	}
+}
+
+func (s *session) interrupt(cause error) {
 	s.mu.Lock()
 	c := s.conn
 	s.mu.Unlock()
 	if c != nil {
-		c.Interrupt(errDisconnectedByAdmin)
+		c.Interrupt(cause)
+	}
+}
+
+// endRevokedSessions ends those of revoked devices. No one can come back for them,
+// so they would go on queueing, and use up their owner's share.
+func (h *Hub) endRevokedSessions() {
+	for _, s := range h.clientSessions() {
+		if !h.guard.IsRevoked(s.client.Load()) {
+			continue
+		}
+		h.mu.Lock()
+		s.mu.Lock()
+		if s.conn == nil && !s.ended && h.guard.IsRevoked(s.client.Load()) {
+			s.end() // its will goes with its login
+		}
+		s.mu.Unlock()
+		h.mu.Unlock()
 	}
 }
 

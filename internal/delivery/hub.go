@@ -85,6 +85,7 @@ func Open(o Options) (*Hub, error) {
 
 // Resume starts the timers: stored sessions can expire, and their wills fire.
 func (h *Hub) Resume() {
+	h.endRevokedSessions()
 	for _, s := range h.clientSessions() {
 		s.resumeTimers()
 	}
@@ -95,6 +96,7 @@ func (h *Hub) Resume() {
 func (h *Hub) tidy() {
 	h.topics.evictUnused()
 	h.expireRetained(time.Now())
+	h.endRevokedSessions()
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	for _, u := range h.users {

@@ -148,6 +148,10 @@ func (tc *topicCache) evictIf(condition func(*topicEntry) bool) {
 func (h *Hub) RulesChanged() {
 	h.topics.evictIf(func(*topicEntry) bool { return true })
 	for _, s := range h.clientSessions() {
-		s.client.Load().Forget()
+		client := s.client.Load()
+		client.Forget()
+		if client.Token != nil && !h.guard.StillAdmits(client) {
+			s.interrupt(errNameLost)
+		}
 	}
 }

@@ -26,6 +26,11 @@ func (g *Guard) DeviceWorks(d *devices.Device) bool {
 	return g.HasAccount(d.Owner)
 }
 
+// IsRevoked reports whether c is a device whose login is gone for good.
+func (g *Guard) IsRevoked(c *Client) bool {
+	return c.Device != nil && g.devices != nil && g.devices.Get(c.Name) == nil
+}
+
 // device returns the working device with this login, or nil.
 func (g *Guard) device(login string) *devices.Device {
 	if d := g.devices.Get(login); g.DeviceWorks(d) {

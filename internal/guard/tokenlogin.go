@@ -15,7 +15,7 @@ const tokenPrefix = "token:"
 
 var (
 	errNoProvider = mqtt.Errorf(mqtt.BadUserNameOrPassword, "no identity provider is configured")
-	errNameTaken  = mqtt.Errorf(mqtt.NotAuthorized, "the token's name belongs to a login with a password")
+	errNameTaken  = mqtt.Errorf(mqtt.NotAuthorized, "no token may have its name, which is an admin's, a device's or in the password file")
 )
 
 // UseTokens admits the holders of a provider's tokens. Call it before the first client.
@@ -58,8 +58,12 @@ func (g *Guard) tokenHolds(name, stamp string) bool {
 	return g.provider != nil && g.provider.Trusts(strings.TrimPrefix(stamp, tokenPrefix)) && !g.isReserved(name)
 }
 
-// isReserved reports whether no token may have this name.
-func (g *Guard) isReserved(name string) bool { return g.HasAccount(name) || g.devices.Get(name) != nil }
+// isReserved reports whether no token may have this name. Its holder would own that
+// person's topics, and could leave rules and sessions for one who is only invited yet.
+func (g *Guard) isReserved(name string) bool {
+	return name == "admin" || g.accounts.Load().Mentions(name) || g.devices.Get(name) != nil ||
+		g.set.Load().Requester(eval.Client{Name: name}).Admin()
+}
 
 // LastToken returns what the newest token said about a name, or nil if no token can have it or has had it.
 func (g *Guard) LastToken(name string) *evaluator.Token {
