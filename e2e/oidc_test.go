@@ -76,17 +76,25 @@ func TestTokenTakesNoOnesNameAndMakesNoAdmin(t *testing.T) {
 	provider := idp.New(t).Start()
 	s := clinicServe(t, provider, idp.Audience)
 	api := newAPIClient(t, s)
-	for _, name := range []string{"alice", "ops", addDevice(api, "Watch", consoleHeart).User} {
+	testkit.Run(t, s.Dir, "invite", "guest", "--url", "http://"+s.HTTP)
+	s.Reload()
+	for _, name := range []string{"alice", "ops", "boss", "admin", "guest", addDevice(api, "Watch", consoleHeart).User} {
 		token := provider.Token(name, time.Hour, roles())
 		expectRefusedLogin(t, s, holder(token))
 		api.call("", "GET /api/v1/policies", "", bearer(token)...).is(http.StatusUnauthorized)
 	}
 	provider.SetUser("alice", time.Hour, roles())
 	signOn(t, s, "alice").is(http.StatusUnauthorized)
-	provider.SetUser("boss", time.Hour, idp.Claims{"admin": true})
-	boss := signOn(t, s, "boss").is(http.StatusOK).user
-	boss.get("/account").is(http.StatusOK, "logged in as boss")
-	boss.get("/admin").is(http.StatusForbidden)
+	provider.SetUser("boss", time.Hour, roles())
+	signOn(t, s, "boss").is(http.StatusUnauthorized)
+	provider.SetUser("dave", time.Hour, idp.Claims{"admin": true})
+	dave := signOn(t, s, "dave").is(http.StatusOK).user
+	dave.get("/account").is(http.StatusOK, "logged in as dave")
+	dave.get("/admin").is(http.StatusForbidden)
+	davesPhone := testkit.Connect(t, s.Address, holder(provider.Token("dave", time.Hour, roles())))
+	s.WriteFile("policies/dave.yaml", "requesters: {dave: {admin: true}}")
+	davesPhone.WaitClosed()
+	dave.get("/admin").is(http.StatusSeeOther)
 
 	// A name that the operator gives away later is lost, with the devices made under it.
 	token := provider.Token("carol", time.Hour, roles())
@@ -97,9 +105,30 @@ func TestTokenTakesNoOnesNameAndMakesNoAdmin(t *testing.T) {
 	}
 	carol, pen := testkit.Connect(t, s.Address, holder(token)), testkit.Connect(t, s.Address, testkit.Options{User: made.Login, Password: made.Password})
 	pen.Publish("notes/carol", "hers")
-	s.WriteFile("passwd", testkit.Passwords("carol"))
+	s.WriteFile("passwd", "carol:\n")
 	carol.WaitClosed()
 	pen.WaitClosed()
+}
+
+func TestPoliciesOnATokensAttributesCanBeTried(t *testing.T) {
+	t.Parallel()
+	dir := testkit.Dir(t, map[string]string{
+		"mqttguard.yaml": "policies: policies\noidc: {issuer: \"https://id.example\", audience: a, attributes: {role: roles}}",
+		"policies/main.yaml": clinicPolicy + `tests:
+  - {requester: carol, token: {role: [doctor]}, topic: health/alice/heart, expect: {decision: granted, policy: doctors}}
+  - {requester: carol, token: {}, topic: health/alice/heart, expect: {decision: denied}}
+  - {requester: intern, token: {role: [doctor]}, topic: health/alice/heart, expect: {decision: denied}}
+`,
+	})
+	for token, want := range map[string]string{
+		`{"role": ["doctor"]}`: "granted", `{"role": ["visitor"]}`: "denied",
+		`{"roles": ["doctor"]}`: `mqttguard: --token: oidc.attributes has no "roles"`, "eyJhb.eyJzd.c2ln": "mqttguard: --token: expected attributes",
+	} {
+		result := testkit.Run(t, dir, "explain", "--as", "carol", "--topic", consoleHeart, "--token", token)
+		if !strings.HasPrefix(result.Stderr+result.Stdout, want) { // a failing test would come first
+			t.Errorf("%s: %+v", token, result)
+		}
+	}
 }
 
 func TestTokenExpiryDisconnectsAndFiresTheWill(t *testing.T) {

@@ -82,6 +82,7 @@ type testYAML struct {
 	ClientID    string                       `yaml:"client_id"`
 	IP          textAt                       `yaml:"ip"`
 	TLS         bool                         `yaml:"tls"`
+	Token       *node                        `yaml:"token"`
 	Topic       textAt                       `yaml:"topic"`
 	Access      textAt                       `yaml:"access"`
 	Purpose     textAt                       `yaml:"purpose"`

@@ -3,6 +3,7 @@ package policy
 import (
 	"cmp"
 	"fmt"
+	"maps"
 	"net/netip"
 	"strings"
 	"time"
@@ -55,6 +56,10 @@ func (f *fileLoader) test(item Item, n *node) {
 func (f *fileLoader) testRequest(t *Test, y *testYAML) {
 	if r := y.Requester; r != nil && (r.Kind != yamlfile.Null || r.Text == "") { // a written null is anonymous
 		f.yaml.DecodeAs("requester", r, &t.Requester)
+	}
+	if y.Token != nil && f.yaml.ExpectMapping("token", y.Token) {
+		t.Token = map[string]Value{}
+		maps.Copy(t.Token, f.attributes(RootRequester, y.Token))
 	}
 	if t.QoS > 2 {
 		f.errorf(y.QoS.Pos, `"qos" is 0, 1 or 2`)

@@ -196,6 +196,7 @@ type Test struct {
 	ClientID   string
 	IP         netip.Addr
 	TLS        bool
+	Token      map[string]Value // the attributes that a token gives; nil without one
 	Topic      string
 	Access     Access
 	Purpose    string

@@ -3,6 +3,7 @@ package cli
 import (
 	"encoding/json"
 	"fmt"
+	"maps"
 	"net/netip"
 	"os"
 	"slices"
@@ -16,7 +17,9 @@ import (
 	"github.com/mqttguard/mqttguard/eval"
 	"github.com/mqttguard/mqttguard/internal/files/diag"
 	"github.com/mqttguard/mqttguard/internal/files/yamlfile"
+	"github.com/mqttguard/mqttguard/internal/guard/tokens"
 	"github.com/mqttguard/mqttguard/internal/mqtt/topic"
+	"github.com/mqttguard/mqttguard/internal/rules/evaluator"
 	"github.com/mqttguard/mqttguard/internal/rules/ruleset"
 	"github.com/mqttguard/mqttguard/internal/rules/scenario"
 	"github.com/mqttguard/mqttguard/policy"
@@ -31,6 +34,7 @@ type question struct {
 	retain                       bool
 	age                          time.Duration
 	sensors, sources, situations []string
+	token                        string
 }
 
 func (q *question) addFlags(cmd *cobra.Command) {
@@ -55,6 +59,7 @@ func (q *question) addFlags(cmd *cobra.Command) {
 		return err
 	})
 	flags.BoolVar(&q.client.TLS, "tls", false, "the client connects over TLS")
+	flags.StringVar(&q.token, "token", "", "the attributes that the user's token gives, as `JSON` such as {\"role\": [\"doctor\"]}")
 	q.qos = choiceFlag(cmd, "qos", "the message's QoS", "0", "1", "2")
 	flags.BoolVar(&q.retain, "retain", false, "the message is retained")
 	// These fail only for an unknown flag.
@@ -75,6 +80,9 @@ func (q *question) request(cfg *config.Config, rules *ruleset.Rules, now time.Ti
 	if err != nil {
 		return nil, err
 	}
+	if q.client.Token, err = q.tokenAttributes(cfg); err != nil {
+		return nil, err
+	}
 	payload := []byte(q.payload)
 	if q.payloadFile != "" {
 		if payload, err = os.ReadFile(q.payloadFile); err != nil {
@@ -91,6 +99,27 @@ func (q *question) request(cfg *config.Config, rules *ruleset.Rules, now time.Ti
 		Now:       now,
 		Context:   scenario.New(facts, rules.Set, now),
 	}, nil
+}
+
+// tokenAttributes returns nil without --token.
+func (q *question) tokenAttributes(cfg *config.Config) (*evaluator.Token, error) {
+	if q.token == "" {
+		return nil, nil
+	}
+	var given tokens.Attributes
+	if json.Unmarshal([]byte(q.token), &given) != nil { // the error could quote a real token
+		return nil, usagef(`--token: expected attributes, not the token itself, as in '{"role": ["doctor"]}'`)
+	}
+	if cfg.OIDC == nil {
+		return nil, usagef(`--token: the configuration has no "oidc"`)
+	}
+	known := slices.Sorted(maps.Keys(cfg.OIDC.Attributes))
+	for _, name := range slices.Sorted(maps.Keys(given)) {
+		if !slices.Contains(known, name) {
+			return nil, usagef("--token: oidc.attributes has no %q%s", name, diag.DidYouMean(name, known))
+		}
+	}
+	return &evaluator.Token{Attributes: given}, nil
 }
 
 // parseTime takes what the text leaves out, the zone or the day, from now.

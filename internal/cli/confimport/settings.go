@@ -66,7 +66,7 @@ type topicSettings struct {
 
 const (
 	settingsHeader = "# Imported from a Mosquitto configuration. \"mqttguard check\" validates changes.\n"
-	settingsFooter = "\n# The console, in which owners see and change what they share:\n# http: {address: 127.0.0.1:8080}\n"
+	settingsFooter = "\n# The console, in which owners see and change what they share:\n# http: {address: 127.0.0.1:8080, metrics: admin}\n"
 )
 
 func (s *settings) marshal() ([]byte, error) {

@@ -68,8 +68,12 @@ func runTests(model *policy.Model, set *eval.Set, o eval.Options) ([]TestResult,
 func requestOf(t *policy.Test, set *eval.Set, now time.Time) *eval.Request {
 	topic := set.Topic(t.Topic)
 	facts := scenario.Facts{Sensors: t.Sensors, Sources: t.Context, Situations: t.Situations}
+	client := eval.Client{Name: t.Requester, ClientID: t.ClientID, IP: t.IP, TLS: t.TLS}
+	if t.Token != nil {
+		client.Token = &evaluator.Token{Attributes: t.Token}
+	}
 	return &eval.Request{
-		Requester: set.Requester(eval.Client{Name: t.Requester, ClientID: t.ClientID, IP: t.IP, TLS: t.TLS}),
+		Requester: set.Requester(client),
 		Message:   &eval.Message{Topic: topic, Payload: scenario.Payload(topic, t.Payload), QoS: t.QoS, Retain: t.Retain, Time: now.Add(-t.Age)},
 		Access:    t.Access,
 		Purpose:   t.Purpose,
