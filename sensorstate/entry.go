@@ -43,7 +43,7 @@ type entry struct {
 	holder       *holder // who is charged for it; nil if size is zero
 	older, newer *entry  // in the holder's queue, under the lock of the holdings
 
-	format   payload.Format
+	format   payload.Layout
 	qos      byte
 	retain   bool
 	present  bool // there is a value
@@ -121,7 +121,7 @@ func (e *entry) reading() (eval.Reading, bool) {
 func (e *entry) sharedDoc() *payload.Doc {
 	if e.doc == nil {
 		e.doc = new(payload.Doc)
-		e.doc.Reset(e.payload, e.format)
+		e.doc.ResetAs(e.payload, e.format)
 		_ = e.doc.Err() // decodes it, before decisions share it
 	}
 	return e.doc

@@ -17,7 +17,7 @@ func (s *Store) update(m *eval.Message, from provenance, user string) {
 	if s.archive != nil && t.History() {
 		s.archive.Record(history.Point{
 			Topic: t.Name(), Owner: t.Owner(), Entity: t.Entity(),
-			Payload: m.Payload, Format: t.Format(), Time: m.Time,
+			Payload: m.Payload, Format: t.Layout(), Time: m.Time,
 		})
 	}
 	s.put(m, from, user, true)

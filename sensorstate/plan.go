@@ -100,10 +100,10 @@ func (s *Store) bind(e *entry, set *eval.Set) []eval.Instance {
 	if e.time != 0 && t.Owner() != e.owner { // its first owner
 		s.markUnsaved(e)
 	}
-	if e.format != t.Format() && e.doc != nil { // decisions may still read the old doc
+	if e.format != t.Layout() && e.doc != nil { // decisions may still read the old doc
 		e.payload, e.doc = slices.Clone(e.payload), nil
 	}
-	e.owner, e.format, e.read, e.history = t.Owner(), t.Format(), uses.Read, t.History()
+	e.owner, e.format, e.read, e.history = t.Owner(), t.Layout(), uses.Read, t.History()
 	e.useWindows(uses.Windows)
 	e.set, e.instances = set, len(withDependants(uses.Situations))
 	s.account(e)

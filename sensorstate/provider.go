@@ -124,7 +124,7 @@ func (src *source) fetch(ctx context.Context) (value []byte, err error) {
 		return nil, fmt.Errorf("the value has %d bytes, and the limit is %d", len(value), maxSourceBytes)
 	}
 	var doc payload.Doc
-	doc.Reset(value, payload.Auto)
+	doc.ResetAs(value, payload.Auto)
 	return value, doc.Err()
 }
 

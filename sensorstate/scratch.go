@@ -49,7 +49,7 @@ func (s *scratch) doc(e *entry) *payload.Doc {
 	c := s.copies[s.used]
 	s.used++
 	c.raw = append(c.raw[:0], e.payload...)
-	c.doc.Reset(c.raw, e.format)
+	c.doc.ResetAs(c.raw, e.format)
 	return &c.doc
 }
 
@@ -57,5 +57,5 @@ func (s *scratch) release() { s.used = 0 }
 
 // holds reports whether doc, which may be nil, stands for the value of e.
 func (e *entry) holds(doc *payload.Doc) bool {
-	return doc != nil && doc.Stated() == e.format && bytes.Equal(doc.Bytes(), e.payload)
+	return doc != nil && doc.Layout() == e.format && bytes.Equal(doc.Bytes(), e.payload)
 }

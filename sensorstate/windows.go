@@ -30,7 +30,7 @@ func (w *series) add(e *entry, doc *payload.Doc) {
 	}
 	if !e.holds(doc) {
 		doc = new(payload.Doc)
-		doc.Reset(e.payload, e.format)
+		doc.ResetAs(e.payload, e.format)
 	}
 	value := doc.Get(w.path)
 	if number, ok := value.Float(); ok {

@@ -132,7 +132,7 @@ type spelledPayload struct {
 	Base64  []byte          `json:"payload_base64,omitempty"`
 }
 
-func isText(raw []byte, format payload.Format) bool {
+func isText(raw []byte, format payload.Layout) bool {
 	if len(raw) == 0 {
 		return true
 	}
@@ -140,7 +140,7 @@ func isText(raw []byte, format payload.Format) bool {
 	return (mediaType == jsonType || strings.HasPrefix(mediaType, "text/")) && utf8.Valid(raw)
 }
 
-func spell(raw []byte, format payload.Format) spelledPayload {
+func spell(raw []byte, format payload.Layout) spelledPayload {
 	switch value := payload.TrimNULs(raw); {
 	case !isText(raw, format):
 		return spelledPayload{Base64: raw}

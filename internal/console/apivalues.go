@@ -34,20 +34,20 @@ func (v *visit) getValue() error {
 	if outcome.Verdict == eval.Granted { // a constraint may be there to hide the time
 		v.w.Header().Set("Last-Modified", latest.Time.UTC().Format(http.TimeFormat))
 	}
-	sendPayload(v.w, mediaTypeOf(outcome.Payload, v.Policies.InForce().Set.Topic(topic).Format()), outcome.Payload)
+	sendPayload(v.w, mediaTypeOf(outcome.Payload, v.Policies.InForce().Set.Topic(topic).Layout()), outcome.Payload)
 	return nil
 }
 
-func mediaTypeOf(raw []byte, format payload.Format) string {
+func mediaTypeOf(raw []byte, format payload.Layout) string {
 	if picture := figure.PictureType(raw); picture != "" {
 		return picture
 	}
 	var doc payload.Doc
-	doc.Reset(raw, format)
+	doc.ResetAs(raw, format)
 	switch decodes := doc.Err() == nil; {
-	case decodes && doc.Format() == payload.JSON && raw[len(raw)-1] != 0: // no client would parse the NUL
+	case decodes && doc.Encoding() == payload.JSON && raw[len(raw)-1] != 0: // no client would parse the NUL
 		return jsonType
-	case decodes && doc.Format() == payload.CBOR:
+	case decodes && doc.Encoding() == payload.CBOR:
 		return "application/cbor"
 	case format != payload.Binary && utf8.Valid(raw):
 		return "text/plain; charset=utf-8"

@@ -75,7 +75,7 @@ func (v *visit) bareCard(view *audience.View, h audience.Holding) *card {
 		return c
 	}
 	c.Updated, c.Stamp = wording.Ago(v.now.Sub(latest.Time)), strconv.FormatInt(latest.Time.UnixMilli(), 10)
-	c.Content = figure.Read(latest.Payload, view.Set.Topic(h.Topic).Format()).ShowTimes(v.Location)
+	c.Content = figure.Read(latest.Payload, view.Set.Topic(h.Topic).Layout()).ShowTimes(v.Location)
 	c.Picture = "/picture?" + url.Values{"topic": {h.Topic}, "at": {c.Stamp}}.Encode()
 	return c
 }

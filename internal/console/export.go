@@ -117,7 +117,7 @@ func (v *visit) exportMessages(messages iter.Seq[stored.Message]) func(io.Writer
 	return func(out io.Writer) error {
 		set := v.Policies.InForce().Set
 		for m := range messages {
-			if err := writeLine(out, exportedMessage{m.Topic, m.Time.UTC(), spell(m.Payload, set.Topic(m.Topic).Format())}); err != nil {
+			if err := writeLine(out, exportedMessage{m.Topic, m.Time.UTC(), spell(m.Payload, set.Topic(m.Topic).Layout())}); err != nil {
 				return err
 			}
 		}
@@ -128,7 +128,7 @@ func (v *visit) exportMessages(messages iter.Seq[stored.Message]) func(io.Writer
 // exportHistory also has the topics that are no longer hers, for the time when they were.
 func (v *visit) exportHistory(out io.Writer, topics []string) error {
 	for _, topic := range topics {
-		format := v.Policies.InForce().Set.Topic(topic).Format()
+		format := v.Policies.InForce().Set.Topic(topic).Layout()
 		for p, err := range v.Archive.Points(v.r.Context(), v.user, topic, time.Time{}, time.Now()) {
 			if err == nil {
 				err = writeLine(out, exportedMessage{topic, p.Time.UTC(), spell(p.Payload, format)})

@@ -119,7 +119,7 @@ func (c *card) sight(view *audience.View, s audience.Sight) *sight {
 	if outcome.Topic != c.Topic {
 		shown.Topic = outcome.Topic
 	}
-	reduced := figure.Read(outcome.Payload, view.Set.Topic(c.Topic).Format()).ShowTimes(view.Now.Location())
+	reduced := figure.Read(outcome.Payload, view.Set.Topic(c.Topic).Layout()).ShowTimes(view.Now.Location())
 	shown.Comparison = figure.Compare(c.Content, reduced, s.Policy.Constraints)
 	if wording.IsExact(s.Policy) {
 		shown.Chart = nil // its two lines would be one

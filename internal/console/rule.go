@@ -145,7 +145,7 @@ func (v *visit) offer(view *audience.View, rule *form.Rule, part *form.Part) (sa
 			sampled, kind = append(sampled, h), cmp.Or(kind, h.Entity.Data)
 			content := v.bareCard(view, h).Content
 			if part.Input == form.OfKind && len(h.Entity.Fields) > 0 {
-				content = figure.Read(view.PartOf(h.Topic, part.Value), view.Set.Topic(h.Topic).Format())
+				content = figure.Read(view.PartOf(h.Topic, part.Value), view.Set.Topic(h.Topic).Layout())
 			}
 			if !content.IsEmpty() {
 				samples = append(samples, content)

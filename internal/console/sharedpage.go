@@ -106,7 +106,7 @@ func (v *visit) showShare(s share) shownShare {
 		shown.ShowURL = "/shared?" + query.Encode() + "#" + shown.ID
 	} else if latest, ok := v.Guard.Latest(s.source); ok {
 		if outcome := v.Guard.Fetch(&s.request, latest); outcome.Verdict != eval.Denied && outcome.Topic == s.Topic {
-			shown.Content = figure.Read(outcome.Payload, v.Policies.InForce().Set.Topic(s.source).Format()).ShowTimes(v.Location)
+			shown.Content = figure.Read(outcome.Payload, v.Policies.InForce().Set.Topic(s.source).Layout()).ShowTimes(v.Location)
 			shown.Picture = inline(shown.Content)
 		}
 	}

@@ -42,7 +42,7 @@ type HistoryPoint struct {
 	// that Time. A query from there on starts with this point.
 	Position time.Time
 	Payload  []byte // empty only for the owner: a clearing, or one too large to keep
-	Format   payload.Format
+	Format   payload.Layout
 
 	Pseudonymized bool
 }
@@ -160,7 +160,7 @@ func (r *historyReader) give(p history.Point) (HistoryPoint, eval.Outcome) {
 	if r.position = r.position.Add(1); shown.After(r.position) {
 		r.position = shown
 	}
-	return HistoryPoint{shown, r.position, outcome.Payload, r.decider.subject.Topic.Format(), outcome.Pseudonymized}, outcome
+	return HistoryPoint{shown, r.position, outcome.Payload, r.decider.subject.Topic.Layout(), outcome.Pseudonymized}, outcome
 }
 
 // sumUpFor shows the averages all points of the periods that hold t.

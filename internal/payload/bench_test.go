@@ -14,7 +14,7 @@ func BenchmarkDecode(b *testing.B) {
 		var doc Doc
 		b.ReportAllocs()
 		for b.Loop() {
-			if doc.Reset(typical, Auto); doc.Err() != nil {
+			if doc.ResetAs(typical, Auto); doc.Err() != nil {
 				b.Fatal(doc.Err())
 			}
 		}

@@ -55,8 +55,8 @@ type Doc struct {
 	extra   []byte // text that raw does not hold as such: unescaped strings, CBOR numbers
 	nodes   []node
 	err     error
-	stated  Format
-	format  Format // JSON, CBOR, Text or Binary, once decoded
+	stated  Layout
+	format  Layout // JSON, CBOR, Text or Binary, once decoded
 	whole   *Doc   // what this is a part of, or nil
 	byName  uint32 // of a SenML pack: the object that has its values by name
 	decoded bool
@@ -78,9 +78,9 @@ type node struct {
 	fingerprint uint16 // of the key
 }
 
-// Reset makes d stand for raw, which must not change while d is in use. Values
+// ResetAs makes d stand for raw, which must not change while d is in use. Values
 // taken from d earlier become invalid.
-func (d *Doc) Reset(raw []byte, format Format) {
+func (d *Doc) ResetAs(raw []byte, format Layout) {
 	if cap(d.nodes) > keptNodes || cap(d.extra) > keptBytes {
 		d.nodes, d.extra = nil, nil
 	}
@@ -92,11 +92,11 @@ func (d *Doc) Reset(raw []byte, format Format) {
 // Bytes returns the payload as it was given.
 func (d *Doc) Bytes() []byte { return d.raw }
 
-// Stated returns the format that was given to Reset.
-func (d *Doc) Stated() Format { return d.stated }
+// Layout returns the one that was given to ResetAs.
+func (d *Doc) Layout() Layout { return d.stated }
 
-// Format returns how the payload is encoded: JSON, CBOR, Text or Binary.
-func (d *Doc) Format() Format {
+// Encoding returns JSON, CBOR, Text or Binary.
+func (d *Doc) Encoding() Layout {
 	_ = d.Err()
 	return d.format
 }
@@ -145,7 +145,7 @@ func (d *Doc) decode() error {
 	}
 }
 
-func (d *Doc) decodeAs(format Format) error {
+func (d *Doc) decodeAs(format Layout) error {
 	switch d.format = format; {
 	case len(d.raw) == 0:
 		return errEmpty

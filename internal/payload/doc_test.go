@@ -8,9 +8,9 @@ import (
 	"testing"
 )
 
-func decoded(raw string, format Format) *Doc {
+func decoded(raw string, format Layout) *Doc {
 	doc := new(Doc)
-	doc.Reset([]byte(raw), format)
+	doc.ResetAs([]byte(raw), format)
 	return doc
 }
 
@@ -24,7 +24,7 @@ func unhex(text string) string {
 
 type reading struct {
 	raw, path string
-	format    Format
+	format    Layout
 	kind      Kind
 	text      string
 }
@@ -77,8 +77,8 @@ func TestReading(t *testing.T) {
 	for _, r := range readings {
 		path, _ := ParsePath(r.path)
 		doc := decoded(r.raw, Auto)
-		if v := doc.Get(path); doc.Format() != r.format || v.Kind() != r.kind || v.Text() != r.text {
-			t.Errorf("%q at %q: %v, kind %d, %q (%v)", r.raw, r.path, doc.Format(), v.Kind(), v.Text(), doc.Err())
+		if v := doc.Get(path); doc.Encoding() != r.format || v.Kind() != r.kind || v.Text() != r.text {
+			t.Errorf("%q at %q: %v, kind %d, %q (%v)", r.raw, r.path, doc.Encoding(), v.Kind(), v.Text(), doc.Err())
 		}
 	}
 }
@@ -90,7 +90,7 @@ func TestStatedFormatIsNotSecondGuessed(t *testing.T) {
 	if got, _ := decoded("\x18\x57", CBOR).Root().Float(); got != 87 {
 		t.Errorf("cbor: %v", got)
 	}
-	for format, raw := range map[Format]string{JSON: "ON", Binary: "{}", Text: "\xff", CBOR: "{}"} {
+	for format, raw := range map[Layout]string{JSON: "ON", Binary: "{}", Text: "\xff", CBOR: "{}"} {
 		if decoded(raw, format).Err() == nil {
 			t.Errorf("%q decodes as %v", raw, format)
 		}
@@ -157,7 +157,7 @@ func TestLargePayloadIsBoundedAndNotKept(t *testing.T) {
 		if !errors.Is(doc.Err(), errTooLarge) {
 			t.Errorf("got %v", doc.Err())
 		}
-		if doc.Reset(nil, Auto); cap(doc.nodes) > keptNodes || cap(doc.extra) > keptBytes {
+		if doc.ResetAs(nil, Auto); cap(doc.nodes) > keptNodes || cap(doc.extra) > keptBytes {
 			t.Errorf("kept %d nodes and %d bytes", cap(doc.nodes), cap(doc.extra))
 		}
 	}
@@ -186,7 +186,7 @@ func TestReadingDoesNotAllocate(t *testing.T) {
 	var doc Doc
 	lat, tid := Path{Key("lat")}, Path{Key("tid")}
 	allocs := testing.AllocsPerRun(100, func() {
-		doc.Reset(typical, Auto)
+		doc.ResetAs(typical, Auto)
 		if f, _ := doc.Get(lat).Float(); f != 48.745123 || doc.Get(tid).View() != "al" {
 			t.Fatal("wrong values")
 		}

@@ -20,7 +20,7 @@ func (d *Draft) Reset(source *Doc) error {
 	if err := source.Err(); err != nil {
 		return err
 	}
-	d.doc.Reset(source.raw, source.stated)
+	d.doc.ResetAs(source.raw, source.stated)
 	d.doc.format = source.format
 	d.doc.nodes = append(d.doc.nodes, source.nodes[:source.nodes[0].next]...)
 	d.doc.extra = append(d.doc.extra, source.extra...)
@@ -28,7 +28,7 @@ func (d *Draft) Reset(source *Doc) error {
 }
 
 // Release lets go of the source's payload.
-func (d *Draft) Release() { d.doc.Reset(nil, Auto) }
+func (d *Draft) Release() { d.doc.ResetAs(nil, Auto) }
 
 // Root returns the whole payload, as [Doc.Tree] does.
 func (d *Draft) Root() Value { return Value{doc: &d.doc} }

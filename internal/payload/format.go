@@ -8,26 +8,26 @@ import (
 	"unicode/utf8"
 )
 
-// A Format says how a payload is read. It is one of the names below, or a
+// A Layout says how a payload is read. It is one of the formats below, or a
 // pattern that [ParsePattern] has accepted.
-type Format string
+type Layout string
 
 // The formats that have a name.
 const (
-	Auto      Format = "" // the payload's start decides between the next four
-	JSON      Format = "json"
-	CBOR      Format = "cbor"
-	Text      Format = "text" // one bare value, such as 21.4 or ON
-	Binary    Format = "binary"
-	SenML     Format = "senml"        // RFC 8428, in JSON or CBOR
-	Discovery Format = "ha-discovery" // JSON that describes a device to Home Assistant
+	Auto      Layout = "" // the payload's start decides between the next four
+	JSON      Layout = "json"
+	CBOR      Layout = "cbor"
+	Text      Layout = "text" // one bare value, such as 21.4 or ON
+	Binary    Layout = "binary"
+	SenML     Layout = "senml"        // RFC 8428, in JSON or CBOR
+	Discovery Layout = "ha-discovery" // JSON that describes a device to Home Assistant
 )
 
-func (f Format) String() string { return cmp.Or(string(f), "auto") }
+func (f Layout) String() string { return cmp.Or(string(f), "auto") }
 
 // ParseFormat reads the name of a format. The empty name is Auto.
-func ParseFormat(name string) (Format, error) {
-	for _, f := range []Format{Auto, JSON, CBOR, Text, Binary, SenML, Discovery} {
+func ParseFormat(name string) (Layout, error) {
+	for _, f := range []Layout{Auto, JSON, CBOR, Text, Binary, SenML, Discovery} {
 		if name == "" || strings.EqualFold(name, f.String()) {
 			return f, nil
 		}
@@ -37,7 +37,7 @@ func ParseFormat(name string) (Format, error) {
 
 // detect goes by how a payload starts, never by whether it decodes: broken JSON
 // has to be an error, not a piece of text.
-func detect(raw []byte) Format {
+func detect(raw []byte) Layout {
 	if i := skipPreamble(raw); i < len(raw) && (raw[i] == '{' || raw[i] == '[' || raw[i] == '"') {
 		return JSON
 	}

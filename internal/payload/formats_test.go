@@ -51,7 +51,7 @@ var formatReadings = [][4]string{
 
 func TestReadingInAFormat(t *testing.T) {
 	for _, r := range formatReadings {
-		doc := decoded(r[1], Format(r[0]))
+		doc := decoded(r[1], Layout(r[0]))
 		if got := doc.Get(dotted(t, r[2])).View(); got != r[3] || doc.Err() != nil {
 			t.Errorf("%q at %s: got %q (%v), want %q", r[1], r[2], got, doc.Err(), r[3])
 		}
@@ -69,7 +69,7 @@ func TestPackReadsAsAnObjectOfItsNewestValues(t *testing.T) {
 }
 
 var formatFaults = []struct {
-	format Format
+	format Layout
 	raw    string
 	want   error
 }{
@@ -145,7 +145,7 @@ func TestSelectAndJoin(t *testing.T) {
 	const sensor, pack = `{"t":21.4, "occupancy":true,"battery":90}`, `[{"bn":"d:","n":"t","v":1},{"n":"x","v":2},{"n":"t","v":3}]`
 	for _, row := range []struct {
 		groups Groups
-		format Format
+		format Layout
 		raw    string
 		in     GroupSet
 		sets   []GroupSet

@@ -60,7 +60,7 @@ func encodeUnchanged(t *testing.T, doc *Doc) []byte {
 	if err != nil {
 		t.Fatal(err)
 	}
-	if again := decoded(string(encoded), doc.Format()); again.Err() != nil || !reflect.DeepEqual(plainly(again.Root()), plainly(doc.Root())) {
+	if again := decoded(string(encoded), doc.Encoding()); again.Err() != nil || !reflect.DeepEqual(plainly(again.Root()), plainly(doc.Root())) {
 		t.Fatalf("encoded as %q, which differs (%v)", encoded, again.Err())
 	}
 	return encoded

@@ -9,17 +9,17 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 )
 
-func eachSeed(add func(format Format, raw []byte)) {
+func eachSeed(add func(format Layout, raw []byte)) {
 	for _, r := range formatReadings {
-		add(Format(r[0]), []byte(r[1]))
+		add(Layout(r[0]), []byte(r[1]))
 	}
 	for _, fault := range formatFaults {
 		add(fault.format, []byte(fault.raw))
 	}
 }
 
-func addSeedsOf(f *testing.F, wanted Format) {
-	eachSeed(func(format Format, raw []byte) {
+func addSeedsOf(f *testing.F, wanted Layout) {
+	eachSeed(func(format Layout, raw []byte) {
 		if format == wanted {
 			f.Add(raw)
 		}
@@ -46,10 +46,10 @@ func FuzzSenML(f *testing.F) {
 		}
 		resolved, err := encode(t, doc, FullNames)
 		again := decoded(string(resolved), SenML)
-		if err != nil || again.Err() != nil || again.Format() != doc.Format() || again.Tree().Len() != doc.Tree().Len() {
+		if err != nil || again.Err() != nil || again.Encoding() != doc.Encoding() || again.Tree().Len() != doc.Tree().Len() {
 			t.Fatalf("resolved to %q: %v, %v", resolved, err, again.Err())
 		}
-		for record := range decoded(string(resolved), doc.Format()).Root().Children() {
+		for record := range decoded(string(resolved), doc.Encoding()).Root().Children() {
 			for member := range record.Children() {
 				if l, known := labelOf(member); !known || l < labelName {
 					t.Fatalf("%q has the field %q", resolved, member.Key())
@@ -87,7 +87,7 @@ func FuzzDiscovery(f *testing.F) {
 
 // FuzzPattern checks that the parts of a text are written back as they were read.
 func FuzzPattern(f *testing.F) {
-	eachSeed(func(format Format, raw []byte) { f.Add(string(format), raw) })
+	eachSeed(func(format Layout, raw []byte) { f.Add(string(format), raw) })
 	f.Fuzz(func(t *testing.T, pattern string, raw []byte) {
 		format, err := ParsePattern(pattern)
 		doc := decoded(string(raw), format)

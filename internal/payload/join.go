@@ -18,7 +18,7 @@ func Join(whole *Doc, parts [][]byte, names Names) ([]byte, error) {
 	}
 	docs, roots := make([]Doc, len(parts)), make([]Value, 0, len(parts))
 	for i, raw := range parts {
-		docs[i].Reset(raw, partFormat(whole))
+		docs[i].ResetAs(raw, partFormat(whole))
 		switch root := docs[i].Tree(); {
 		case docs[i].Err() != nil:
 			return nil, docs[i].Err()

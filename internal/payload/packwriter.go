@@ -26,7 +26,7 @@ type packStyle struct {
 var errNoRecords = errors.New("no record of the pack is left")
 
 // appendPack encodes the records that still have a value.
-func appendPack(dst []byte, format Format, records iter.Seq[Value], style packStyle) ([]byte, error) {
+func appendPack(dst []byte, format Layout, records iter.Seq[Value], style packStyle) ([]byte, error) {
 	count := 0
 	for record := range records {
 		if record.recordValue().doc != nil {

@@ -21,7 +21,7 @@ var (
 
 // ParsePattern returns the format of text whose parts have names, such as
 // "{lat},{lon}". Such a payload reads as an object.
-func ParsePattern(pattern string) (Format, error) {
+func ParsePattern(pattern string) (Layout, error) {
 	pattern = strings.Trim(pattern, " \t\r\n") // as the payload is
 	switch {
 	case len(pattern) > maxPattern:
@@ -32,20 +32,20 @@ func ParsePattern(pattern string) (Format, error) {
 		return Auto, errors.New("a pattern needs text between two parts, to tell where one ends")
 	}
 	var names []string
-	for _, rest := Format(pattern).start(); rest != ""; {
+	for _, rest := Layout(pattern).start(); rest != ""; {
 		var name string
 		if name, _, rest = nextPart(rest); slices.Contains(names, name) {
 			return Auto, fmt.Errorf("the pattern has two parts named %q", name)
 		}
 		names = append(names, name)
 	}
-	return Format(pattern), nil
+	return Layout(pattern), nil
 }
 
-func (f Format) isPattern() bool { return strings.Contains(string(f), "{") }
+func (f Layout) isPattern() bool { return strings.Contains(string(f), "{") }
 
 // start returns the text before a pattern's first part, and the rest for nextPart.
-func (f Format) start() (text, rest string) {
+func (f Layout) start() (text, rest string) {
 	text, rest, _ = strings.Cut(string(f), "{")
 	return text, rest
 }
@@ -58,7 +58,7 @@ func nextPart(pattern string) (name, text, rest string) {
 }
 
 // hasSeparator reports whether text holds anything that stands between two parts.
-func (f Format) hasSeparator(text string) bool {
+func (f Layout) hasSeparator(text string) bool {
 	for _, rest := f.start(); rest != ""; {
 		var separator string
 		if _, separator, rest = nextPart(rest); rest != "" && strings.Contains(text, separator) {
@@ -98,7 +98,7 @@ func (d *Doc) decodePattern() error {
 }
 
 // appendPattern fills a pattern with members of the objects.
-func appendPattern(dst []byte, pattern Format, objects ...Value) ([]byte, error) {
+func appendPattern(dst []byte, pattern Layout, objects ...Value) ([]byte, error) {
 	text, rest := pattern.start()
 	out := append(dst, text...) //nolint:gocritic // dst is what a failure returns
 	var parts []string
@@ -114,7 +114,7 @@ func appendPattern(dst []byte, pattern Format, objects ...Value) ([]byte, error)
 	}
 	// A new value may hold a separator, or make one with its neighbour.
 	var result Doc
-	result.Reset(out[len(dst):], pattern)
+	result.ResetAs(out[len(dst):], pattern)
 	for i, part := range parts {
 		if result.Err() != nil || result.view(result.nodes[1+i].value.text) != part {
 			return dst, errResultNoFit

@@ -10,7 +10,7 @@ const MaxGroups = 63
 
 // senmlPart is the format of a part of a SenML pack. Its records say where they
 // stood, so that Join can put them back in order.
-const senmlPart Format = "senml part"
+const senmlPart Layout = "senml part"
 
 var (
 	// ErrUnstatedSenML is the reason to leave alone a payload that [Value.HidesRecords].
@@ -64,7 +64,7 @@ func (g Groups) Select(part, doc *Doc, groups GroupSet) error {
 		s.draft.doc.stated = format
 		raw, err = s.draft.Append(nil, OwnNames)
 	}
-	part.Reset(raw, format)
+	part.ResetAs(raw, format)
 	part.whole = doc
 	return err
 }
@@ -78,7 +78,7 @@ func (d *Doc) Whole() *Doc {
 }
 
 // partFormat returns the format of the parts of a decoded payload.
-func partFormat(whole *Doc) Format {
+func partFormat(whole *Doc) Layout {
 	switch {
 	case whole.stated == SenML:
 		return senmlPart

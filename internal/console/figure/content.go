@@ -39,12 +39,12 @@ type Field struct {
 }
 
 // Read takes a payload apart.
-func Read(raw []byte, format payload.Format) *Content {
+func Read(raw []byte, format payload.Layout) *Content {
 	c := &Content{Raw: raw, PictureType: PictureType(raw)}
 	if len(raw) == 0 || c.PictureType != "" {
 		return c
 	}
-	if c.doc.Reset(raw, format); c.doc.Root().Kind() == payload.Missing || c.doc.Format() == payload.Binary {
+	if c.doc.ResetAs(raw, format); c.doc.Root().Kind() == payload.Missing || c.doc.Encoding() == payload.Binary {
 		c.Fields = []Field{{Text: shorten(explain.Show(raw, format))}}
 	} else {
 		c.add("", c.doc.Root())

@@ -17,7 +17,7 @@ const (
 func delivery(tb testing.TB, chain string, raw []byte) func() {
 	c, in := compile(tb, chain), input("")
 	return func() {
-		in.Doc.Reset(raw, payload.Auto)
+		in.Doc.ResetAs(raw, payload.Auto)
 		if _, err := c.Apply(in); err != nil {
 			tb.Fatal(err)
 		}

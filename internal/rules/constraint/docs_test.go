@@ -44,7 +44,7 @@ func TestManualOfFormats(t *testing.T) {
 		t.Fatal("the manual has no examples")
 	}
 	for _, cells := range rows {
-		format, source, before, after := payload.Format(strings.Trim(cells[2], `"`)), cells[3], cells[4], cells[5]
+		format, source, before, after := payload.Layout(strings.Trim(cells[2], `"`)), cells[3], cells[4], cells[5]
 		spec := parseConstraint(t, source)
 		got := result(compile(t, spec.Kind+" "+string(spec.Params)), inputAs(format, before))
 		if got != after && (after != "withheld" || got[0] != '!') {

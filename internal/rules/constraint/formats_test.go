@@ -9,13 +9,13 @@ import (
 	"github.com/mqttguard/mqttguard/internal/payload"
 )
 
-func inputAs(format payload.Format, raw string) *Input {
+func inputAs(format payload.Layout, raw string) *Input {
 	in := input("")
-	in.Doc.Reset([]byte(raw), format)
+	in.Doc.ResetAs([]byte(raw), format)
 	return in
 }
 
-func (e examples) runAs(t *testing.T, format payload.Format) {
+func (e examples) runAs(t *testing.T, format payload.Layout) {
 	for chain, pairs := range e {
 		t.Run(chain, func(t *testing.T) {
 			for _, pair := range pairs {
@@ -126,7 +126,7 @@ func TestSenML(t *testing.T) {
 
 func TestPackWithoutItsFormatIsWithheld(t *testing.T) {
 	remedy := payload.ErrUnstatedSenML.Error()
-	for _, format := range []payload.Format{payload.Auto, payload.CBOR} {
+	for _, format := range []payload.Layout{payload.Auto, payload.CBOR} {
 		const pack = "81 a2 00 626872 02 188f"
 		examples{
 			`round {"field":"*.v","step":10,"optional":true}`: {{unhex(pack), "!round: " + remedy}},
@@ -147,7 +147,7 @@ func TestAverageOfAPackGoesByRecordName(t *testing.T) {
 	c, same := compile(t, mean), compile(t, mean+` | throttle {"every":"1s"}`)
 	first := publish(same, publish(c, inputAs(payload.SenML, `[{"n":"a","v":10},{"n":"a","v":20},{"n":"b","v":1000}]`)))
 	second := later(first, time.Second, "")
-	second.Doc.Reset([]byte(`[{"n":"b","v":2000},{"n":"a","v":60}]`), payload.SenML)
+	second.Doc.ResetAs([]byte(`[{"n":"b","v":2000},{"n":"a","v":60}]`), payload.SenML)
 	expect(t, c, publish(same, publish(c, second)), `[{"n":"b","v":1500},{"n":"a","v":30}]`)
 
 	write := inputAs(payload.SenML, `[{"n":"a","v":10},{"n":"a","v":20}]`)

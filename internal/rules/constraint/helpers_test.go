@@ -46,7 +46,7 @@ func (l levels) Level(name string) (int, bool) {
 // input is bob reading a message of alice's from a new broker.
 func input(raw string) *Input {
 	doc := new(payload.Doc)
-	doc.Reset([]byte(raw), payload.Auto)
+	doc.ResetAs([]byte(raw), payload.Auto)
 	return &Input{
 		Topic: "health/alice/heart", Variables: levels{"user": 1}, Doc: doc, Requester: "bob",
 		Published: noon, Now: noon, State: NewState([]byte("secret")),

@@ -32,7 +32,7 @@ func (p *params) decode() bool {
 		raw = []byte("null")
 	}
 	doc := new(payload.Doc)
-	doc.Reset(raw, payload.JSON)
+	doc.ResetAs(raw, payload.JSON)
 	if p.root = doc.Root(); doc.Err() != nil {
 		p.failf("", "the parameters are not valid JSON")
 	}

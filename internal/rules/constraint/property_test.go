@@ -79,8 +79,8 @@ func TestOutputIsValidAndTheSameInBothFormats(t *testing.T) {
 		}
 		chain, value := strings.Join(steps, " | "), values.Draw(t, "value")
 		c, asJSON, asCBOR := compile(t, chain), input(""), input("")
-		asJSON.Doc.Reset(must(json.MarshalIndent(value, "", " ")), payload.JSON)
-		asCBOR.Doc.Reset(must(cbor.Marshal(value)), payload.CBOR)
+		asJSON.Doc.ResetAs(must(json.MarshalIndent(value, "", " ")), payload.JSON)
+		asCBOR.Doc.ResetAs(must(cbor.Marshal(value)), payload.CBOR)
 		fromJSON, errJSON := c.Apply(publish(c, asJSON))
 		fromCBOR, errCBOR := c.Apply(publish(c, asCBOR))
 		// Noise and pseudonyms go by spelling, which the formats do not share.
@@ -220,7 +220,7 @@ func FuzzApply(f *testing.F) {
 		for _, c := range chains {
 			out, err := c.Apply(in)
 			var again payload.Doc
-			if again.Reset(out.Payload, in.Doc.Format()); err == nil && raw != "" && again.Err() != nil {
+			if again.ResetAs(out.Payload, in.Doc.Encoding()); err == nil && raw != "" && again.Err() != nil {
 				t.Fatalf("%s wrote %q: %v", c.steps[0].kind, out.Payload, again.Err())
 			}
 		}

@@ -19,7 +19,7 @@ type marked struct{ name, mark string }
 
 // A packing puts fields into a payload of some format.
 type packing struct {
-	format payload.Format
+	format payload.Layout
 	prefix string // of the fields' paths
 	pack   func(t *rapid.T, fields []marked) []byte
 }
@@ -102,7 +102,7 @@ func checkRemoval(t *rapid.T, p packing) {
 		}
 		return
 	}
-	if again := inputAs(p.format, string(got)).Doc; err != nil || again.Err() != nil || again.Format() != in.Doc.Format() {
+	if again := inputAs(p.format, string(got)).Doc; err != nil || again.Err() != nil || again.Encoding() != in.Doc.Encoding() {
 		t.Fatalf("%q became %q: %v, %v", in.Doc.Bytes(), got, err, again.Err())
 	}
 	for _, f := range fields {

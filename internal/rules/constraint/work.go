@@ -41,7 +41,7 @@ func startWork(in *Input) *work {
 
 func (w *work) finish() {
 	if w.current == &w.replaced {
-		w.replaced.Reset(nil, payload.Auto)
+		w.replaced.ResetAs(nil, payload.Auto)
 	}
 	w.in, w.out, w.current = Input{}, Output{}, nil
 	w.observing, w.opened, w.edited = false, false, false
@@ -116,7 +116,7 @@ func (w *work) encode(names payload.Names) ([]byte, error) {
 
 // replace makes the following steps start from other bytes.
 func (w *work) replace(raw []byte) {
-	w.replaced.Reset(raw, w.in.Doc.Stated())
+	w.replaced.ResetAs(raw, w.in.Doc.Layout())
 	w.current, w.opened, w.edited = &w.replaced, false, false
 }
 

@@ -11,7 +11,7 @@ import (
 // entity is a compiled entity.
 type entity struct {
 	*policy.Entity
-	format     payload.Format
+	format     payload.Layout
 	attributes attributes
 	fields     *fields // nil unless this entity defines them
 }

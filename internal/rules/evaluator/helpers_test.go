@@ -70,7 +70,7 @@ func newWorld() *world {
 
 func (w *world) set(name, body string, at time.Time) *world {
 	doc := new(payload.Doc)
-	doc.Reset([]byte(body), payload.Auto)
+	doc.ResetAs([]byte(body), payload.Auto)
 	_ = doc.Err()
 	w.readings[name] = evaluator.Reading{Doc: doc, Time: at}
 	return w

@@ -111,7 +111,7 @@ func TestNoByteOfADeniedKindIsDelivered(t *testing.T) {
 				continue
 			}
 			var doc payload.Doc
-			if doc.Reset(got.Payload, r.Message.Topic.Format()); doc.Err() != nil || !packing.decodes(got.Payload) {
+			if doc.ResetAs(got.Payload, r.Message.Topic.Layout()); doc.Err() != nil || !packing.decodes(got.Payload) {
 				fail("it does not decode")
 			}
 			if places[0] < 0 || !slices.IsSorted(places) {

@@ -35,7 +35,7 @@ func (m *Message) Reset(t *Topic, body []byte, qos byte, retain bool, at time.Ti
 	m.Topic, m.Payload, m.QoS, m.Retain, m.Time = t, body, qos, retain, at
 	m.cleared = nil
 	if m.hasDoc {
-		m.doc.Reset(nil, payload.Auto)
+		m.doc.ResetAs(nil, payload.Auto)
 		m.fields.forget()
 		m.division = division{}
 		clear(m.results)
@@ -51,7 +51,7 @@ func (m *Message) Reset(t *Topic, body []byte, qos byte, retain bool, at time.Ti
 // It is valid until the next Reset.
 func (m *Message) Doc() *payload.Doc {
 	if !m.hasDoc {
-		m.doc.Reset(m.Payload, m.Topic.Format())
+		m.doc.ResetAs(m.Payload, m.Topic.Layout())
 		m.hasDoc = true
 	}
 	return &m.doc
@@ -76,12 +76,12 @@ func (m *Message) judged(required bool) *payload.Doc {
 // docFor returns the payload as a required policy reads it, or any other; see [Topic.formatFor].
 func (m *Message) docFor(required bool) *payload.Doc {
 	doc := m.Doc()
-	if m.Topic.own == nil || m.Topic.formatFor(required) == m.Topic.Format() {
+	if m.Topic.own == nil || m.Topic.formatFor(required) == m.Topic.Layout() {
 		return doc
 	}
 	if m.other == nil {
 		m.other = new(payload.Doc)
-		m.other.Reset(m.Payload, m.Topic.formatFor(required))
+		m.other.ResetAs(m.Payload, m.Topic.formatFor(required))
 	}
 	return m.other
 }

@@ -75,8 +75,8 @@ entities:
 	model.Entities[1].MaxAge, model.Entities[1].Format = time.Hour, "text"
 	set := compileWith(t, evaluator.Options{}, model)
 	slow, fast := set.Topic("home/alice/slow"), set.Topic("home/alice/fast")
-	if slow.Entity() != "slow" || slow.MaxAge() != 10*time.Minute || slow.Format() != payload.JSON || fast.MaxAge() != time.Minute {
-		t.Errorf("%s has max_age %s and format %s; fast has max_age %s", slow.Entity(), slow.MaxAge(), slow.Format(), fast.MaxAge())
+	if slow.Entity() != "slow" || slow.MaxAge() != 10*time.Minute || slow.Layout() != payload.JSON || fast.MaxAge() != time.Minute {
+		t.Errorf("%s has max_age %s and format %s; fast has max_age %s", slow.Entity(), slow.MaxAge(), slow.Layout(), fast.MaxAge())
 	}
 }
 
@@ -192,7 +192,7 @@ policies: {hers: {entities: mine, when: payload.kwh > 0}}
 			t.Errorf("a policy that is not required reads the payload in spite of her format: %s", got)
 		}
 	}
-	if format := set.Topic("home/alice/smoke").Format(); format != payload.Auto {
+	if format := set.Topic("home/alice/smoke").Layout(); format != payload.Auto {
 		t.Errorf("the operator's sensor is kept as %s", format)
 	}
 	r = request(set, "brigade", read, "home/alice/door", "")

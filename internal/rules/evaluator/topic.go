@@ -116,14 +116,17 @@ func (t *Topic) History() bool {
 	return e != nil && e.History
 }
 
-// Format returns the format in which the topic's payloads are kept as context and
+// Layout returns the format or pattern in which the topic's payloads are kept as context and
 // shown. An owner can state one where the operator has not, but not for a sensor
 // that a required policy reads.
-func (t *Topic) Format() payload.Format { return t.formatFor(t.requiredSensor) }
+func (t *Topic) Layout() payload.Layout { return t.formatFor(t.requiredSensor) }
+
+// Format returns the number of the topic's Layout.
+func (t *Topic) Format() payload.Format { return t.Layout().Number() }
 
 // formatFor returns the format for a policy. An owner's does not count for a required
 // one, which outranks all of hers: she could keep it from delivering.
-func (t *Topic) formatFor(required bool) (format payload.Format) {
+func (t *Topic) formatFor(required bool) (format payload.Layout) {
 	if t.base != nil {
 		format = t.base.format
 	}

@@ -104,7 +104,7 @@ func (to reader) report(set *eval.Set, request *eval.Request) *Report {
 	report := &Report{
 		Decision: outcome.Verdict.String(), Reason: evaluator.Describe(outcome.Decision), Policy: outcome.Policy.Name(),
 		Requester: r.Requester.Name, Access: r.Access.String(), Topic: topic.Name(), Purpose: trace.Purpose, Time: r.Now,
-		Owner: topic.Owner(), Policies: []Policy{}, Payload: Show(r.Message.Payload, topic.Format()),
+		Owner: topic.Owner(), Policies: []Policy{}, Payload: Show(r.Message.Payload, topic.Layout()),
 	}
 	if outcome.Reason == eval.PurposeRefused {
 		report.Purpose = r.Purpose
@@ -126,7 +126,7 @@ func (to reader) report(set *eval.Set, request *eval.Request) *Report {
 		report.Withheld = outcome.Err.Error()
 	}
 	if outcome.Verdict != eval.Denied {
-		report.Delivered = &Message{outcome.Topic, Show(outcome.Payload, topic.Format())}
+		report.Delivered = &Message{outcome.Topic, Show(outcome.Payload, topic.Layout())}
 	}
 	return report
 }

@@ -16,19 +16,19 @@ const maxShown = 64 << 10
 
 // Show spells a payload for people: text as it is, CBOR in its diagnostic
 // notation, and anything else by its size.
-func Show(raw []byte, format payload.Format) string {
+func Show(raw []byte, format payload.Layout) string {
 	if len(raw) == 0 {
 		return ""
 	}
 	var doc payload.Doc
-	doc.Reset(raw, format)
-	if doc.Format() == payload.CBOR && doc.Err() == nil {
+	doc.ResetAs(raw, format)
+	if doc.Encoding() == payload.CBOR && doc.Err() == nil {
 		if text, err := cbor.Diagnose(raw); err == nil {
 			return cut(text)
 		}
 	}
 	text := string(raw)
-	if doc.Format() != payload.Binary {
+	if doc.Encoding() != payload.Binary {
 		text = string(payload.TrimNULs(raw))
 	}
 	if !utf8.ValidString(text) || strings.ContainsFunc(text, func(r rune) bool { return unicode.IsControl(r) && !unicode.IsSpace(r) }) {

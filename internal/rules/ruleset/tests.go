@@ -89,9 +89,9 @@ func judge(t *policy.Test, topic *eval.Topic, got eval.Outcome) TestResult {
 	switch {
 	case got.Verdict.String() != want.Decision, want.Policy != "" && !slices.ContainsFunc(evaluator.PoliciesOf(got.Decision), isExpected):
 		result.Expected, result.Actual = decidedBy(want.Decision, want.Policy), decidedBy(got.Verdict.String(), got.Policy.Name())
-	case want.Payload != nil && !samePayload(want.Payload, got.Payload, topic.Format()):
+	case want.Payload != nil && !samePayload(want.Payload, got.Payload, topic.Layout()):
 		result.Expected = "the payload " + cmp.Or(explain.Show(want.Payload, payload.Auto), `""`)
-		result.Actual = cmp.Or(explain.Show(got.Payload, topic.Format()), `""`)
+		result.Actual = cmp.Or(explain.Show(got.Payload, topic.Layout()), `""`)
 	default:
 		result.Passed = true
 		return result
@@ -112,14 +112,14 @@ func decidedBy(decision, policyName string) string {
 
 // samePayload goes by meaning: the order of keys, white space and the spelling
 // of numbers do not count.
-func samePayload(want, got []byte, format payload.Format) bool {
+func samePayload(want, got []byte, format payload.Layout) bool {
 	if bytes.Equal(want, got) {
 		return true
 	}
 	var a, b payload.Doc
-	a.Reset(want, format)
-	if b.Reset(got, format); a.Err() != nil || format == payload.CBOR || format == payload.Text {
-		a.Reset(want, payload.Auto) // a test spells CBOR as JSON, and may spell a pattern's parts so
+	a.ResetAs(want, format)
+	if b.ResetAs(got, format); a.Err() != nil || format == payload.CBOR || format == payload.Text {
+		a.ResetAs(want, payload.Auto) // a test spells CBOR as JSON, and may spell a pattern's parts so
 	}
 	return sameValue(a.Tree(), b.Tree())
 }

@@ -13,7 +13,7 @@ import (
 // Payload returns what a device would send on a topic for a payload that a
 // person wrote down. Nobody can type CBOR, so JSON stands in for it.
 func Payload(topic *eval.Topic, written []byte) []byte {
-	if topic.Format() != payload.CBOR || !json.Valid(written) {
+	if topic.Layout() != payload.CBOR || !json.Valid(written) {
 		return written
 	}
 	decoder := json.NewDecoder(bytes.NewReader(written))

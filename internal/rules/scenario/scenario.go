@@ -35,7 +35,7 @@ func New(facts Facts, set *eval.Set, now time.Time) *Scenario {
 	}
 	for name, text := range facts.Sensors {
 		topic := set.Topic(name)
-		s.sensors[name] = reading(Payload(topic, text), topic.Format(), now)
+		s.sensors[name] = reading(Payload(topic, text), topic.Layout(), now)
 	}
 	for name, text := range facts.Sources {
 		s.sources[name] = reading(text, payload.Auto, now)
@@ -43,9 +43,9 @@ func New(facts Facts, set *eval.Set, now time.Time) *Scenario {
 	return s
 }
 
-func reading(raw []byte, format payload.Format, at time.Time) eval.Reading {
+func reading(raw []byte, format payload.Layout, at time.Time) eval.Reading {
 	doc := new(payload.Doc)
-	doc.Reset(raw, format)
+	doc.ResetAs(raw, format)
 	_ = doc.Err() // conditions find out for themselves whether it decoded
 	return eval.Reading{Doc: doc, Time: at}
 }

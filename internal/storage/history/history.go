@@ -39,7 +39,7 @@ type Reader interface {
 type Point struct {
 	Topic, Owner, Entity string
 	Payload              []byte
-	Format               payload.Format
+	Format               payload.Layout
 	Time                 time.Time
 }
 

@@ -111,7 +111,7 @@ func (e *encoder) encode(p *history.Point) string {
 			e.keys = map[string]bool{}
 		}
 		clear(e.keys)
-		e.doc.Reset(p.Payload, p.Format)
+		e.doc.ResetAs(p.Payload, p.Format)
 		e.fields("", e.doc.Root())
 	}
 	e.line = append(e.line, ' ')
