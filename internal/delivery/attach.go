@@ -3,7 +3,6 @@ package delivery
 import (
 	"context"
 	"errors"
-	"net"
 	"time"
 
 	"github.com/mqttguard/mqttguard/internal/guard"
@@ -17,10 +16,10 @@ var errTakenOver = mqtt.Errorf(mqtt.SessionTakenOver, "another connection took o
 
 // Attach gives a client that has logged in its session, and sends it connack
 // with the session's details filled in. The caller must Detach.
-func (h *Hub) Attach(socket net.Conn, client *guard.Client, hello *mqtt.Connect, connack mqtt.Connack) (*Conn, error) {
+func (h *Hub) Attach(socket Socket, client *guard.Client, hello *mqtt.Connect, connack mqtt.Connack) (*Conn, error) {
 	c := &Conn{
-		publisher: publisher{hub: h, client: client},
-		version:   hello.Version, bridge: hello.Bridge, purpose: hello.Purpose,
+		hub: h, client: client,
+		version: hello.Version, bridge: hello.Bridge, purpose: hello.Purpose,
 		receiveMaximum: min(hello.ReceiveMaximum, h.limits.MaxInflight), maxPacketSize: hello.MaxPacketSize,
 		sentAliases: mqtt.Aliases{Max: hello.TopicAliases}, since: time.Now(), detached: make(chan struct{}),
 	}
@@ -137,7 +136,7 @@ func (c *Conn) Disconnect(d *mqtt.Disconnect) error {
 func (c *Conn) Detach(cause error) {
 	defer c.drain()
 	defer close(c.detached)
-	c.flush()
+	c.closeBatch()
 	c.leave(cause).publish()
 }
 

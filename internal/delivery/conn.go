@@ -6,6 +6,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/mqttguard/mqttguard/internal/guard"
 	"github.com/mqttguard/mqttguard/internal/mqtt"
 	"github.com/mqttguard/mqttguard/internal/mqtt/topic"
 )
@@ -16,7 +17,9 @@ const TopicAliases = 64
 // Conn is a connection that is attached to a session. Interrupt, Interrupted and
 // Client are for any goroutine; the rest is for the one that reads the socket.
 type Conn struct {
-	publisher
+	hub     *Hub
+	session *session
+	client  *guard.Client
 	wire
 	slowdown
 
@@ -28,10 +31,11 @@ type Conn struct {
 	sentAliases    mqtt.Aliases // the session's lock guards them
 	since          time.Time
 
-	incoming   mqtt.Message
-	lastTopic  string // spares the check and the copy when a topic repeats
-	aliases    map[uint16]string
-	unreleased int // QoS 2 messages of this connection that await their PUBREL
+	batch          *batch // nil between Flush and the next message
+	lastTopicEntry *topicEntry
+	lastTopic      string // spares the check and the copy when a topic repeats
+	aliases        map[uint16]string
+	unreleased     int // QoS 2 messages of this connection that await their PUBREL
 
 	cause    atomic.Pointer[error]
 	detached chan struct{}
@@ -69,8 +73,9 @@ func (c *Conn) Publish(p *mqtt.Publish) error {
 			return err
 		}
 	}
-	c.touchedDisk = false
-	m := &c.incoming
+	b := c.openBatch()
+	b.touchedDisk = false
+	m := &b.incoming
 	*m = mqtt.Message{Topic: name, Payload: p.Payload, QoS: p.QoS, Retain: p.Retain, Time: time.Now(), Properties: p.Properties}
 	if p.Lifetime > 0 {
 		m.Expires = m.Time.Add(p.Lifetime)
@@ -81,10 +86,10 @@ func (c *Conn) Publish(p *mqtt.Publish) error {
 	}
 	switch p.QoS {
 	case 0:
-		c.publish(m, purpose, unacknowledged)
+		b.publish(m, purpose, unacknowledged)
 		return nil
 	case 1:
-		return c.acknowledge(mqtt.TypePuback, p.ID, c.publish(m, purpose, refusable))
+		return c.acknowledge(mqtt.TypePuback, p.ID, b.publish(m, purpose, refusable))
 	default:
 		return c.publishOnce(m, purpose, p.ID)
 	}
@@ -134,14 +139,14 @@ func (h *Hub) checkTopic(s string, check func(string) error) error {
 func (c *Conn) publishOnce(m *mqtt.Message, purpose string, id uint16) error {
 	s := c.session
 	code := mqtt.Success
-	c.touchedDisk = s.durable()
+	c.batch.touchedDisk = s.durable()
 	switch {
 	case s.hasReceived(id):
 	case c.version == mqtt.V5 && c.unreleased >= c.hub.limits.MaxInflight:
 		return mqtt.Errorf(mqtt.ReceiveMaximumExceeded, "more than %d messages are unfinished", c.unreleased)
 	default:
 		publish := func() {
-			if code = c.publish(m, purpose, refusable); !code.Failed() {
+			if code = c.batch.publish(m, purpose, refusable); !code.Failed() {
 				s.receive(id)
 				c.unreleased++
 			}
@@ -190,7 +195,7 @@ func (c *Conn) acknowledge(t mqtt.Type, id uint16, code mqtt.Code) error {
 	var ack [5]byte
 	c.session.mu.Lock()
 	defer c.session.mu.Unlock()
-	c.reply(mqtt.AppendAck(ack[:0], c.version, t, id, code), c.touchedDisk)
+	c.reply(mqtt.AppendAck(ack[:0], c.version, t, id, code), c.batch.touchedDisk)
 	return nil
 }
 

@@ -116,26 +116,3 @@ func (p *publisher) share(members []member) {
 		return c.Subscription.session.offer(p, &c.Request, grant, &e)
 	})
 }
-
-// flush starts the writers of the connections that were given messages. Leaving
-// that until the publisher pauses turns many messages into one write.
-func (p *publisher) flush() {
-	for i, c := range p.toFlush {
-		c.session.mu.Lock()
-		// Writers run in parallel, and merge what several publishers send.
-		if c.feeder == p && i == len(p.toFlush)-1 {
-			c.writeNow()
-		} else {
-			c.startWriter()
-		}
-		c.flusher, c.feeder = nil, p
-		c.session.mu.Unlock()
-	}
-	clear(p.toFlush)
-	p.toFlush = p.toFlush[:0]
-	p.decider.Close()
-	if p.received > 0 {
-		p.hub.counters.received.Add(p.received)
-		p.received = 0
-	}
-}

@@ -26,6 +26,7 @@ func (c *Conn) awaitTurn(perSecond int) error {
 	if wait <= 0 {
 		return nil
 	}
+	c.socket.StepAside()
 	now, name := time.Now(), c.session.user.name
 	if now.Sub(c.lastTurn) > burst {
 		c.nextPing = now.Add(c.keepAlive * 3 / 4)

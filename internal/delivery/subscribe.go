@@ -53,7 +53,7 @@ func (c *Conn) replayAll(sub *subscription) {
 		if c.Interrupted() != nil {
 			return
 		}
-		c.replay(retained, sub)
+		c.openBatch().replay(retained, sub)
 	}
 }
 

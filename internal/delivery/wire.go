@@ -2,7 +2,6 @@ package delivery
 
 import (
 	"context"
-	"net"
 	"runtime"
 	"slices"
 	"sync"
@@ -25,15 +24,21 @@ const (
 // buffers are shared, so that an idle connection holds none.
 var buffers = sync.Pool{New: func() any { return new([]byte) }}
 
-// quickWriter is a socket that can write without ever blocking.
-type quickWriter interface {
+// Socket is a client's stream of packets.
+type Socket interface {
+	Write(p []byte) (int, error)
+	SetReadDeadline(t time.Time) error
+	SetWriteDeadline(t time.Time) error
+	// TryWrite writes what it can without waiting, which may be nothing.
 	TryWrite(p []byte) (written int)
+	// StepAside says that the reading goroutine is about to wait, so that it holds up no other client.
+	StepAside()
 }
 
 // wire batches a connection's packets into few writes. Its writer goroutine runs
 // only while there is something to write. The session's lock guards it.
 type wire struct {
-	socket  net.Conn
+	socket  Socket
 	pending *[]byte
 	hold    store.Ticket // pending leaves only after this is on disk
 	replies int          // bytes of pending that are not messages
@@ -42,7 +47,7 @@ type wire struct {
 	broken  bool         // nothing more can be written
 	writing bool
 	flusher *publisher // the last one that added a message, and has yet to start the writer
-	feeder  *publisher // the last one that started it
+	feeders feeders
 
 	idle     chan struct{} // signalled when the writer has made progress
 	lifetime context.Context
@@ -86,11 +91,11 @@ func (c *Conn) reply(packet []byte, onceSaved bool) {
 // Flush sends what handling packets has produced, for this client and for all
 // others. It is called before each read that may block.
 func (c *Conn) Flush() error {
-	c.flush()
-	c.incoming = mqtt.Message{} // it points into a buffer that may be large
+	c.closeBatch()
 	if !c.repliesPileUp() {
 		return nil
 	}
+	c.socket.StepAside()
 	stalled := time.NewTimer(stallTime)
 	defer stalled.Stop()
 	for c.repliesPileUp() && c.Interrupted() == nil {
@@ -114,8 +119,8 @@ func (c *Conn) repliesPileUp() bool {
 // writeNow writes what the socket takes without waiting, and leaves the rest to
 // the writer. Not waking another goroutine halves the latency of a lone message.
 func (c *Conn) writeNow() {
-	if quick, ok := c.socket.(quickWriter); ok && !c.writing && c.backlog() > 0 && c.hold.Saved() {
-		if n := quick.TryWrite(*c.pending); n == c.backlog() {
+	if !c.writing && c.backlog() > 0 && c.hold.Saved() {
+		if n := c.socket.TryWrite(*c.pending); n == c.backlog() {
 			batch, _ := c.take()
 			recycle(batch)
 		} else {

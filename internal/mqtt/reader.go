@@ -3,6 +3,7 @@ package mqtt
 import (
 	"encoding/binary"
 	"io"
+	"sync"
 
 	"github.com/mochi-mqtt/server/v2/packets"
 )
@@ -47,6 +48,9 @@ const (
 	maxVarintLen = 4
 )
 
+// spareBuffers are lent to readers that have released their own.
+var spareBuffers = sync.Pool{New: func() any { return new([busyBuffer]byte) }}
+
 // Reader cuts a stream into frames. Its buffer follows the traffic: small for an
 // idle client, and never much larger than what has really arrived.
 type Reader struct {
@@ -58,7 +62,9 @@ type Reader struct {
 	source     io.Reader
 	buf        []byte
 	start, end int
-	quiet      int
+	quiet      uint8
+	released   bool // buf holds only the start of a packet
+	borrowed   bool // buf is one of spareBuffers
 }
 
 // NewReader returns a Reader that reads source only when it has no whole frame left.
@@ -118,10 +124,31 @@ func varint(data []byte) (value, n int) {
 	return int(v), n //nolint:gosec // four bytes hold 28 bits
 }
 
+// Release gives up the buffer while the source has nothing to read. The next read borrows one.
+func (r *Reader) Release() {
+	if pending := r.buf[r.start:r.end]; len(pending) < busyBuffer/4 { // else a large packet is under way
+		r.moveTo(make([]byte, len(pending)))
+		r.released = true
+	}
+}
+
+// moveTo goes on in another buffer.
+func (r *Reader) moveTo(buf []byte) {
+	r.start, r.end = 0, copy(buf, r.buf[r.start:r.end])
+	if r.borrowed {
+		spareBuffers.Put((*[busyBuffer]byte)(r.buf))
+	}
+	r.buf, r.released, r.borrowed = buf, false, false
+}
+
 func (r *Reader) fill(need int) error {
 	pending := r.buf[r.start:r.end]
 	size := len(r.buf)
 	switch {
+	case r.released:
+		spare, _ := spareBuffers.Get().(*[busyBuffer]byte)
+		r.moveTo(spare[:])
+		size, r.borrowed, r.quiet = busyBuffer, true, 0
 	case len(pending) == size:
 		size = min(4*size, max(need, busyBuffer))
 	case r.end == size && size < busyBuffer:
@@ -130,9 +157,9 @@ func (r *Reader) fill(need int) error {
 		size = idleBuffer
 	}
 	if size != len(r.buf) {
-		r.buf = make([]byte, size)
+		r.moveTo(make([]byte, size))
 	}
-	r.start, r.end = 0, copy(r.buf, pending)
+	r.start, r.end = 0, copy(r.buf, r.buf[r.start:r.end])
 
 	n, err := io.ReadAtLeast(r.source, r.buf[r.end:], 1)
 	r.end += n

@@ -26,11 +26,11 @@ var (
 )
 
 // handshake reads the CONNECT and answers it.
-func (c *connection) handshake(reader *mqtt.Reader) error {
+func (c *connection) handshake() error {
 	deadline := time.Now().Add(c.server.limits.ConnectTimeout)
 	_ = c.stream.SetDeadline(deadline) // fails only if the read does
 	var hello mqtt.Connect
-	frame, err := reader.Next()
+	frame, err := c.reader.Next()
 	if err == nil {
 		err = hello.Decode(frame)
 	}
@@ -116,7 +116,7 @@ func (c *connection) logIn(hello *mqtt.Connect) (*guard.Client, error) {
 // attach takes the session, and may have to wait for its previous connection to end.
 // A reload or a shutdown in that time finds no session here, so it checks for both afterwards.
 func (c *connection) attach(client *guard.Client, hello *mqtt.Connect, connack mqtt.Connack) error {
-	session, err := c.server.hub.Attach(c.stream, client, hello, connack)
+	session, err := c.server.hub.Attach(output{c}, client, hello, connack)
 	if err != nil {
 		return err
 	}

@@ -5,6 +5,8 @@ import (
 	"errors"
 	"net"
 	"time"
+
+	"github.com/mqttguard/mqttguard/internal/mqtt/poll"
 )
 
 const acceptPause = 100 * time.Millisecond
@@ -46,11 +48,14 @@ func (l *listener) acceptTCP() (*socket, error) {
 		return nil, err
 	}
 	tcp, _ := conn.(*net.TCPConn)
-	quick, err := newQuickSocket(tcp)
-	if err != nil {
-		return nil, errors.Join(err, conn.Close())
+	if l.WebSocket { // its library cannot take up a read again in the middle of a frame
+		return &socket{Socket: poll.Waiting(tcp), listener: l}, nil
 	}
-	return &socket{quickSocket: quick, listener: l}, nil
+	adopted, err := l.server.loop.Adopt(tcp)
+	if err != nil {
+		return nil, err
+	}
+	return &socket{Socket: adopted, listener: l}, nil
 }
 
 func (l *listener) serve() {

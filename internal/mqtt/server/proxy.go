@@ -19,7 +19,7 @@ var (
 // readFirst is a socket's first read. A trusted proxy must say there who its
 // client is, and no one else may.
 func (s *socket) readFirst(p []byte) (int, error) {
-	peer, _ := s.TCPConn.RemoteAddr().(*net.TCPAddr)
+	peer, _ := s.Socket.RemoteAddr().(*net.TCPAddr)
 	if s.listener.TrustedProxies.Contains(peer.AddrPort().Addr()) {
 		if err := s.readProxyHeader(); err != nil {
 			return 0, s.refuse(err)
@@ -34,7 +34,7 @@ func (s *socket) readFirst(p []byte) (int, error) {
 }
 
 func (s *socket) readProxyHeader() error {
-	input := bufio.NewReader(s.quickSocket)
+	input := bufio.NewReader(s.Socket)
 	if _, err := input.Peek(1); err != nil {
 		return err
 	}

@@ -1,8 +1,10 @@
 // Package server accepts MQTT connections over TCP, TLS and WebSocket, logs
 // their clients in, and passes their packets to the hub.
 //
-// Each connection has one goroutine. Whatever goes wrong on it, a panic
-// included, ends that connection alone. Clause numbers are those of MQTT 5.
+// One goroutine at a time reads a connection: its own while it logs in and while it ends, and
+// in between whichever package poll resumes it on. Whatever goes wrong there, a panic
+// included, ends that connection alone.
+// Clause numbers are those of MQTT 5.
 package server
 
 import (
@@ -21,6 +23,7 @@ import (
 	"github.com/mqttguard/mqttguard/internal/files/certs"
 	"github.com/mqttguard/mqttguard/internal/guard"
 	"github.com/mqttguard/mqttguard/internal/mqtt"
+	"github.com/mqttguard/mqttguard/internal/mqtt/poll"
 	"github.com/mqttguard/mqttguard/internal/ratelog"
 )
 
@@ -39,6 +42,7 @@ type Server struct {
 
 	mu          sync.Mutex
 	closed      bool
+	loop        *poll.Loop     // from the first Listen on
 	listeners   []func() error // to close them
 	connections map[*connection]bool
 }
@@ -63,6 +67,14 @@ func (s *Server) Listen(e Endpoint) (net.Addr, error) {
 	if strings.HasPrefix(e.Address, "[::ffff:0.0.0.0]:") {
 		network = "tcp4" // 0.0.0.0 cannot ask for this: it was released as IPv4 and IPv6
 	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.loop == nil {
+		var err error
+		if s.loop, err = poll.Start(); err != nil {
+			return nil, fmt.Errorf("cannot listen on %s: %w", e.Address, err)
+		}
+	}
 	tcp, err := net.Listen(network, e.Address) //nolint:noctx // binding does not wait
 	if err != nil {
 		return nil, fmt.Errorf("cannot listen on %s: %w", e.Address, err)
@@ -71,8 +83,6 @@ func (s *Server) Listen(e Endpoint) (net.Addr, error) {
 	if e.Certificates != nil {
 		l.tls = e.Certificates.Config()
 	}
-	s.mu.Lock()
-	defer s.mu.Unlock()
 	if e.WebSocket {
 		web := l.webSocketServer()
 		s.listeners = append(s.listeners, web.Close)
@@ -92,12 +102,15 @@ func (s *Server) start(c *connection) {
 		return
 	}
 	s.connections[c] = true
-	s.work.Go(func() {
-		c.serve()
-		s.mu.Lock()
-		defer s.mu.Unlock()
-		delete(s.connections, c)
-	})
+	s.work.Add(1)
+	go c.begin()
+}
+
+func (s *Server) forget(c *connection) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	delete(s.connections, c)
+	s.work.Done()
 }
 
 func (s *Server) openConnections() []*connection {
@@ -118,7 +131,7 @@ func (s *Server) Recheck() {
 func (s *Server) Close() error {
 	s.mu.Lock()
 	s.closed = true
-	listeners := s.listeners
+	listeners, loop := s.listeners, s.loop
 	s.mu.Unlock()
 
 	var errs []error
@@ -129,5 +142,8 @@ func (s *Server) Close() error {
 		c.interrupt(errShuttingDown)
 	}
 	s.work.Wait()
+	if loop != nil {
+		errs = append(errs, loop.Close())
+	}
 	return errors.Join(errs...)
 }

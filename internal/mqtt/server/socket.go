@@ -4,6 +4,8 @@ import (
 	"net"
 	"sync/atomic"
 	"time"
+
+	"github.com/mqttguard/mqttguard/internal/mqtt/poll"
 )
 
 // quietTime is how long a closing socket waits for more input from a client that keeps it open.
@@ -12,7 +14,7 @@ const quietTime = 200 * time.Millisecond
 // socket is an accepted TCP connection, beneath TLS and WebSocket. It counts
 // against limits.max_connections until Close is called.
 type socket struct {
-	*quickSocket
+	poll.Socket
 	listener *listener
 
 	started bool     // the first read has dealt with the PROXY header, or its absence
@@ -35,7 +37,7 @@ func (s *socket) Read(p []byte) (int, error) {
 		}
 		return n, nil
 	default:
-		return s.quickSocket.Read(p)
+		return s.Socket.Read(p)
 	}
 }
 
@@ -44,7 +46,7 @@ func (s *socket) RemoteAddr() net.Addr {
 	if s.client != nil {
 		return s.client
 	}
-	return s.TCPConn.RemoteAddr()
+	return s.Socket.RemoteAddr()
 }
 
 // Close can be called again to cut a lingering Close short.
@@ -60,16 +62,17 @@ func (s *socket) Close() error {
 		}
 		server.lingering.Add(-1)
 	}
-	return s.TCPConn.Close()
+	return s.Socket.Close()
 }
 
 // discardInput reads until the client closes or falls silent. Closing with unread
 // input would reset the connection, and the client would lose our last packet.
 func (s *socket) discardInput() {
+	s.StartWaiting()
 	scrap := make([]byte, 2<<10)
 	for {
 		_ = s.SetReadDeadline(time.Now().Add(quietTime)) // fails only if the read does
-		if _, err := s.TCPConn.Read(scrap); err != nil {
+		if _, err := s.Socket.Read(scrap); err != nil {
 			return
 		}
 	}

@@ -1,0 +1,117 @@
+package poll
+
+import (
+	"net"
+	"os"
+	"sync"
+	"time"
+)
+
+// side is the reading or the writing half of a socket. Its lock is held during each system
+// call, none of which blocks. So none can use the descriptor after Close has given it up.
+type side struct {
+	mu      sync.Mutex
+	ready   bool // a system call is worth trying
+	closed  bool
+	expired bool
+	parked  Handler
+	changed chan struct{} // not nil while a goroutine waits
+
+	deadline time.Time
+	timer    *time.Timer
+	timerAt  time.Time // zero if the timer is not running
+}
+
+// failure returns why the side cannot be used, or nil. The side is locked, as for wait and wake.
+func (s *side) failure() error {
+	switch {
+	case s.closed:
+		return net.ErrClosed
+	case s.expired:
+		return os.ErrDeadlineExceeded
+	}
+	return nil
+}
+
+// wait unlocks the side until the next wake.
+func (s *side) wait() {
+	if s.changed == nil {
+		s.changed = make(chan struct{})
+	}
+	changed := s.changed
+	s.mu.Unlock()
+	<-changed
+	s.mu.Lock()
+}
+
+// wake ends any wait. The caller must resume the handler that it returns, unless that is nil.
+func (s *side) wake() (parked Handler) {
+	if s.changed != nil {
+		close(s.changed)
+		s.changed = nil
+	}
+	parked, s.parked = s.parked, nil
+	return parked
+}
+
+// interrupt is wake for callers other than the loop.
+func (s *side) interrupt() {
+	if h := s.wake(); h != nil {
+		go h.Resume()
+	}
+}
+
+// setDeadline leaves the timer alone if the deadline moves later, as a keep-alive's does with each packet.
+func (s *side) setDeadline(t time.Time) error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.closed {
+		return net.ErrClosed
+	}
+	s.deadline, s.expired = t, false
+	if s.timerAt.IsZero() || t.Before(s.timerAt) {
+		s.setTimer()
+	}
+	return nil
+}
+
+func (s *side) setTimer() {
+	left := time.Until(s.deadline)
+	switch {
+	case s.deadline.IsZero() || s.closed:
+		s.stopTimer()
+	case left <= 0:
+		s.stopTimer()
+		s.expired = true
+		s.interrupt()
+	case s.timer == nil:
+		s.timer, s.timerAt = time.AfterFunc(left, s.onTimer), s.deadline
+	default:
+		s.timerAt = s.deadline
+		s.timer.Reset(left)
+	}
+}
+
+func (s *side) onTimer() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.setTimer()
+}
+
+func (s *side) stopTimer() {
+	if s.timer != nil {
+		s.timer.Stop()
+	}
+	s.timer, s.timerAt = nil, time.Time{}
+}
+
+// close reports whether the side was open.
+func (s *side) close() bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	wasOpen := !s.closed
+	s.closed = true
+	s.stopTimer()
+	s.interrupt()
+	return wasOpen
+}
