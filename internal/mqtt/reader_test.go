@@ -85,3 +85,47 @@ func TestTheBufferFollowsWhatArrives(t *testing.T) {
 		t.Errorf("after a large packet, a ping keeps %d bytes", len(r.buf))
 	}
 }
+
+// trickle has nothing to read after each piece.
+type trickle struct {
+	data  []byte
+	piece int
+	dry   bool
+}
+
+func (s *trickle) Read(p []byte) (int, error) {
+	if s.dry = !s.dry; !s.dry {
+		return 0, io.ErrNoProgress
+	}
+	n := copy(p, s.data[:min(s.piece, len(s.data))])
+	s.data = s.data[n:]
+	return n, nil
+}
+
+func TestReadersThatShareBuffersKeepTheirOwnBytes(t *testing.T) {
+	sizes := []int{0, 5, 300, busyBuffer / 4, 7, busyBuffer, 3 * busyBuffer, 1}
+	var readers []*Reader
+	for n, piece := range []int{7, 1000, busyBuffer, 2 * busyBuffer} {
+		source := &trickle{piece: piece}
+		for _, size := range sizes {
+			source.data = append(append(source.data, 0x30), withLength(string(bytes.Repeat([]byte{byte(n)}, size)))...)
+		}
+		readers = append(readers, NewReader(source, 1<<20))
+	}
+	next := make([]int, len(readers))
+	for slices.Min(next) < len(sizes) {
+		for n, r := range readers {
+			if next[n] == len(sizes) {
+				continue
+			}
+			if f, err := r.Next(); err == nil {
+				if !bytes.Equal(f.Body, bytes.Repeat([]byte{byte(n)}, sizes[next[n]])) {
+					t.Fatalf("reader %d: frame %d is wrong", n, next[n])
+				}
+				next[n]++
+			} else if r.Release(); len(r.buf) > 4*(r.end-r.start) {
+				t.Fatalf("reader %d keeps %d bytes for %d", n, len(r.buf), r.end-r.start)
+			}
+		}
+	}
+}
