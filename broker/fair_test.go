@@ -1,6 +1,7 @@
 package broker
 
 import (
+	"bytes"
 	"io"
 	"strconv"
 	"strings"
@@ -11,6 +12,7 @@ import (
 
 	"github.com/mqttguard/mqttguard/config"
 	"github.com/mqttguard/mqttguard/internal/guard/devices"
+	"github.com/mqttguard/mqttguard/internal/testkit"
 	"github.com/mqttguard/mqttguard/internal/testkit/raw"
 )
 
@@ -146,6 +148,17 @@ func TestARateSlowsTheSenderAndLosesNothing(t *testing.T) {
 	for i := range count {
 		reader.Expect(strconv.Itoa(i))
 	}
+}
+
+func TestASlowedSenderMayLeaveBeforeItIsRead(t *testing.T) {
+	const perSecond, count = 200, 500
+	r := newRig(t, entities, perUser(config.UserLimits{MessagesPerSecond: perSecond}))
+	eve := r.connect("eve", func(c *packets.Connect) { c.KeepAlive = 1 })
+	if _, err := eve.Conn.Write(bytes.Repeat(raw.Packet(0x30, raw.Text("eve/a"), make([]byte, 1500)), count)); err != nil {
+		t.Fatal(err)
+	}
+	_ = eve.Conn.Close()
+	testkit.Eventually(t, "all her messages", func() bool { return r.hub.Stats().Received == count })
 }
 
 func TestReconnectingNeitherResetsTheRateNorLosesMessages(t *testing.T) {

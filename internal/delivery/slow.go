@@ -34,6 +34,7 @@ func (c *Conn) awaitTurn(perSecond int) error {
 	}
 	for c.lastTurn = now.Add(wait); now.Before(c.lastTurn); now = time.Now() {
 		if c.keepAlive > 0 && !now.Before(c.nextPing) {
+			c.socket.ReadAhead() // if the client has left, its system drops the rest at our next packet
 			c.Ping()
 			c.nextPing = now.Add(min(c.keepAlive/2, pingInterval))
 		}

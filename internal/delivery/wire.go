@@ -33,6 +33,8 @@ type Socket interface {
 	TryWrite(p []byte) (written int)
 	// StepAside says that the reading goroutine is about to wait, so that it holds up no other client.
 	StepAside()
+	// ReadAhead takes what the client has sent into memory, up to a limit. It is for the reading goroutine.
+	ReadAhead()
 }
 
 // wire batches a connection's packets into few writes. Its writer goroutine runs

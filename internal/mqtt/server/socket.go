@@ -1,6 +1,7 @@
 package server
 
 import (
+	"io"
 	"net"
 	"sync/atomic"
 	"time"
@@ -11,6 +12,9 @@ import (
 // quietTime is how long a closing socket waits for more input from a client that keeps it open.
 const quietTime = 200 * time.Millisecond
 
+// maxReadAhead is more than a client's system holds for a socket, unless it is tuned.
+const maxReadAhead = 8 << 20
+
 // socket is an accepted TCP connection, beneath TLS and WebSocket. It counts
 // against limits.max_connections until Close is called.
 type socket struct {
@@ -19,7 +23,7 @@ type socket struct {
 
 	started bool     // the first read has dealt with the PROXY header, or its absence
 	client  net.Addr // from the PROXY header
-	unread  []byte   // what arrived with that header
+	unread  []byte   // what arrived with that header, or was read ahead
 
 	linger atomic.Bool // the next Close first lets the client read what was sent
 	closed atomic.Bool
@@ -39,6 +43,16 @@ func (s *socket) Read(p []byte) (int, error) {
 	default:
 		return s.Socket.Read(p)
 	}
+}
+
+// readAhead moves what arrives within quietTime into memory. The next read meets any error again.
+func (s *socket) readAhead() {
+	s.StartWaiting()
+	defer s.StopWaiting()
+	_ = s.SetReadDeadline(time.Now().Add(quietTime)) // fails only if the read does
+	more, _ := io.ReadAll(io.LimitReader(s.Socket, int64(maxReadAhead-len(s.unread))))
+	_ = s.SetReadDeadline(time.Time{}) // the connection sets its own before it reads
+	s.unread = append(s.unread, more...)
 }
 
 // RemoteAddr is the client's address, also behind a trusted proxy.
