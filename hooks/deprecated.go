@@ -161,12 +161,11 @@ type Claim struct {
 	Filter  string // through which it reads
 
 	inner guard.Request
+	tally guard.Tally
 }
 
 func (c *Claim) unwrap() *guard.Request {
-	if r, client := &c.inner, c.Client.unwrap(); r.Client != client || r.Purpose != c.Purpose || r.Filter != c.Filter {
-		*r = guard.Request{Client: client, Purpose: c.Purpose, Filter: c.Filter}
-	}
+	c.inner = guard.Request{Client: c.Client.unwrap(), Purpose: c.Purpose, Filter: c.Filter, Tally: &c.tally}
 	return &c.inner
 }
 

@@ -106,9 +106,6 @@ func (s *session) join(c *Conn, hello *mqtt.Connect) {
 	s.conn, s.left, s.will, s.expiry = c, time.Time{}, hello.Will, s.hub.capExpiry(hello.SessionExpiry)
 	s.client.Store(c.client)
 	s.listening.Store(true)
-	if len(s.subscriptions) > 0 {
-		s.hub.subscriptions.generation.Add(1) // entries hold the client's old address
-	}
 	s.hub.counters.connections.Add(1)
 	s.user.connections++
 	s.save()

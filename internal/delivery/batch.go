@@ -79,6 +79,8 @@ func (p *publisher) flush() {
 	}
 	clear(p.toFlush)
 	p.toFlush = p.toFlush[:0]
+	clear(p.candidates[:cap(p.candidates)])
+	clear(p.members[:cap(p.members)])
 	p.decider.Close()
 	if p.received > 0 {
 		p.hub.counters.received.Add(p.received)

@@ -100,13 +100,14 @@ func (p *publisher) clearErased(name string, published time.Time, covers func(st
 	p.decider.OpenErasure(p.hub.guard, &r.topic, clearing)
 	p.retain(clearing, unacknowledged)
 	p.hub.refresh(r)
-	for i := range r.targets {
+	for readers := range r.bySession {
 		// An upstream that she has stopped since still holds what it got before.
-		if t := &r.targets[i]; !p.deliver(t) && t.session.key == (sessionKey{}) {
-			p.decider.BeforeStops(&t.candidates[0].Request, published, func() { p.deliver(t) })
+		if !p.deliver(readers) && readers[0].session.key == (sessionKey{}) {
+			request := readers[0].request()
+			p.decider.BeforeStops(&request, published, func() { p.deliver(readers) })
 		}
 	}
-	for _, members := range r.groups {
-		p.share(members)
+	for _, group := range r.groups {
+		p.share(group)
 	}
 }

@@ -55,7 +55,8 @@ type Hub struct {
 	sessions   map[sessionKey]*session
 	users      map[string]*user
 	durable    fair.Pool // sessions that are on disk
-	lastNumber uint64    // of a durable session
+	lastSerial uint64
+	lastNumber uint64 // of a durable session
 
 	// running is held for reading by timers, so that Close can wait for them.
 	running sync.RWMutex

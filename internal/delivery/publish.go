@@ -1,6 +1,7 @@
 package delivery
 
 import (
+	"slices"
 	"time"
 
 	"github.com/mqttguard/mqttguard/internal/guard"
@@ -26,6 +27,8 @@ type publisher struct {
 	now            time.Time
 	replaying      *retainedMessage
 	lastTopicEntry *topicEntry
+	candidates     []candidate // working memory of deliver
+	members        []member    // and of share
 	toFlush        []*Conn
 	received       uint64
 	touchedDisk    bool
@@ -40,7 +43,7 @@ func (p *publisher) publish(m *mqtt.Message, purpose string, promised promise) m
 	defer func() { p.hub.topics.unlock(r) }()
 
 	p.decider.Open(p.hub.guard, &r.topic, m, p.now)
-	if m = p.decider.Write(r.writeRequest(p.client, purpose)); m == nil {
+	if m = p.decider.Write(&guard.Request{Client: p.client, Purpose: purpose, Tally: &r.writes}); m == nil {
 		return mqtt.NotAuthorized
 	}
 	if m.Topic != r.topic.Name { // a constraint has rewritten it
@@ -62,11 +65,11 @@ func (p *publisher) publish(m *mqtt.Message, purpose string, promised promise) m
 	p.decider.UpdateContext() // first, so that the reading that starts a situation is delivered under it
 
 	p.hub.refresh(r) // after retain: a new subscriber gets the message one way or the other
-	for i := range r.targets {
-		p.deliver(&r.targets[i])
+	for readers := range r.bySession {
+		p.deliver(readers)
 	}
-	for _, members := range r.groups {
-		p.share(members)
+	for _, group := range r.groups {
+		p.share(group)
 	}
 	return mqtt.Success
 }
@@ -79,38 +82,41 @@ func (p *publisher) cannotSave(m *mqtt.Message, r *topicEntry) bool {
 
 // deliver gives a session one copy, however many of its subscriptions match.
 // It reports whether the session took it.
-func (p *publisher) deliver(t *target) bool {
-	m := p.decider.Message()
-	if m.QoS == 0 && !t.session.listening.Load() {
+func (p *publisher) deliver(readers []reader) bool {
+	m, s := p.decider.Message(), readers[0].session
+	if m.QoS == 0 && !s.listening.Load() {
 		return false
 	}
-	own := t.session == p.session && p.replaying == nil
-	for i := range t.candidates {
-		c := &t.candidates[i]
-		c.Skip = own && c.Subscription.NoLocal // [MQTT-3.8.3-3]
+	own := s == p.session && p.replaying == nil
+	p.candidates = slices.Grow(p.candidates[:0], len(readers))[:len(readers)]
+	for i := range readers {
+		r, c := &readers[i], &p.candidates[i]
+		c.Subscription, c.Request, c.Skip = r.subscription, r.request(), own && r.NoLocal // [MQTT-3.8.3-3]
 	}
-	chosen, grant := guard.Choose(&p.decider, t.candidates)
+	chosen, grant := guard.Choose(&p.decider, p.candidates)
 	if grant == nil {
 		return false
 	}
 	e := mqtt.Envelope{Retain: p.replaying != nil}
-	for i := range t.candidates {
-		if c := &t.candidates[i]; c.Covers(grant) {
+	for i := range p.candidates {
+		if c := &p.candidates[i]; c.Covers(grant) {
 			c.Subscription.Address(&e, m)
 		}
 	}
-	return t.session.offer(p, &chosen.Request, grant, &e)
+	return s.offer(p, &chosen.Request, grant, &e)
 }
 
 // share hands the message to the members of a shared subscription whose turn it is.
-func (p *publisher) share(members []member) {
+func (p *publisher) share(group []reader) {
 	m := p.decider.Message()
-	for i := range members {
-		sub := members[i].Subscription
-		away := !sub.session.listening.Load()
-		members[i].Away, members[i].Skip = away, away && min(m.QoS, sub.QoS) == 0
+	p.members = p.members[:0]
+	for i := range group {
+		r := &group[i]
+		away := !r.session.listening.Load()
+		c := candidate{Subscription: r.subscription, Request: r.request(), Skip: away && min(m.QoS, r.QoS) == 0}
+		p.members = append(p.members, member{Candidate: c, Turn: &r.turn, Away: away})
 	}
-	guard.Share(&p.decider, members, func(c *candidate, grant *guard.Grant) bool {
+	guard.Share(&p.decider, p.members, func(c *candidate, grant *guard.Grant) bool {
 		var e mqtt.Envelope
 		c.Subscription.Address(&e, m)
 		return c.Subscription.session.offer(p, &c.Request, grant, &e)

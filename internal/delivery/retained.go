@@ -145,11 +145,14 @@ func (p *publisher) replay(r *retainedMessage, subs ...*subscription) {
 	if r.CheckText() != nil { // format 1 could store such a message
 		return
 	}
-	t := target{session: p.session}
+	var readers []reader
 	for _, sub := range subs {
 		if !sub.NoLocal || r.sender != p.session.key.hash() { // [MQTT-3.8.3-3]
-			t.candidates = append(t.candidates, newCandidate(sub))
+			readers = append(readers, reader{subscription: sub})
 		}
+	}
+	if len(readers) == 0 {
+		return
 	}
 	p.now, p.replaying = time.Now(), r
 	defer func() { p.replaying = nil }()
@@ -157,7 +160,7 @@ func (p *publisher) replay(r *retainedMessage, subs ...*subscription) {
 		p.hub.guard.LogWithheld(r.Topic, err)
 		return
 	}
-	p.deliver(&t)
+	p.deliver(readers)
 }
 
 func (h *Hub) expireRetained(now time.Time) {

@@ -27,6 +27,7 @@ type session struct {
 	hub    *Hub
 	key    sessionKey
 	user   *user
+	serial uint64 // tells it from all other sessions since the start
 	number uint64 // its name on disk; 0 if it ends with its connection
 
 	client    atomic.Pointer[guard.Client] // as it last connected
@@ -53,7 +54,8 @@ func (s *session) durable() bool { return s.number != 0 }
 
 // newSession makes and registers a session. The hub is locked.
 func (h *Hub) newSession(key sessionKey, user string, number uint64) *session {
-	s := &session{hub: h, key: key, number: number, user: h.user(user)}
+	h.lastSerial++
+	s := &session{hub: h, key: key, serial: h.lastSerial, number: number, user: h.user(user)}
 	s.user.sessions++
 	h.sessions[key] = s
 	if s.durable() {

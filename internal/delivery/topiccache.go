@@ -9,9 +9,9 @@ import (
 
 // What the cached entries may take together, and estimates of their parts, in bytes.
 const (
-	cacheBudget   = 128 << 20
-	entrySize     = 640
-	candidateSize = 256
+	cacheBudget = 128 << 20
+	entrySize   = 512
+	readerSize  = 48
 )
 
 // topicEntry is what is known about a topic apart from any message: its entity and who
@@ -20,44 +20,18 @@ const (
 type topicEntry struct {
 	mu      sync.Mutex
 	topic   guard.Topic
-	writer  guard.Request
+	writes  guard.Tally
 	size    int64
 	used    bool
 	evicted bool
 
-	generation uint64 // of the subscriptions that the rest was made from
-	targets    []target
-	groups     [][]member // of each shared subscription
-	durable    bool       // a message may have to be saved for someone
-}
-
-// target is a session, and those of its subscriptions that match.
-type target struct {
-	session    *session
-	candidates []candidate
-}
-
-type (
-	candidate = guard.Candidate[*subscription]
-	member    = guard.Member[*subscription]
-)
-
-func newCandidate(sub *subscription) candidate {
-	return candidate{Subscription: sub, Request: guard.Request{Client: sub.session.client.Load(), Purpose: sub.Purpose, Filter: sub.filter}}
-}
-
-func (e *topicEntry) writeRequest(client *guard.Client, purpose string) *guard.Request {
-	if e.writer.Client != client || e.writer.Purpose != purpose {
-		e.writer = guard.Request{Client: client, Purpose: purpose}
-	}
-	return &e.writer
+	readers
 }
 
 // refresh brings a locked entry up to date with the subscriptions.
 func (h *Hub) refresh(e *topicEntry) {
-	if generation := h.subscriptions.generation.Load() + 1; e.generation != generation {
-		e.generation = generation
-		size := int64(entrySize + len(e.topic.Name) + candidateSize*h.subscriptions.fill(e))
+	if e.generation != h.subscriptions.generation.Load() && h.subscriptions.update(&e.readers, e.topic.Name) {
+		size := int64(entrySize + len(e.topic.Name) + readerSize*e.count())
 		h.topics.size.Add(size - e.size)
 		e.size = size
 	}
@@ -117,7 +91,7 @@ func (tc *topicCache) unlock(e *topicEntry) {
 func (tc *topicCache) evict(e *topicEntry) {
 	delete(tc.byTopic, e.topic.Name)
 	tc.size.Add(-e.size)
-	e.evicted, e.targets, e.groups, e.writer = true, nil, nil, guard.Request{}
+	e.evicted, e.readers, e.writes = true, readers{}, guard.Tally{}
 	e.topic.Forget()
 }
 

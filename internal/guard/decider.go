@@ -50,6 +50,7 @@ type Decider struct {
 	alsoThen bool
 	recalled recalled
 	rechecks uint64  // the guard's count when the message was opened
+	spare    Tally   // for requests without one
 	line     []place // working memory of Share
 }
 
@@ -101,7 +102,7 @@ func (d *Decider) Close() {
 	if d.set != nil {
 		d.subject.Reset(nil, nil, 0, false, time.Time{})
 		d.set, d.message, d.kept, d.lastReduced = nil, nil, nil, nil
-		d.input, d.outcome, d.grant = eval.Request{}, eval.Outcome{}, Grant{}
+		d.input, d.outcome, d.grant, d.spare = eval.Request{}, eval.Outcome{}, Grant{}, Tally{}
 		d.reduced, d.written, d.recalled = mqtt.Message{}, mqtt.Message{}, recalled{}
 	}
 }

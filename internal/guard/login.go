@@ -30,6 +30,7 @@ type Client struct {
 
 	resolved atomic.Pointer[eval.Requester]
 	writers  atomic.Pointer[writers]
+	outcomes atomic.Pointer[outcome]
 }
 
 func (c *Client) requester(set *eval.Set) *eval.Requester {
@@ -51,7 +52,10 @@ func (c *Client) User() string {
 }
 
 // Forget lets go of the policies that the client last met.
-func (c *Client) Forget() { c.resolved.Store(nil) }
+func (c *Client) Forget() {
+	c.resolved.Store(nil)
+	c.outcomes.Store(nil)
+}
 
 // UseAccounts replaces the password file; nil means that there is none.
 func (g *Guard) UseAccounts(accounts *passwd.File) { g.accounts.Store(accounts) }

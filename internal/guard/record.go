@@ -1,32 +1,48 @@
 package guard
 
 import (
-	"time"
-
 	"github.com/mqttguard/mqttguard/eval"
 	"github.com/mqttguard/mqttguard/internal/rules/evaluator"
 	"github.com/mqttguard/mqttguard/internal/storage/audit"
 	"github.com/mqttguard/mqttguard/policy"
 )
 
-// repeatDenial is how often the same denial of one request is offered to the log.
-const repeatDenial = 10 * time.Second
+// repeatDenial is after how many seconds the same denial is offered to the log again.
+const repeatDenial = 10
 
-// Request is a client that reads or writes one topic. Reusing it for the next message
-// saves looking up its counter in the activity record. It caches no decision.
+// keptOutcomes is how many outcomes a client remembers.
+const keptOutcomes = 8
+
+// Request is a client that reads or writes one topic.
 type Request struct {
 	Client  *Client
 	Purpose string // as stated
 	Filter  string // through which it reads
+	Tally   *Tally // may be nil
+}
 
-	counted outcomeKey
-	counter *audit.Counter
-	logged  time.Time
+// Tally remembers where one client's last decision on one topic was recorded. Keeping
+// it for the next message saves a look-up. It caches no decision.
+type Tally struct {
+	outcome *outcome
+	slot    audit.Slot
+	logged  int64 // when a denial was last offered to the log, in Unix seconds
+}
+
+// outcome is how a client's requests have ended, on any topic. It does not change.
+type outcome struct {
+	outcomeKey
+	kind    *audit.Kind
+	earlier *outcome // the client's others, under the same policies
+	number  int      // of them
 }
 
 type outcomeKey struct {
-	topic    *eval.Topic
+	client   *Client
+	set      *eval.Set
 	decision eval.Decision
+	access   policy.Access
+	purpose  string
 	withheld string
 }
 
@@ -37,45 +53,65 @@ func (d *Decider) record(req *Request, decision eval.Decision, withheld error) {
 	if req.Client.Trusted {
 		return
 	}
-	key := outcomeKey{topic: d.subject.Topic, decision: decision}
+	key := outcomeKey{client: req.Client, set: d.set, decision: decision, access: d.input.Access, purpose: req.Purpose}
 	if withheld != nil {
 		key.withheld = withheld.Error()
 	}
-	if req.counted != key {
-		req.counted, req.counter, req.logged = key, d.guard.activity.Counter(d.activityKey(req, key)), time.Time{}
+	t := req.Tally
+	if t == nil {
+		t, d.spare.logged = &d.spare, 0
 	}
-	req.counter.Add(d.input.Now)
+	if t.outcome == nil || t.outcome.outcomeKey != key {
+		t.outcome, t.logged = d.guard.outcomeOf(key), 0
+	}
+	where := d.subject.Topic
+	t.outcome.kind.Count(&t.slot, where.Owner(), where.Name(), d.input.Now)
 	if decision.Verdict == eval.Denied {
-		d.reportDenial(req, key)
+		d.reportDenial(t)
 	}
 }
 
-func (d *Decider) activityKey(req *Request, o outcomeKey) audit.Key {
-	key := audit.Key{
-		Owner: o.topic.Owner(), Topic: o.topic.Name(), Requester: req.Client.Name,
-		Policy: o.decision.Policy.Name(), Access: d.input.Access, Verdict: o.decision.Verdict, Reason: o.withheld,
+// outcomeOf lets a client's topics share an outcome, if it has only a few.
+func (g *Guard) outcomeOf(key outcomeKey) *outcome {
+	latest := key.client.outcomes.Load()
+	for o := latest; o != nil; o = o.earlier {
+		if o.outcomeKey == key {
+			return o
+		}
 	}
+	o := &outcome{outcomeKey: key, kind: g.activity.Kind(key.activityKey())}
+	if latest != nil && latest.set == key.set && latest.number+1 < keptOutcomes {
+		o.earlier, o.number = latest, latest.number+1
+	}
+	key.client.outcomes.Store(o)
+	return o
+}
+
+func (o *outcomeKey) activityKey() audit.Key {
+	key := audit.Key{Requester: o.client.Name, Policy: o.decision.Policy.Name(), Access: o.access, Verdict: o.decision.Verdict, Reason: o.withheld}
 	if key.Reason == "" {
 		key.Reason = evaluator.Describe(o.decision)
 	}
 	if o.decision.Reason != eval.PurposeRefused {
-		key.Purpose, _ = req.Client.requester(d.set).Purpose(req.Purpose)
+		key.Purpose, _ = o.client.requester(o.set).Purpose(o.purpose)
 	}
 	return key
 }
 
-func (d *Decider) reportDenial(req *Request, o outcomeKey) {
+func (d *Decider) reportDenial(t *Tally) {
 	g, access := d.guard, d.input.Access
 	if access == policy.Write {
 		g.deniedWrites.Add(1)
 	} else {
 		g.deniedReads.Add(1)
 	}
-	if d.input.Now.Sub(req.logged) < repeatDenial {
+	now := d.input.Now.Unix()
+	if now-t.logged < repeatDenial {
 		return
 	}
-	req.logged = d.input.Now
-	key := d.activityKey(req, o)
+	t.logged = now
+	key := t.outcome.activityKey()
+	key.Topic = d.subject.Topic.Name()
 	fields := []any{"requester", key.Requester, "access", access.String(), "topic", key.Topic, "reason", key.Reason}
 	if key.Policy != "" {
 		fields = append(fields, "policy", key.Policy)

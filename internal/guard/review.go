@@ -54,6 +54,7 @@ type Review struct {
 	decider  Decider
 	topic    Topic
 	req      Request
+	tally    Tally
 	decision eval.Decision
 }
 
@@ -62,11 +63,9 @@ type Review struct {
 // Expiry is left to the caller, who knows whether delivery has begun.
 func (g *Guard) Review(r *Review, client *Client, q *Queued, now time.Time) bool {
 	if r.topic.Name != q.Original.Topic {
-		r.topic = Topic{Name: q.Original.Topic}
+		r.topic, r.tally = Topic{Name: q.Original.Topic}, Tally{}
 	}
-	if c := &r.req; c.Client != client || c.Purpose != q.Purpose || c.Filter != q.Filter {
-		r.req = Request{Client: client, Purpose: q.Purpose, Filter: q.Filter}
-	}
+	r.req = Request{Client: client, Purpose: q.Purpose, Filter: q.Filter, Tally: &r.tally}
 	d := &r.decider
 	err := d.OpenStored(g, &r.topic, stored.Message{Message: q.Original, Origin: q.Origin}, now)
 	if err != nil && !errors.Is(err, errExpired) {

@@ -106,20 +106,20 @@ func (r *Record) Favour(canLogIn func(owner string) bool) {
 // operator's, have become the given revision.
 func (r *Record) PolicyChanged(owner, revision string, at time.Time) {
 	s := Subject{Event: PolicyChange, Owner: owner, Revision: revision}
-	r.pending.counter(s.clipped()).Add(at)
+	r.pending.counter(s).Add(at)
 }
 
 // ItemChanged is PolicyChanged for one part of the files, with a sentence about it as the reason.
 // For the operator's, policy must name a policy: see [Query.Sees].
 func (r *Record) ItemChanged(owner, revision, policy, change string, at time.Time) {
 	s := Subject{Event: PolicyChange, Owner: owner, Revision: revision, Policy: policy, Reason: change}
-	r.pending.counter(s.clipped()).Add(at)
+	r.pending.counter(s).Add(at)
 }
 
 // OwnerDid notes an Export or an Erasure.
 func (r *Record) OwnerDid(event Event, owner, topics string, at time.Time) {
 	s := Subject{Event: event, Owner: owner, Requester: owner, Topic: topics, Outcome: Granted}
-	r.pending.counter(s.clipped()).Add(at)
+	r.pending.counter(s).Add(at)
 }
 
 // Stats describe the record itself.

@@ -219,7 +219,7 @@ func TestInventedOwnersLeaveRoomInMemory(t *testing.T) {
 	invented.Owner = "nobody"
 	p.counter(invented.subject()).Add(time.Now())
 	p.counter(doctorReads.subject()).Add(time.Now())
-	if added := p.waiting[nearlyFull:]; len(added) != 1 || added[0].counter.subject.Owner != "alice" || p.lost.Load() != 1 {
+	if added := p.waiting[nearlyFull:]; len(added) != 1 || added[0].count.subject().Owner != "alice" || p.lost.Load() != 1 {
 		t.Errorf("%d counters were admitted, and %d lost", len(added), p.lost.Load())
 	}
 }

@@ -1,130 +1,68 @@
 package audit
 
 import (
-	"sync"
 	"sync/atomic"
 	"time"
+	"unique"
 )
 
-// Limits on the counters that wait for the next batch.
-const (
-	crowded    = 16 << 10  // from here on, an account gets only its fair share
-	fairShare  = 256       // counters for each account
-	nearlyFull = 384 << 10 // from here on, owners without a login get no new ones
-	maxPending = 512 << 10 // from here on, only existing counters count
-)
-
-// Counter counts the decisions with one Key. The record refers to it only
-// while it has something to write, so a caller may keep it for any time, or
-// simply drop it.
-type Counter struct {
-	count   atomic.Uint64
-	last    atomic.Int64 // Unix seconds
-	subject Subject
+// Kind is what decisions on any number of topics can have in common: a Key
+// without its owner and topic. It is safe for concurrent use.
+type Kind struct {
 	pending *pending
+	subject unique.Handle[Subject]
+	// overflow is the merged count that was last used. While it is open, its account
+	// has no room in the batch, and a flood of topics needs no lock to learn that.
+	overflow atomic.Pointer[count]
+}
+
+// Slot remembers where a decision was counted, so that the next one like it needs no
+// look-up. It is only a shortcut, and right for any decision. The zero value is ready.
+type Slot struct{ count atomic.Pointer[count] }
+
+// Kind returns the kind of k. A caller may keep it for any time, or simply drop it.
+func (r *Record) Kind(k Key) *Kind { return r.pending.kind(k.subject()) }
+
+func (p *pending) kind(s Subject) *Kind {
+	s.Owner, s.Topic = "", ""
+	return &Kind{pending: p, subject: unique.Make(s.clipped())}
+}
+
+// Count counts one decision.
+func (k *Kind) Count(slot *Slot, owner, topic string, now time.Time) {
+	second := now.Unix()
+	if c := slot.count.Load(); c != nil && c.row == (row{k.subject, owner, topic}) && c.addIfOpen(1, second) {
+		return
+	}
+	if c := k.overflow.Load(); c != nil && (c.owner == owner || c.owner == "" && k.chargesWriter(owner)) && c.addIfOpen(1, second) {
+		return
+	}
+	c, merged := k.pending.add(newRow(k.subject, owner, topic), 1, second, second)
+	if merged {
+		k.overflow.Store(c)
+		c = nil
+	}
+	slot.count.Store(c)
+}
+
+func (k *Kind) chargesWriter(owner string) bool {
+	s := row{kind: k.subject, owner: owner}.subject()
+	return s.account().writer
+}
+
+// Counter counts the decisions with one Key.
+type Counter struct {
+	kind         *Kind
+	slot         Slot
+	owner, topic string
 }
 
 // Counter returns a counter for k.
 func (r *Record) Counter(k Key) *Counter { return r.pending.counter(k.subject()) }
 
-// Add counts one decision.
-func (c *Counter) Add(now time.Time) {
-	second := now.Unix()
-	if c.bump(1, second) {
-		c.pending.admit(c, second)
-	}
-}
-
-// bump reports whether c was idle, and so has to be put in the next batch.
-func (c *Counter) bump(n uint64, last int64) bool {
-	if c.last.Load() < last {
-		c.last.Store(last)
-	}
-	return c.count.Add(n) == n
-}
-
-// pending holds the counters that have counted since the last batch.
-type pending struct {
-	lost atomic.Uint64
-
-	mu        sync.Mutex
-	waiting   []waiting
-	bySubject map[Subject]*Counter
-	shares    map[account]int
-	canLogIn  func(owner string) bool
-}
-
-type waiting struct {
-	counter *Counter
-	since   int64
-}
-
-func newPending() *pending {
-	return &pending{bySubject: map[Subject]*Counter{}, shares: map[account]int{}}
-}
-
 func (p *pending) counter(s Subject) *Counter {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	return p.counterLocked(s)
+	return &Counter{kind: p.kind(s), owner: s.Owner, topic: s.Topic}
 }
 
-func (p *pending) counterLocked(s Subject) *Counter {
-	if c := p.bySubject[s]; c != nil {
-		return c
-	}
-	return &Counter{subject: s, pending: p}
-}
-
-// admit puts c in the next batch or, without room for it, moves its count to
-// a counter for many topics.
-func (p *pending) admit(c *Counter, since int64) {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	payer := c.subject.account()
-	full := len(p.waiting) >= maxPending || len(p.waiting) >= nearlyFull && payer.isStranger(p.canLogIn)
-	if full || len(p.waiting) >= crowded && p.shares[payer] >= fairShare {
-		n, last := c.count.Swap(0), c.last.Load()
-		s := c.subject.merged(!payer.writer)
-		if full && p.bySubject[s] == nil {
-			p.lost.Add(n)
-			return
-		}
-		if c = p.counterLocked(s); !c.bump(n, last) {
-			return
-		}
-	}
-	p.waiting = append(p.waiting, waiting{c, since})
-	p.bySubject[c.subject] = c
-	p.shares[payer]++
-}
-
-// take empties the waiting counters into entries.
-func (p *pending) take() []Entry {
-	p.mu.Lock()
-	taken := p.waiting
-	if len(taken) > 0 {
-		p.waiting, p.bySubject, p.shares = nil, map[Subject]*Counter{}, map[account]int{}
-	}
-	p.mu.Unlock()
-
-	batch := make([]Entry, len(taken))
-	for i, w := range taken {
-		batch[i] = Entry{
-			Subject: w.counter.subject,
-			Count:   w.counter.count.Swap(0),
-			First:   time.Unix(w.since, 0).UTC(),
-			Last:    time.Unix(max(w.counter.last.Load(), w.since), 0).UTC(),
-		}
-	}
-	return batch
-}
-
-// restore takes back a batch that could not be written.
-func (p *pending) restore(batch []Entry) {
-	for _, e := range batch {
-		if c := p.counter(e.Subject); c.bump(e.Count, e.Last.Unix()) {
-			p.admit(c, e.First.Unix())
-		}
-	}
-}
+// Add counts one decision.
+func (c *Counter) Add(now time.Time) { c.kind.Count(&c.slot, c.owner, c.topic, now) }

@@ -91,7 +91,7 @@ func (k Key) subject() Subject {
 	case eval.Constrained:
 		s.Outcome = Constrained
 	}
-	return s.clipped()
+	return s
 }
 
 // An account is the party that a row is charged to: whoever is able to make
@@ -136,9 +136,6 @@ const (
 )
 
 func (s Subject) clipped() Subject {
-	if len(s.Topic) > maxTopicBytes {
-		s.Owner = strings.Clone(s.Owner) // often a slice of the topic, which it would keep alive
-	}
 	s.Topic = clip(s.Topic, maxTopicBytes)
 	for _, text := range []*string{&s.Owner, &s.Requester, &s.Purpose, &s.Policy} {
 		*text = clip(*text, maxTextBytes)

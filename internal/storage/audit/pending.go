@@ -1,0 +1,150 @@
+package audit
+
+import (
+	"strings"
+	"sync"
+	"sync/atomic"
+	"time"
+	"unique"
+)
+
+// Limits on the counts that wait for the next batch.
+const (
+	crowded    = 16 << 10  // from here on, an account gets only its fair share
+	fairShare  = 256       // counts for each account
+	nearlyFull = 384 << 10 // from here on, owners without a login get no new ones
+	maxPending = 512 << 10 // from here on, only existing ones count
+)
+
+// row is a Subject in a third of the memory.
+type row struct {
+	kind         unique.Handle[Subject] // all but the other two
+	owner, topic string
+}
+
+func newRow(kind unique.Handle[Subject], owner, topic string) row {
+	if len(topic) > maxTopicBytes {
+		owner = strings.Clone(owner) // often a slice of the topic, which it would keep alive
+	}
+	return row{kind, clip(owner, maxTextBytes), clip(topic, maxTopicBytes)}
+}
+
+func (r row) subject() Subject {
+	s := r.kind.Value()
+	s.Owner, s.Topic = r.owner, r.topic
+	return s
+}
+
+// count is the decisions of one row in one batch. It is open until that batch is taken.
+type count struct {
+	row
+	n    atomic.Uint64 // 0 once it is closed
+	last atomic.Int64  // Unix seconds
+}
+
+// addIfOpen adds n decisions, and reports whether it could.
+func (c *count) addIfOpen(n uint64, last int64) bool {
+	for {
+		old := c.n.Load()
+		if old == 0 {
+			return false
+		}
+		if c.last.Load() < last {
+			c.last.Store(last)
+		}
+		if c.n.CompareAndSwap(old, old+n) {
+			return true
+		}
+	}
+}
+
+// pending holds what was counted since the last batch.
+type pending struct {
+	lost atomic.Uint64
+
+	mu       sync.Mutex
+	waiting  []waiting
+	byRow    map[row]*count
+	shares   map[account]int
+	canLogIn func(owner string) bool
+}
+
+type waiting struct {
+	count *count
+	since int64
+}
+
+func newPending() *pending {
+	return &pending{byRow: map[row]*count{}, shares: map[account]int{}}
+}
+
+// add counts n decisions in the next batch. Without room for their row, they go to a
+// merged one for many topics. Without room for that too, they are lost and c is nil.
+func (p *pending) add(r row, n uint64, since, last int64) (c *count, merged bool) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if c = p.byRow[r]; c != nil {
+		c.addIfOpen(n, last) // it is, as take needs the lock
+		return c, false
+	}
+	s := r.subject()
+	payer := s.account()
+	full := len(p.waiting) >= maxPending || len(p.waiting) >= nearlyFull && payer.isStranger(p.canLogIn)
+	if merged = full || len(p.waiting) >= crowded && p.shares[payer] >= fairShare; merged {
+		r = r.merged(!payer.writer)
+		if c = p.byRow[r]; c != nil {
+			c.addIfOpen(n, last)
+			return c, true
+		}
+		if full {
+			p.lost.Add(n)
+			return nil, false
+		}
+	}
+	c = &count{row: r}
+	c.n.Store(n)
+	c.last.Store(last)
+	p.waiting, p.byRow[r] = append(p.waiting, waiting{c, since}), c
+	p.shares[payer]++
+	return c, merged
+}
+
+func (r row) merged(keepOwner bool) row {
+	if kind := r.kind.Value(); kind.merged(false) != kind {
+		r.kind = unique.Make(kind.merged(false))
+	}
+	if r.topic = ""; !keepOwner {
+		r.owner = ""
+	}
+	return r
+}
+
+// take closes the waiting counts, and returns them as entries.
+func (p *pending) take() []Entry {
+	p.mu.Lock()
+	taken := p.waiting
+	if len(taken) > 0 {
+		p.waiting, p.byRow, p.shares = nil, map[row]*count{}, map[account]int{}
+	}
+	p.mu.Unlock()
+
+	batch := make([]Entry, len(taken))
+	for i, w := range taken {
+		batch[i] = Entry{
+			Subject: w.count.subject(),
+			Count:   w.count.n.Swap(0),
+			First:   time.Unix(w.since, 0).UTC(),
+			Last:    time.Unix(max(w.count.last.Load(), w.since), 0).UTC(),
+		}
+	}
+	return batch
+}
+
+// restore takes back a batch that could not be written.
+func (p *pending) restore(batch []Entry) {
+	for _, e := range batch {
+		kind := e.Subject
+		kind.Owner, kind.Topic = "", ""
+		p.add(row{unique.Make(kind), e.Owner, e.Topic}, e.Count, e.First.Unix(), e.Last.Unix())
+	}
+}
