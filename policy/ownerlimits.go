@@ -21,9 +21,8 @@ const (
 	maxOwnerRegexp      = 200 // compiled steps; matching costs this much for each byte
 )
 
-// A stop that is lifted stays in the file as a deny with "until", to go on hiding
-// what was published during it. So that these never crowd out an owner's other
-// policies, each brings its own allowance.
+// A stop is a deny with "from", and gets an "until" when it is lifted. Each brings its
+// own allowance, so that a full file still takes a stop, and stops crowd out nothing.
 const (
 	maxEndingDenies       = 2000
 	endingDenyBytes       = 512
@@ -70,14 +69,14 @@ func (f *fileLoader) limitSize(start Pos, bytes int, documents []documentYAML) b
 	return ok
 }
 
-// allowFor credits the allowance of each deny with "until" in a section of policies.
+// allowFor credits the allowance of each deny with a period in a section of policies.
 func (u *usage) allowFor(policies *node) {
 	if policies == nil {
 		return
 	}
 	for _, pair := range policies.Pairs {
-		effect := pair.Value.Get("effect")
-		if effect != nil && strings.EqualFold(effect.Text, "deny") && pair.Value.Get("until") != nil && u.endingDenies < maxEndingDenies {
+		effect, hasPeriod := pair.Value.Get("effect"), pair.Value.Get("from") != nil || pair.Value.Get("until") != nil
+		if effect != nil && strings.EqualFold(effect.Text, "deny") && hasPeriod && u.endingDenies < maxEndingDenies {
 			u.endingDenies++
 			u.policies--
 			u.bytes -= endingDenyBytes

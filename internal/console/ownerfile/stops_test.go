@@ -2,6 +2,7 @@ package ownerfile
 
 import (
 	"fmt"
+	"strings"
 	"testing"
 	"time"
 
@@ -38,5 +39,28 @@ func TestEndedStopsStayFewAndGoOnHiding(t *testing.T) {
 		if name := fmt.Sprint("u", i%people); verdict(name, at(3*i+1)) != eval.Denied || verdict(name, now) != eval.Granted {
 			t.Errorf("stop %d hides too little, or has not ended", i)
 		}
+	}
+}
+
+func TestAFullFileTakesStops(t *testing.T) {
+	var text strings.Builder
+	text.WriteString("owner: alice\npolicies:\n")
+	for i := range 500 { // also all the comparisons that she may have
+		fmt.Fprintf(&text, "  p%d: {data: heart_rate, when: '%s'}\n", i, strings.Repeat("payload > 1 or ", 9)+"payload < 0")
+	}
+	text.WriteString("#" + strings.Repeat("x", 256<<10-text.Len()-2) + "\n")
+	d, err := open(t, newFolder(t, nil)).Replace([]byte(text.String()))
+	must(t, err)
+	now := time.Now()
+	for _, name := range []string{"bob", "carol"} {
+		when, err := policy.ParseCondition(`requester.name == "` + name + `"`)
+		must(t, err)
+		d, err = d.Stop(policy.Policy{Data: []string{"heart_rate"}, Access: []policy.Access{policy.Read}, When: when}, "stop "+name, now)
+		must(t, err)
+	}
+	d, err = d.Resume([]string{"stop_bob"}, now.Add(time.Second))
+	must(t, err)
+	if stops := d.Stops(now.Add(time.Hour)); len(stops) != 1 || stops[0].Name != "stop_carol" {
+		t.Errorf("the stops are %v", stops)
 	}
 }
