@@ -106,7 +106,7 @@ func (s *Shared) Merge(latest []byte, parts []records.Part) ([]byte, []records.C
 	// One node may have deleted an entity or a situation that the other has just used.
 	for _, section := range []Section{Situations, Entities} {
 		for _, it := range items {
-			if it.section == section && m.byName[it.Part.Name] == nil && slices.ContainsFunc(m.kept, it.isNamedBy) {
+			if it.section == section && m.byName[it.Name] == nil && slices.ContainsFunc(m.kept, it.isNamedBy) {
 				m.keep(it)
 			}
 		}
@@ -132,7 +132,7 @@ func (m *merger) choose(it *item) {
 		m.report(it, "“%s” was not the same on all nodes when they were joined. This form of it does not apply.", true)
 	case it.isGrant() && slices.ContainsFunc(m.leftOut, func(used *item) bool { return used.isNamedBy(it) }):
 		m.report(it, "“%s” builds on a change that does not apply, so it does not apply either.", true)
-	case !changedTwice && (it.isGrant() || m.byName[it.Part.Name] == nil):
+	case !changedTwice && (it.isGrant() || m.byName[it.Name] == nil):
 		m.keep(it)
 	default:
 		m.report(it, "“%s” was changed on two nodes at once. The later change applies, and this one does not.", true)
@@ -144,15 +144,15 @@ func (m *merger) choose(it *item) {
 
 // keep gives the item a free name if another has its own.
 func (m *merger) keep(it *item) {
-	if m.byName[it.Part.Name] != nil {
+	if m.byName[it.Name] != nil {
 		n := 2
-		for m.names[it.Part.Name+"_"+strconv.Itoa(n)] {
+		for m.names[it.Name+"_"+strconv.Itoa(n)] {
 			n++
 		}
-		it.Part.Name, it.name = it.Part.Name+"_"+strconv.Itoa(n), it.name+"_"+strconv.Itoa(n)
+		it.Name, it.name = it.Name+"_"+strconv.Itoa(n), it.name+"_"+strconv.Itoa(n)
 	}
-	m.kept, m.byName[it.Part.Name] = append(m.kept, it), it
-	m.names[it.Part.Name], m.origins[it.Origin] = true, true
+	m.kept, m.byName[it.Name] = append(m.kept, it), it
+	m.names[it.Name], m.origins[it.Origin] = true, true
 }
 
 func (m *merger) report(it *item, format string, leftOut bool) {
@@ -185,7 +185,7 @@ func (s *Shared) rewrite(latest []byte, m *merger) ([]byte, error) {
 		}
 	}
 	for _, it := range m.kept {
-		if !unchanged[it.Part.Name] {
+		if !unchanged[it.Name] {
 			name := &yaml.Node{Kind: yaml.ScalarNode, Tag: "!!str", Value: it.name}
 			file.put(it.section, &yaml.Node{Kind: yaml.MappingNode, Content: []*yaml.Node{name, it.node}})
 		}

@@ -25,7 +25,8 @@ func Changes(before, after *ruleset.Rules, owner string, now time.Time) (changes
 		whose = "The operator "
 	}
 	for _, name := range slices.Sorted(maps.Keys(all)) {
-		old, p, sentence := was[name], is[name], ""
+		old, p := was[name], is[name]
+		var sentence string
 		switch {
 		case old == nil && isPlainStop(p):
 			sentence = "stopped " + say.Sharing(p) + "."
