@@ -538,6 +538,7 @@ components:
         policy: {type: string}
         outcome: {$ref: "#/components/schemas/Outcome"}
         reason: {type: string, description: "For a change of one of your policies, a sentence that says what changed."}
+        exact_during: {type: string, description: "The situations under which exact values were read, such as: emergency or alarm."}
         revision: {type: string, description: "Of all the policy files, after a change."}
         count: {type: integer, minimum: 1}
         first: {type: string, format: date-time}

@@ -11,6 +11,7 @@ import (
 	"github.com/mqttguard/mqttguard/internal/console/figure"
 	"github.com/mqttguard/mqttguard/internal/console/ownerfile"
 	"github.com/mqttguard/mqttguard/internal/console/wording"
+	"github.com/mqttguard/mqttguard/internal/rules/evaluator"
 	"github.com/mqttguard/mqttguard/policy"
 )
 
@@ -121,7 +122,7 @@ func (c *card) sight(view *audience.View, s audience.Sight) *sight {
 	}
 	reduced := figure.Read(outcome.Payload, view.Set.Topic(c.Topic).Layout()).ShowTimes(view.Now.Location())
 	shown.Comparison = figure.Compare(c.Content, reduced, s.Policy.Constraints)
-	if wording.IsExact(s.Policy) {
+	if evaluator.IsExact(s.Policy) {
 		shown.Chart = nil // its two lines would be one
 	}
 	if !shown.Same {

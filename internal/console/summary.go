@@ -4,15 +4,12 @@ import (
 	"cmp"
 	"maps"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/mqttguard/mqttguard/eval"
 	"github.com/mqttguard/mqttguard/internal/console/audience"
 	"github.com/mqttguard/mqttguard/internal/console/wording"
-	"github.com/mqttguard/mqttguard/internal/rules/language"
 	"github.com/mqttguard/mqttguard/internal/storage/audit"
-	"github.com/mqttguard/mqttguard/policy"
 )
 
 const (
@@ -32,7 +29,7 @@ type total struct {
 	requester
 	Exact, Reduced, Wrote, Refused uint64
 	Data                           []string
-	Last                           string
+	Last                           string // when they last got or wrote something, or else were refused
 }
 
 // A highlight is exact reads under a situation.
@@ -43,25 +40,26 @@ type highlight struct {
 
 func (v *visit) summarise(view *audience.View, since time.Time, only string) (s summary, err error) {
 	totals, highlights := map[string]*total{}, map[[2]string]*highlight{}
-	during := situationsByPolicy(view)
 	names := map[string]string{} // of the data, by topic
-	err = v.Activity.Each(audit.Query{Owner: v.user, Since: since, Sees: func(name string) bool { return during[name] != "" }}, func(e audit.Entry) bool {
-		if e.Event == audit.PolicyChange {
-			delete(during, e.Policy) // older reads were under another text of that rule
-		}
+	err = v.Activity.Each(audit.Query{Owner: v.user, Since: since}, func(e audit.Entry) bool {
 		if e.Event == audit.PolicyChange || e.Requester == v.user || e.Reason == eval.Thing.String() || only != "" && e.Requester != only {
 			return true
 		}
 		if _, known := names[e.Topic]; !known {
 			names[e.Topic] = dataOn(view, e.Topic)
 		}
-		if totals[e.Requester] == nil {
-			totals[e.Requester] = &total{requester: requesterIn(view, e.Requester), Last: wording.Ago(v.now.Sub(e.Last))}
+		t := totals[e.Requester]
+		if t == nil {
+			t = &total{requester: requesterIn(view, e.Requester)}
+			totals[e.Requester] = t
 		}
-		totals[e.Requester].add(e, names[e.Topic])
-		if key := [2]string{e.Requester, during[e.Policy]}; key[1] != "" && e.Event != audit.Write && e.Outcome != audit.Denied {
+		if t.Last == "" || t.Data == nil && e.Outcome != audit.Denied {
+			t.Last = wording.Ago(v.now.Sub(e.Last))
+		}
+		t.add(e, names[e.Topic])
+		if key := [2]string{e.Requester, e.ExactDuring}; e.ExactDuring != "" {
 			if highlights[key] == nil {
-				highlights[key] = &highlight{Who: label(e.Requester), During: key[1], When: view.Say().Time(e.Last)}
+				highlights[key] = &highlight{Who: label(e.Requester), During: wording.During(e.ExactDuring), When: view.Say().Time(e.Last)}
 				s.Highlights = append(s.Highlights, highlights[key])
 			}
 			highlights[key].Data = withName(highlights[key].Data, names[e.Topic])
@@ -101,25 +99,4 @@ func dataOn(view *audience.View, topic string) string {
 		return wording.Entity(t.Definition())
 	}
 	return "data"
-}
-
-// situationsByPolicy has, for each grant of exact values that needs a situation, words such as "an emergency".
-func situationsByPolicy(view *audience.View) map[string]string {
-	during := map[string]string{}
-	for _, p := range view.Model.Policies {
-		if p.FileOwner != "" && p.FileOwner != view.Owner {
-			continue
-		}
-		var needed []string
-		for _, term := range language.Terms(policy.And, p.When) {
-			if ref, ok := term.(*policy.SituationRef); ok && !p.Deny && wording.IsExact(p) {
-				needed = append(needed, wording.During(ref.Name))
-			}
-		}
-		if earlier, twice := during[p.Name]; twice && earlier != strings.Join(needed, " and ") {
-			needed = nil // the record does not say whose policy of that name it was
-		}
-		during[p.Name] = strings.Join(needed, " and ")
-	}
-	return during
 }

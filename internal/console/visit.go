@@ -1,6 +1,7 @@
 package console
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"net/http"
@@ -25,6 +26,7 @@ type visit struct {
 	token *evaluator.Token // nil unless she logged in with one
 	now   time.Time
 	views map[*ruleset.Rules]*audience.View
+	first *audience.View
 }
 
 func (c *console) newVisit(w http.ResponseWriter, r *http.Request, user string) *visit {
@@ -57,9 +59,10 @@ func (c *console) page(handle func(*visit) error) http.HandlerFunc {
 func (v *visit) view(rules *ruleset.Rules) *audience.View {
 	if v.views[rules] == nil {
 		v.views[rules] = &audience.View{
-			Directory: v.directory(rules), Owner: v.user, Now: v.now, Readings: v.Readings,
+			Directory: v.directory(rules), Owner: v.user, Now: v.now, Readings: v.Readings, First: v.first,
 			State: v.Guard.ConstraintState(), Accounts: v.Guard.Accounts(), Anonymous: v.AllowAnonymous, Token: v.Guard.PossibleTokens(),
 		}
+		v.first = cmp.Or(v.first, v.views[rules])
 	}
 	return v.views[rules]
 }

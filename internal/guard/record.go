@@ -92,6 +92,9 @@ func (o *outcomeKey) activityKey() audit.Key {
 	if key.Reason == "" {
 		key.Reason = evaluator.Describe(o.decision)
 	}
+	if key.Access != policy.Write {
+		key.ExactDuring = evaluator.ExactDuring(o.decision)
+	}
 	if o.decision.Reason != eval.PurposeRefused {
 		key.Purpose, _ = o.client.requester(o.set).Purpose(o.purpose)
 	}

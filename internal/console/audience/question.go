@@ -106,7 +106,7 @@ func (q question) sightsFor(request eval.Request) (sights []Sight) {
 
 // possible returns the grants that could decide a request, now or later, on any connection.
 func (v *View) possible(r *eval.Request) (grants []eval.Decision) {
-	open := evaluator.Changing | evaluator.Future
+	open := evaluator.Changing | evaluator.Future | evaluator.Unnamed
 	if r.Requester.Token != nil {
 		open |= evaluator.Claims
 	}

@@ -31,6 +31,8 @@ type View struct {
 	Anonymous bool     // clients may connect without a name
 	// Token returns what tokens say of a name, or nil if none can have it. It is nil without single sign-on.
 	Token func(name string) *evaluator.Token
+	// First, if set, is the same look under other rules. Its list of topics is reused, which is slow to make.
+	First *View
 
 	everyone []string // sorted, once it is needed
 	holdings []Holding

@@ -187,7 +187,7 @@ var fields = map[string]string{
 }
 
 var possessives = map[policy.Root]string{
-	policy.RootRequester: "their ", policy.RootEntity: "the data’s ", policy.RootTopic: "the topic’s ",
+	policy.RootRequester: "their ", policy.RootEntity: "the data’s ", policy.RootTopic: "the ",
 	policy.RootMessage: "the message’s ", policy.RootPayload: "its",
 }
 
@@ -217,10 +217,15 @@ func value(v policy.Value) string {
 	return v.String()
 }
 
-// During names a situation after "during". Most names, such as "asleep", take no article.
-func During(name string) string {
-	if name == "emergency" || name == "alarm" {
-		return "an " + name
-	}
-	return "“" + Words(name) + "”"
+// During words what [evaluator.ExactDuring] returns. Most names, such as "asleep", take no article.
+func During(situations string) string {
+	return strings.Join(each(strings.Fields(situations), func(word string) string {
+		switch word {
+		case "and", "or":
+			return word
+		case "emergency", "alarm":
+			return "an " + word
+		}
+		return "“" + Words(word) + "”"
+	}), " ")
 }

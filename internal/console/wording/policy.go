@@ -48,7 +48,7 @@ func (s Speaker) Grant(p *policy.Policy) string {
 		return "Gets all of it, as one of your devices."
 	case len(p.Constraints) == 0:
 		return sentence("Gets the exact values", s.Circumstances(p))
-	case IsExact(p):
+	case evaluator.IsExact(p):
 		return sentence("Gets exact values", Constraints(p.Constraints), s.Circumstances(p))
 	}
 	return sentence("Gets less: "+Constraints(p.Constraints), s.Circumstances(p))
@@ -70,13 +70,6 @@ func Only(kinds []string) string {
 // Write is Grant for a policy that lets someone change data.
 func (s Speaker) Write(p *policy.Policy) string {
 	return sentence("Can change it", Constraints(p.Constraints), s.Circumstances(p))
-}
-
-// IsExact reports whether a policy changes none of the values that it lets through.
-func IsExact(p *policy.Policy) bool {
-	return !slices.ContainsFunc(p.Constraints, func(c policy.Constraint) bool {
-		return !slices.Contains([]string{"keep", "drop", "throttle", "range", "zone"}, c.Kind)
-	})
 }
 
 func sentence(parts ...string) string {

@@ -163,6 +163,9 @@ func (c *compiler) policy(source *policy.Policy, rank int) *Policy {
 		p.when = at.condition(source.When)
 		p.holds = p.when.holds
 	}
+	if IsExact(source) {
+		p.exactDuring = neededSituations(source.When)
+	}
 	if at.required {
 		c.noteRequiredSensors(source.When)
 	}

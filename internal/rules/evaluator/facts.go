@@ -18,6 +18,7 @@ const (
 	Purpose                      // any that the requester may state
 	Future                       // any time from now on, so that periods begin and end
 	Claims                       // the attributes that the requester's [Token] lists as Open
+	Unnamed                      // the topic's levels that are [AnyLevel]
 
 	// These are open only where there is no topic to ask about; see [Analyzer].
 	topicFacts  // message.topic and topic.NAME
@@ -28,6 +29,9 @@ const (
 	// while the same policies are in force.
 	Changing = Clock | Readings | Content | Connection | Purpose
 )
+
+// AnyLevel fills a level of a made-up topic, which stands for all that have something there.
+const AnyLevel = "…"
 
 // FactsOf returns what a condition reads, of the facts in [Changing]. c may be nil.
 func FactsOf(c policy.Condition) (facts Facts) {

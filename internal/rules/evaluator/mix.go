@@ -95,6 +95,9 @@ func newMix(f *fields, present payload.GroupSet, grants []kindDecision) *Policy 
 	if highest := grants[0].Policy; highest != nil {
 		p.rank, p.source, p.chain = highest.rank, highest.source, highest.chain
 	}
+	for _, granting := range m.policies {
+		p.exactDuring = cmp.Or(p.exactDuring, granting.exactDuring)
+	}
 	return p
 }
 

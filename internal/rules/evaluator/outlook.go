@@ -2,6 +2,7 @@ package evaluator
 
 import (
 	"slices"
+	"strings"
 
 	"github.com/mqttguard/mqttguard/internal/payload"
 	"github.com/mqttguard/mqttguard/policy"
@@ -81,7 +82,7 @@ func (c *condition) outlookOfTerms(connective policy.Connective, e *env) Outlook
 
 func (o *operand) isOpen(e *env) bool {
 	if e.open&o.facts == 0 {
-		return false
+		return e.open&Unnamed != 0 && o.facts&topicFacts != 0 && o.readsAnyLevel(e)
 	}
 	if f, ok := o.source.(*policy.Field); ok && f.Root == policy.RootTopic {
 		_, known := e.topic.level(f.Name, false) // an Analyzer knows the variable that is the owner
@@ -91,6 +92,15 @@ func (o *operand) isOpen(e *env) bool {
 	}
 	return true
 }
+
+func (o *operand) readsAnyLevel(e *env) bool {
+	if f, ok := o.source.(*policy.Field); ok && f.Root == policy.RootTopic {
+		return e.topic.variable(f.Name, false) == AnyLevel || e.topic.variable(f.Name, true) == AnyLevel
+	}
+	return e.hasAnyLevel()
+}
+
+func (e *env) hasAnyLevel() bool { return strings.Contains(e.topic.name, AnyLevel) }
 
 // outlook is that of the whole policy: its purposes, topics, period and condition.
 func (p *Policy) outlook(e *env) Outlook {
@@ -115,6 +125,8 @@ func (p *Policy) topicOutlook(e *env) Outlook {
 	switch {
 	case !p.coversTopic(e):
 		return only(False)
+	case p.topics != nil && e.open&Unnamed != 0 && e.hasAnyLevel() && !matchesAsItIs(p.topics, e):
+		return perhaps
 	case p.topics == nil || e.open&Connection == 0:
 		return only(True)
 	case slices.ContainsFunc(p.topics, func(f filter) bool { return f.byID == 0 && f.matches(e) }):
@@ -122,6 +134,12 @@ func (p *Policy) topicOutlook(e *env) Outlook {
 	default:
 		return perhaps
 	}
+}
+
+func matchesAsItIs(filters []filter, e *env) bool {
+	e.open &^= Unnamed
+	defer func() { e.open |= Unnamed }()
+	return matchesAny(filters, e)
 }
 
 func (p *Policy) periodOutlook(e *env) Outlook {

@@ -21,6 +21,8 @@ type Policy struct {
 	source   *policy.Policy
 	mix      *mix // set if it only stands for the grants of several kinds of data
 	period   Period
+
+	exactDuring string // see ExactDuring
 }
 
 // Name returns the policy's name, which is unique only together with FileOwner.

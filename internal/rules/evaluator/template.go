@@ -107,6 +107,7 @@ type filter struct {
 	open   bool       // it ends in "#"
 	wild   bool       // its first level is not a literal
 	byID   uint64     // bit i is set if level i has {client_id} in it
+	varies uint64     // and here if it has any variable
 }
 
 func (s site) filters(patterns []policy.Pattern) []filter {
@@ -117,6 +118,9 @@ func (s site) filters(patterns []policy.Pattern) []filter {
 		for n, l := range pattern.Levels {
 			if slices.Contains(partsOf(l).Variables(), "client_id") {
 				f.byID |= 1 << n
+			}
+			if len(partsOf(l).Variables()) > 0 {
+				f.varies |= 1 << n
 			}
 			switch l.Kind {
 			case policy.LevelRest:
@@ -151,7 +155,7 @@ func (f filter) matches(e *env) bool {
 		if e.open&Connection != 0 && f.byID&(1<<n) != 0 { // a client chooses its id
 			continue
 		}
-		if text, ok := want.expand(e); !ok || string(text) != got {
+		if text, ok := want.expand(e); !ok || string(text) != got && (e.open&Unnamed == 0 || got != AnyLevel || f.varies&(1<<n) == 0) {
 			return false
 		}
 	}

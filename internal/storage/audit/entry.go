@@ -17,6 +17,8 @@ type Key struct {
 	Access  policy.Access
 	Verdict eval.Verdict
 	Reason  string
+
+	ExactDuring string
 }
 
 // Event is what happened. The spellings are part of the stored format.
@@ -54,6 +56,8 @@ type Subject struct {
 	Outcome   Outcome `json:"outcome,omitempty"`
 	Reason    string  `json:"reason,omitempty"`
 	Revision  string  `json:"revision,omitempty"`
+	// ExactDuring names the situations under which exact values were read, as in "emergency or alarm".
+	ExactDuring string `json:"exact_during,omitempty"`
 }
 
 // Entry says how often something happened between two times.
@@ -77,7 +81,7 @@ func (e *Entry) absorb(other Entry) {
 func (k Key) subject() Subject {
 	s := Subject{
 		Event: Read, Owner: k.Owner, Topic: k.Topic, Requester: k.Requester,
-		Purpose: k.Purpose, Policy: k.Policy, Outcome: Denied, Reason: k.Reason,
+		Purpose: k.Purpose, Policy: k.Policy, Outcome: Denied, Reason: k.Reason, ExactDuring: k.ExactDuring,
 	}
 	switch k.Access {
 	case policy.Write:
@@ -137,7 +141,7 @@ const (
 
 func (s Subject) clipped() Subject {
 	s.Topic = clip(s.Topic, maxTopicBytes)
-	for _, text := range []*string{&s.Owner, &s.Requester, &s.Purpose, &s.Policy} {
+	for _, text := range []*string{&s.Owner, &s.Requester, &s.Purpose, &s.Policy, &s.ExactDuring} {
 		*text = clip(*text, maxTextBytes)
 	}
 	if s.Event == PolicyChange {

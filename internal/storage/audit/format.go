@@ -14,8 +14,8 @@ import (
 //	value  account (8) | count (8) | first (8) | last (8) | subject
 //
 // Times are Unix seconds. The subject is its texts in the order of
-// Subject.texts, each after its length as a uvarint. Readers ignore what
-// follows them, so a text can be added without a new version.
+// Subject.texts, each after its length as a uvarint. The last is left out if
+// it is empty. Readers ignore what follows, so a text can be added without a new version.
 const formatVersion = "1"
 
 var (
@@ -78,15 +78,18 @@ func (a account) id() uint64 {
 	return binary.BigEndian.Uint64(sum[:])
 }
 
-func (s *Subject) texts() [9]*string {
+func (s *Subject) texts() [10]*string {
 	return [...]*string{
 		(*string)(&s.Event), &s.Owner, &s.Topic, &s.Requester, &s.Purpose,
-		&s.Policy, (*string)(&s.Outcome), &s.Reason, &s.Revision,
+		&s.Policy, (*string)(&s.Outcome), &s.Reason, &s.Revision, &s.ExactDuring,
 	}
 }
 
 func (s *Subject) appendTexts(b []byte) []byte {
 	for _, text := range s.texts() {
+		if text == &s.ExactDuring && *text == "" {
+			break
+		}
 		b = binary.AppendUvarint(b, uint64(len(*text)))
 		b = append(b, *text...)
 	}
@@ -112,6 +115,9 @@ func decode(value []byte) (Entry, error) {
 	}
 	rest := value[headerSize:]
 	for _, text := range e.texts() {
+		if text == &e.ExactDuring && len(rest) == 0 {
+			break
+		}
 		length, n := binary.Uvarint(rest)
 		if n <= 0 || length > uint64(len(rest)-n) {
 			return Entry{}, errDamaged
