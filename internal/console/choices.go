@@ -21,7 +21,7 @@ type choice struct {
 	Checked            bool
 }
 
-type ruleChoices struct{ Data, Topics, People, Groups, Purposes []choice }
+type ruleChoices struct{ Data, Kinds, Topics, People, Groups, Purposes []choice }
 
 // choices offers some values, and all that are chosen already.
 func choices(name string, offered, chosen []string, label func(string) string) []choice {
@@ -65,10 +65,12 @@ func choicesFor(view *audience.View, rule *form.Rule) (c ruleChoices) {
 			return wording.Title(cmp.Or(names[value], value))
 		}
 	}
-	offered := map[string][]string{form.OfEntity: entities, form.OfKind: kinds}
+	offered := map[string][]string{form.OfEntity: entities}
 	for _, input := range []string{form.OfTopic, form.OfEntity, form.OfKind} {
 		c.Data = append(c.Data, choices(input, offered[input], rule.Chosen(input), labelOf(input))...)
 	}
+	kinds = slices.DeleteFunc(kinds, func(kind string) bool { return slices.Contains(rule.Chosen(form.OfKind), kind) })
+	c.Kinds = choices(form.OfKind, kinds, nil, labelOf(form.OfKind))
 	c.Topics = choices(form.OfTopic, topics, nil, labelOf(form.OfTopic))
 	people, purposes := acquaintances(view)
 	c.People = choices("person", people, rule.Who.People, label)

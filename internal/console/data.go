@@ -133,7 +133,7 @@ func glance(c *figure.Content) string {
 		return "A picture"
 	}
 	var parts []string
-	for _, f := range c.Fields {
+	for _, f := range c.Telling() {
 		if f.Name == "" {
 			return f.Text
 		} else if len(parts) < 3 && !strings.HasPrefix(f.Name, "_") {

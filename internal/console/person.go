@@ -112,7 +112,7 @@ func (c *card) sight(view *audience.View, s audience.Sight) *sight {
 	}
 	outcome := view.Outcome(s)
 	if outcome.Err != nil {
-		shown.Withheld = outcome.Err.Error()
+		shown.Withheld = wording.Withheld(outcome.Err.Error())
 	}
 	if outcome.Verdict == eval.Denied {
 		return shown

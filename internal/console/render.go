@@ -40,6 +40,8 @@ var functions = template.FuncMap{
 	"details":  wording.Details,
 	"fields":   wording.Fields,
 	"list":     func(items []string) string { return wording.List(items, "and") },
+	"kinds":    func(kinds []string) string { return wording.Kinds(kinds...) },
+	"withheld": wording.Withheld,
 	"spans":    func() []form.Span { return form.Spans },
 	"constraint": func(s form.Step) string {
 		return wording.Constraint(policy.Constraint{Kind: s.Kind, Params: []byte(s.Raw)})

@@ -147,6 +147,9 @@ func (v *visit) offer(view *audience.View, rule *form.Rule, part *form.Part) (sa
 			if part.Input == form.OfKind && len(h.Entity.Fields) > 0 {
 				content = figure.Read(view.PartOf(h.Topic, part.Value), view.Set.Topic(h.Topic).Layout())
 			}
+			if format := view.Set.Topic(h.Topic).Layout(); !h.HasValue && format.IsPattern() {
+				content = figure.Read([]byte(format.Fill("0")), format) // its fields are known already
+			}
 			if !content.IsEmpty() {
 				samples = append(samples, content)
 			}

@@ -2,10 +2,10 @@ package console
 
 import (
 	"net/http"
+	"reflect"
 	"slices"
 	"strings"
 
-	"github.com/mqttguard/mqttguard/eval"
 	"github.com/mqttguard/mqttguard/internal/console/audience"
 	"github.com/mqttguard/mqttguard/internal/console/figure"
 	"github.com/mqttguard/mqttguard/internal/console/wording"
@@ -62,6 +62,7 @@ type whyPage struct {
 
 type whyStep struct {
 	explain.Policy
+	Kinds    []string // nil if it is about the whole message
 	Sentence string
 	Parts    []whyPart
 }
@@ -138,17 +139,33 @@ func (page *whyPage) explain(view *audience.View) {
 			page.Ways = append(page.Ways, (&card{Content: &figure.Content{}}).sight(view, s))
 		}
 	}
-	policies := view.Set.Topic(r.Topic).Policies()
-	for _, p := range r.Policies {
-		at := slices.IndexFunc(policies, func(other *eval.Policy) bool { return other.Name() == p.Name && other.FileOwner() == p.FileOwner })
-		if written := policies[at].Definition(); !view.HasEnded(written) {
-			step := whyStep{Policy: p, Sentence: view.Say().Policy(written)}
+	page.Steps = stepsOf(view, r)
+}
+
+// stepsOf lists each rule once for all the kinds of data for which it turns out alike.
+func stepsOf(view *audience.View, r *explain.Report) (steps []whyStep) {
+	for _, tried := range view.Set.Topic(r.Topic).Policies() {
+		first := len(steps)
+		for _, p := range r.Policies {
+			if p.Name != tried.Name() || p.FileOwner != tried.FileOwner() || view.HasEnded(tried.Definition()) {
+				continue
+			}
+			step := whyStep{Policy: p, Sentence: view.Say().Policy(tried.Definition())}
 			if p.When != nil {
 				step.Parts = []whyPart{partOf(view, *p.When)}
 			}
-			page.Steps = append(page.Steps, step)
+			at := slices.IndexFunc(steps[first:], func(s whyStep) bool { return s.Result == p.Result && reflect.DeepEqual(s.When, p.When) })
+			if at < 0 {
+				at, steps = len(steps)-first, append(steps, step)
+			}
+			if s := &steps[first+at]; len(s.Kinds)+1 < len(r.Kinds) {
+				s.Kinds = append(s.Kinds, p.Kind)
+			} else {
+				s.Kinds = nil
+			}
 		}
 	}
+	return steps
 }
 
 // nameInSentence is "your heart rate", or for one topic of several, its own name.

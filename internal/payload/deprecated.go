@@ -21,7 +21,7 @@ func (f Format) layout() Layout {
 
 // Number returns the layout as a Format.
 func (f Layout) Number() Format {
-	if f.isPattern() {
+	if f.IsPattern() {
 		f = Text
 	}
 	return Format(slices.Index(layoutsByNumber[:], f))

@@ -28,7 +28,7 @@ func (d *Draft) Append(dst []byte, names Names) ([]byte, error) {
 		return d.doc.appendJSON(dst, 0), nil
 	case d.doc.format == CBOR:
 		return appendCBOR(dst, root), nil
-	case stated.isPattern():
+	case stated.IsPattern():
 		return appendPattern(dst, stated, root)
 	case root.Kind() == String:
 		return append(dst, root.View()...), nil

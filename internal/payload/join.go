@@ -33,7 +33,7 @@ func Join(whole *Doc, parts [][]byte, names Names) ([]byte, error) {
 		return nil, errNothing
 	case whole.stated == SenML:
 		return appendPack(nil, whole.format, slices.Values(recordsInOrder(roots)), packStyle{names: names})
-	case whole.stated.isPattern():
+	case whole.stated.IsPattern():
 		return appendPattern(nil, whole.stated, roots...)
 	case whole.format == Text && len(roots) == 1:
 		return roots[0].doc.raw, nil

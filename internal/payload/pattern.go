@@ -42,7 +42,19 @@ func ParsePattern(pattern string) (Layout, error) {
 	return Layout(pattern), nil
 }
 
-func (f Layout) isPattern() bool { return strings.Contains(string(f), "{") }
+// IsPattern reports whether f comes from ParsePattern.
+func (f Layout) IsPattern() bool { return strings.Contains(string(f), "{") }
+
+// Fill returns the text of a pattern with the same value in each part.
+func (f Layout) Fill(value string) string {
+	text, rest := f.start()
+	for rest != "" {
+		var after string
+		_, after, rest = nextPart(rest)
+		text += value + after
+	}
+	return text
+}
 
 // start returns the text before a pattern's first part, and the rest for nextPart.
 func (f Layout) start() (text, rest string) {

@@ -58,7 +58,7 @@ func (g Groups) Select(part, doc *Doc, groups GroupSet) error {
 	}
 	var raw []byte
 	format := partFormat(doc)
-	if doc.stated.isPattern() {
+	if doc.stated.IsPattern() {
 		raw = partsAsJSON(s.draft.Root())
 	} else {
 		s.draft.doc.stated = format
@@ -84,7 +84,7 @@ func partFormat(whole *Doc) Layout {
 		return senmlPart
 	case whole.stated == Discovery:
 		return Discovery
-	case whole.stated.isPattern():
+	case whole.stated.IsPattern():
 		return JSON // some of the parts do not fit the pattern
 	default:
 		return whole.format

@@ -2,8 +2,11 @@ package figure
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/json"
 	"math"
+	"slices"
+	"strings"
 
 	"github.com/mqttguard/mqttguard/policy"
 )
@@ -41,11 +44,12 @@ type Chart struct {
 func Compare(original, reduced *Content, constraints []policy.Constraint) *Comparison {
 	c := &Comparison{Original: original, Reduced: reduced, Same: bytes.Equal(original.Raw, reduced.Raw)}
 	for _, f := range reduced.Fields {
+		f.Name = original.ownName(f.Name)
 		was, known := original.field(f.Name)
 		c.Rows = append(c.Rows, Row{f, known && was.Text != f.Text})
 	}
 	for _, f := range original.Fields {
-		if f.Name != "" && !reduced.Has(f.Name) {
+		if f.Name != "" && !reduced.Has(f.Name) && !slices.ContainsFunc(c.Rows, func(r Row) bool { return r.Name == f.Name }) {
 			c.Hidden = append(c.Hidden, f.Name)
 		}
 	}
@@ -53,6 +57,20 @@ func Compare(original, reduced *Content, constraints []policy.Constraint) *Compa
 		c.Chart = c.chart()
 	}
 	return c
+}
+
+// ownName finds the field that a delivered one comes from. A reduced SenML pack has
+// full names, which are the device's base name and then the record's own.
+func (c *Content) ownName(delivered string) (own string) {
+	if !c.isPack || !c.Has(delivered) {
+		return delivered
+	}
+	for _, f := range c.Fields {
+		if strings.HasSuffix(delivered, f.Name) && len(f.Name) > len(own) {
+			own = f.Name
+		}
+	}
+	return cmp.Or(own, delivered)
 }
 
 // chart draws the first number that differs or, so that it does not vanish

@@ -6,6 +6,7 @@ import (
 	"bytes"
 	"fmt"
 	"math"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -26,8 +27,10 @@ type Content struct {
 	PictureType string // a media type, if the payload is a JPEG or PNG
 	Fields      []Field
 	Cut         bool // there are more fields than these
+	Indivisible bool // it has a pattern, so no field can be left out
 
-	doc payload.Doc
+	doc    payload.Doc
+	isPack bool // of SenML
 }
 
 // Field is a single value in a payload.
@@ -40,7 +43,7 @@ type Field struct {
 
 // Read takes a payload apart.
 func Read(raw []byte, format payload.Layout) *Content {
-	c := &Content{Raw: raw, PictureType: PictureType(raw)}
+	c := &Content{Raw: raw, PictureType: PictureType(raw), Indivisible: format.IsPattern(), isPack: format == payload.SenML}
 	if len(raw) == 0 || c.PictureType != "" {
 		return c
 	}
@@ -76,7 +79,9 @@ func (c *Content) add(name string, v payload.Value) {
 		index := 0
 		for child := range v.Children() {
 			step := strconv.Itoa(index)
-			if index++; kind == payload.Object {
+			if index++; c.isPack {
+				step = pathEscaper.Replace(child.Key()) // a full name differs from others at its end
+			} else if kind == payload.Object {
 				step = pathEscaper.Replace(shorten(child.Key()))
 			}
 			if c.add(strings.TrimPrefix(name+"."+step, "."), child); c.Cut {
@@ -120,10 +125,20 @@ func (c *Content) field(name string) (Field, bool) {
 	return Field{}, false
 }
 
-// MainNumber returns the first number that looks like a measurement, rather
-// than a time or an id.
+// Telling returns the fields with those first that are the point of the device.
+func (c *Content) Telling() []Field {
+	isUpkeep := func(f Field) bool { return upkeep.MatchString(f.Name) }
+	return slices.Concat(
+		slices.DeleteFunc(slices.Clone(c.Fields), isUpkeep),
+		slices.DeleteFunc(slices.Clone(c.Fields), func(f Field) bool { return !isUpkeep(f) }),
+	)
+}
+
+var upkeep = regexp.MustCompile(`(?i)^(batt|battery|battery_low|linkquality|rssi|voltage|last_seen|update\..*)$`)
+
+// MainNumber returns the most telling measurement.
 func (c *Content) MainNumber() (Field, bool) {
-	for _, f := range c.Fields {
+	for _, f := range c.Telling() {
 		if f.IsMeasurement() {
 			return f, true
 		}
@@ -131,6 +146,7 @@ func (c *Content) MainNumber() (Field, bool) {
 	return Field{}, false
 }
 
+// IsMeasurement reports whether f is a number, and looks like neither a time nor an id.
 func (f Field) IsMeasurement() bool { return f.IsNumber && math.Abs(f.Number) < 1e9 && f.Name != "id" }
 
 // Point is a place on Earth, in degrees.

@@ -51,3 +51,20 @@ func TestCompare(t *testing.T) {
 		t.Errorf("got %s", got)
 	}
 }
+
+func TestADeliveredFieldIsNeverCalledHidden(t *testing.T) {
+	long := strings.Repeat("x", 2*maxFieldText)
+	for _, c := range []struct {
+		format            payload.Layout
+		original, reduced string
+	}{
+		{payload.SenML, `[{"bn":"urn:dev:1.2:","n":"weight","v":71.3},{"n":"fat","v":22}]`, `[{"n":"urn:dev:1.2:weight","v":70}]`},
+		{payload.SenML, `[{"bn":"` + long + `","n":"weight","v":71.3},{"n":"fat","v":22}]`, `[{"n":"` + long + `weight","v":70}]`},
+		{payload.JSON, `{"` + long + `":71.3,"fat":22}`, `{"` + long + `":70}`},
+	} {
+		got := Compare(Read([]byte(c.original), c.format), Read([]byte(c.reduced), c.format), nil)
+		if fmt.Sprint(got.Hidden) != "[fat]" || len(got.Rows) != 1 || !got.Rows[0].Changed {
+			t.Errorf("%s: hidden %v, rows %v", c.reduced, got.Hidden, got.Rows)
+		}
+	}
+}

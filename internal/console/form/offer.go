@@ -30,8 +30,17 @@ func (p *Part) Offer(samples []*figure.Content, kind string) {
 	}
 	// Below Exact, only what is ticked: a field that a device adds later could give away what the level hides.
 	p.Fields, p.Rest = nil, p.Level == Exact || len(distinct(essential)) == 0
+	for _, sample := range samples {
+		if sample.Indivisible && !p.Rest { // it would be held back as a whole
+			for _, f := range sample.Fields {
+				essential = append(essential, f.Name)
+			}
+		}
+	}
 	for _, name := range essential {
-		p.Fields = append(p.Fields, Field{Name: name, Ticked: true})
+		if indexOfField(p.Fields, name) < 0 {
+			p.Fields = append(p.Fields, Field{Name: name, Ticked: true})
+		}
 	}
 	p.addFields(samples, true)
 	p.Proposal = p.ticks()
@@ -74,12 +83,20 @@ func shapeOf(samples []*figure.Content, kind string) (Shape, []string) {
 			return Position, slices.DeleteFunc(position, func(name string) bool { return !sample.Has(name) })
 		}
 	}
+	var numbers []string
 	for _, sample := range samples {
-		if number, ok := sample.MainNumber(); ok {
-			return Numbers, []string{number.Name}
-		} else if sample.PictureType != "" {
+		number, ok := sample.MainNumber()
+		switch {
+		case ok && numbers == nil && number.Name == "":
+			return Numbers, []string{""}
+		case ok && number.Name != "":
+			numbers = append(numbers, number.Name)
+		case numbers == nil && sample.PictureType != "":
 			return Picture, nil
 		}
+	}
+	if numbers != nil {
+		return Numbers, numbers
 	}
 	if len(samples) == 0 && kind == "location" {
 		return Position, position

@@ -217,15 +217,15 @@ func value(v policy.Value) string {
 	return v.String()
 }
 
-// During words what [evaluator.ExactDuring] returns. Most names, such as "asleep", take no article.
+// During words the situations of an entry in the activity record. Most names, such as "asleep", take no article.
 func During(situations string) string {
-	return strings.Join(each(strings.Fields(situations), func(word string) string {
-		switch word {
-		case "and", "or":
-			return word
-		case "emergency", "alarm":
-			return "an " + word
+	for _, connective := range []string{" or ", " and "} {
+		if parts := strings.Split(situations, connective); len(parts) > 1 {
+			return strings.Join(each(parts, During), connective)
 		}
-		return "“" + Words(word) + "”"
-	}), " ")
+	}
+	if situations == "emergency" || situations == "alarm" {
+		return "an " + situations
+	}
+	return "“" + Words(situations) + "”"
 }

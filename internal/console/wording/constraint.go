@@ -2,6 +2,7 @@ package wording
 
 import (
 	"encoding/json"
+	"slices"
 	"strings"
 
 	"github.com/mqttguard/mqttguard/internal/files/yamlfile"
@@ -12,9 +13,31 @@ import (
 func Constraints(all []policy.Constraint) string {
 	phrases := each(all, Constraint)
 	if len(all) > 1 && all[0].Kind == "keep" { // the usual start, whose list of fields would bury the point
-		phrases = append(phrases[1:], "with some details left out")
+		rest := "with some details left out"
+		if exact := unchanged(all[0], all[1:]); len(exact) > 0 {
+			rest = "with " + Some(Fields(exact), 6) + " as sent and other details left out"
+		}
+		phrases = append(phrases[1:], rest)
 	}
 	return strings.Join(phrases, ", ")
+}
+
+// unchanged returns the kept fields that no later constraint is about, apart from a message's kind and time.
+func unchanged(keep policy.Constraint, later []policy.Constraint) []string {
+	passed := []string{"_type", "tst"}
+	for _, c := range later {
+		switch p := paramsOf(c); {
+		case c.Kind == "location" && p["fields"] == nil:
+			passed = append(passed, "lat", "lon")
+		case c.Kind == "location":
+			passed = append(passed, p.texts("fields")...)
+		case c.Kind == "drop":
+			passed = append(passed, p.texts("")...)
+		case c.Kind != "range":
+			passed = append(passed, p.texts("field")...)
+		}
+	}
+	return slices.DeleteFunc(paramsOf(keep).texts(""), func(field string) bool { return slices.Contains(passed, field) })
 }
 
 // ForReader says how precise data is to someone who gets it. It leaves out what
@@ -39,9 +62,7 @@ func ForReader(all []policy.Constraint) string {
 
 // Constraint says what one constraint does.
 func Constraint(c policy.Constraint) string {
-	p := params{"": c.Params}
-	_ = json.Unmarshal(c.Params, &p) // a list has no keys
-	field := "the value"
+	p, field := paramsOf(c), "the value"
 	if p["field"] != nil {
 		field = p.fields("field")
 	}
@@ -87,6 +108,12 @@ func Constraint(c policy.Constraint) string {
 }
 
 type params map[string]json.RawMessage
+
+func paramsOf(c policy.Constraint) params {
+	p := params{"": c.Params}
+	_ = json.Unmarshal(c.Params, &p) // a list has no keys
+	return p
+}
 
 func (p params) texts(key string) []string {
 	var items []json.RawMessage

@@ -1,6 +1,10 @@
 package wording
 
-import "github.com/mqttguard/mqttguard/eval"
+import (
+	"strings"
+
+	"github.com/mqttguard/mqttguard/eval"
+)
 
 var reasons = map[string]string{
 	eval.NoPolicy.String():       "No rule allows it",
@@ -18,5 +22,10 @@ func Reason(reason string) string {
 	if plain, ok := reasons[reason]; ok {
 		return plain
 	}
-	return Capital(reason)
+	return Capital(Withheld(reason))
+}
+
+// Withheld rewords why a constraint holds a value back.
+func Withheld(reason string) string {
+	return strings.Replace(reason, "the result lacks a part of the entity's pattern", "this device sends one line of text, from which no detail can be left out", 1)
 }

@@ -31,6 +31,8 @@ func Capital(text string) string {
 var fieldNames = map[string]string{
 	"": "value", "_type": "kind of message", "lat": "latitude", "lon": "longitude", "tst": "time", "ts": "time", "batt": "battery",
 	"acc": "accuracy", "alt": "altitude", "vel": "speed", "SSID": "Wi-Fi name", "linkquality": "signal",
+	"BSSID": "Wi-Fi address", "tid": "initials", "conn": "connection", "vac": "altitude accuracy", "bs": "charging state",
+	"cog": "heading", "desc": "description", "inregions": "inside places", "rssi": "signal", "rh": "humidity",
 }
 
 // Field labels a field of a payload, spelling out the usual abbreviations.

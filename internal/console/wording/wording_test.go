@@ -28,6 +28,7 @@ policies:
 		`{data: heart_rate, when: 'not cidr(requester.ip, "10.0.0.0/8")'}`:                                          "Everyone can see your heart rate, when they are outside the network 10.0.0.0/8.",
 		`{data: heart_rate, when: 'not (requester.name == "doc" and situation.deep_sleep)'}`:                        "Everyone can see your heart rate, when they are not doc or “deep sleep” is off.",
 		`{data: heart_rate, from: "2999-01-02T08:00:00Z", until: "2999-03-04T00:00:00Z"}`:                           "Everyone can see your heart rate, from 2 January 2999 at 08:00, until the end of 3 March 2999.",
+		`{data: heart_rate, constraints: [keep: [lat, lon, SSID], location: {meters: 100}]}`:                        "Everyone can see your heart rate, blurred to an area 100 m wide, with Wi-Fi name as sent and other details left out.",
 		`{data: heart_rate, when: 'max(sensor("h/x").bpm, "1h") > 9'}`:                                              "Everyone can see your heart rate, when the highest value of bpm on h/x over 1 hour is above 9.",
 	} {
 		m, err := policy.Parse(policy.File{Path: "p.yaml", Data: []byte(head + text)})
@@ -43,6 +44,7 @@ policies:
 func TestAmounts(t *testing.T) {
 	for got, want := range map[string]string{
 		Count(1002003, "time"):                     "1,002,003 times",
+		During("emergency or deep sleep and away"): "an emergency or “deep sleep” and “away”",
 		Ago(-time.Hour):                            "just now",
 		Ago(119 * time.Second):                     "1 minute ago",
 		Some([]string{"a", "b", "c"}, 2):           "a, b and c",

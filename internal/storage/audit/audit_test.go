@@ -289,8 +289,12 @@ func TestStoredFormatIsStable(t *testing.T) {
 	if hex.EncodeToString(key[:]) != wantKey || hex.EncodeToString(value[:headerSize]) != wantHeader || string(value[headerSize:]) != wantTexts {
 		t.Errorf("key %x, header %x, texts %q", key, value[:headerSize], value[headerSize:])
 	}
-	if got, err := decode(append(value, "\x05later"...)); err != nil || got != e {
+	if got, err := decode(value); err != nil || got != e {
 		t.Errorf("decoded %+v, %v", got, err)
+	}
+	e.ExactDuring = "alarm"
+	if got, err := decode(append(value, "\x05alarm\x05later"...)); err != nil || got != e || string(e.encode()) != string(value)+"\x05alarm" {
+		t.Errorf("with further texts, decoded %+v, %v", got, err)
 	}
 	for n := range value {
 		if _, err := decode(value[:n]); err == nil {

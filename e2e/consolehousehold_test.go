@@ -1,0 +1,93 @@
+package e2e
+
+import (
+	"net/http"
+	"strings"
+	"testing"
+)
+
+// householdWith adds entities and policies.
+func householdWith(t *testing.T, entities, policies string) *household {
+	t.Helper()
+	return newHousehold(t, strings.Replace(householdPolicy, "entities:\n", "entities:\n"+entities, 1)+policies)
+}
+
+func TestConsoleRemembersAnEmergencyAsItWas(t *testing.T) {
+	t.Parallel()
+	h := newHousehold(t, strings.Replace(householdPolicy, "  emergency_access:", "  #", 1))
+	carol := h.Connect("carol").Subscribe("#")
+	rule := func(text string) {
+		h.alice.do(http.MethodPut, "/api/v1/policies", "owner: alice\npolicies: {help: {"+text+"}}", "If-Match", "*").is(http.StatusNoContent)
+	}
+	rule("data: location")
+	h.expect(carol, householdPhone, householdPlace, householdPlace)
+	rule("data: location, when: situation.emergency")
+	h.alice.waitFor("/activity", "1 received in full").lacks("saw your exact")
+
+	h.home.Publish(consoleHeart, `{"bpm":170}`)
+	h.expect(carol, householdPhone, householdPlace, householdPlace)
+	rule("data: heart_rate, effect: deny")
+	h.alice.waitFor("/activity", "carol saw your exact position during an emergency")
+	h.alice.get("/api/v1/activity").is(http.StatusOK, `"exact_during":`)
+}
+
+func TestConsoleAnnouncesGrantsOnTopicsThatHaveSentNothing(t *testing.T) {
+	t.Parallel()
+	for _, grant := range []string{
+		`entities: rooms, when: ['requester.name == "bob"', 'topic.room == "attic"']`,
+		`entities: rooms, when: ['requester.name == "bob"', 'message.topic endsWith "/attic"']`,
+		`entities: rooms, when: requester.name == topic.room`,
+		`topics: "rooms/alice/{requester}"`,
+		`entities: arrivals`,
+	} {
+		h := householdWith(t, `  rooms: {topics: ["rooms/{user}/{room}"], owner: "{user}"}
+  arrivals: {topics: ["owntracks/{user}/#"], owner: "{user}"}
+`, "  later: {"+grant+"}\n")
+		name := "Your rooms"
+		if strings.Contains(grant, "arrivals") {
+			name = "Your arrivals"
+		}
+		h.alice.get("/people").is(http.StatusOK, name+" Gets the exact values")
+		h.alice.get("/share").is(http.StatusOK, "Later").lacks("No effect")
+		h.home.Publish("rooms/alice/hall", "21")
+		if name == "Your rooms" {
+			h.alice.get("/people").is(http.StatusOK, "A part of your rooms that has sent nothing yet")
+			h.alice.get("/?topic=rooms/alice/hall").is(http.StatusOK, "Only you get this")
+		}
+	}
+}
+
+func TestConsoleProposesAReductionThatDeliversInEveryFormat(t *testing.T) {
+	t.Parallel()
+	h := householdWith(t, `  tracker: {topics: [gps], owner: alice, data: location, pattern: "{lat},{lon},{alt}"}
+  weather: {topics: [weather], owner: alice, pattern: "{t};{rh}"}
+  scale: {topics: [scale], owner: alice, format: senml}
+  plugs: {topics: ["plugs/+"], owner: alice}
+`, "")
+	const pack, room, plug = `[{"bn":"dev:","n":"weight","v":71.3},{"n":"fat","v":22}]`, `{"battery":90,"t":21.4}`, `{"linkquality":9,"power":87}`
+	for topic, payload := range map[string]string{"weather": "21.4;48", "scale": pack, "plugs/a": room, "plugs/b": plug} {
+		h.home.Publish(topic, payload)
+	}
+	bob := h.Connect("bob").Subscribe("#")
+	h.alice.share("person=bob&entity=tracker&entity=weather&entity=scale&entity=plugs").is(http.StatusSeeOther) // the tracker has sent nothing
+	h.expect(bob, "gps", "48.7451,9.1066,412", "48.74344,9.11013,412")
+	h.expect(bob, "weather", "21.4;48", "21;50")
+	h.expect(bob, "scale", pack, `[{"n":"dev:weight","v":70}]`)
+	h.expect(bob, "plugs/a", room, `{"t":21}`)
+	h.expect(bob, "plugs/b", plug, `{"power":90}`)
+	h.alice.get("/?topic=gps").is(http.StatusOK, "with altitude as sent")
+	h.alice.get("/?topic=scale").is(http.StatusOK, "weight 70", "Hidden: fat")
+
+	h.alice.do(http.MethodPut, "/api/v1/policies", "owner: alice\npolicies: {p: {entities: tracker, constraints: [drop: [alt]]}}", "If-Match", "*").is(http.StatusNoContent)
+	h.alice.get("/?topic=gps").is(http.StatusOK, "Held back", "one line of text")
+}
+
+func TestWhyListsARuleOnceForAllKindsThatFareAlike(t *testing.T) {
+	t.Parallel()
+	h := householdWith(t, "", "  warmth: {data: [climate, upkeep], priority: 1}\n  guests: {entities: zigbee, when: 'requester.name == \"eve\"'}\n  never: {entities: zigbee, priority: 2, when: 'requester.name == \"dave\"'}\n")
+	h.home.Publish("zigbee/hall", `{"t":21,"occupancy":true,"battery":90}`)
+	page := h.alice.get("/why?requester=bob&topic=zigbee/hall").is(http.StatusOK, "For climate and upkeep · Warmth", "For presence · Guests", "zigbee. Never ·")
+	if n := strings.Count(page.text(), "Never ·"); n != 1 {
+		t.Errorf("the rule is listed %d times", n)
+	}
+}
