@@ -151,13 +151,13 @@ func TestARateSlowsTheSenderAndLosesNothing(t *testing.T) {
 }
 
 func TestASlowedSenderMayLeaveBeforeItIsRead(t *testing.T) {
-	const perSecond, count = 200, 500
+	const perSecond, count = 200, 1000
 	r := newRig(t, entities, perUser(config.UserLimits{MessagesPerSecond: perSecond}))
 	eve := r.connect("eve", func(c *packets.Connect) { c.KeepAlive = 1 })
-	if _, err := eve.Conn.Write(bytes.Repeat(raw.Packet(0x30, raw.Text("eve/a"), make([]byte, 1500)), count)); err != nil {
+	if _, err := eve.Write(bytes.Repeat(raw.Packet(0x30, raw.Text("eve/a"), make([]byte, 700)), count)); err != nil {
 		t.Fatal(err)
 	}
-	_ = eve.Conn.Close()
+	_ = eve.Close()
 	testkit.Eventually(t, "all her messages", func() bool { return r.hub.Stats().Received == count })
 }
 
