@@ -109,6 +109,12 @@ func (c *Conn) topicOf(p *mqtt.Publish) (string, error) {
 	if string(p.Topic) != c.lastTopic {
 		name := string(p.Topic)
 		if err := c.hub.CheckTopic(name); err != nil {
+			if p.Retain && len(p.Payload) == 0 {
+				// What was stored under laxer rules can still be cleared.
+				if _, stored := c.hub.retained.Get(name); stored {
+					return name, nil
+				}
+			}
 			return "", mqtt.Errorf(mqtt.TopicNameInvalid, "%v", err)
 		}
 		c.lastTopic = name

@@ -17,6 +17,9 @@ var reviews = sync.Pool{New: func() any { return new(guard.Review) }}
 // offer hands a granted message to the session: straight to its connection if
 // nothing is in the way, else to its outbox. It reports whether it was taken.
 func (s *session) offer(p *publisher, request *guard.Request, grant *guard.Grant, e *mqtt.Envelope) bool {
+	if m := grant.Message; len(m.Payload) == 0 && mqtt.CheckText(m.Topic) != nil { // it clears what format 1 could store
+		return false
+	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.ended || p.replaying != nil && p.replaying.replaced.Load() || e.QoS == 0 && !s.listening.Load() {
