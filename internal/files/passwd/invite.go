@@ -33,7 +33,7 @@ func parseInvitation(line string) invitation {
 		return invitation{}
 	}
 	expires, err := time.Parse(time.RFC3339, fields[0])
-	if err != nil {
+	if err != nil || CheckName(fields[2]) != nil {
 		return invitation{}
 	}
 	return invitation{expires, fields[1], fields[2]}
