@@ -12,4 +12,4 @@ policies: policies
 data_dir: /var/lib/mqttguard
 
 # The console, the API and the metrics:
-# http: {address: 127.0.0.1:8080, metrics: admin}
+# http: {address: 127.0.0.1:8080}
