@@ -1,15 +1,33 @@
 package e2e
 
 import (
+	"errors"
 	"fmt"
 	"net/http"
 	"os"
 	"path/filepath"
 	"regexp"
+	"strings"
 	"testing"
 
 	"github.com/mqttguard/mqttguard/internal/testkit"
 )
+
+func TestRootMakesNoFilesInTheServicesDataFolder(t *testing.T) {
+	t.Parallel()
+	if os.Geteuid() != 0 {
+		t.Skip("this is about root")
+	}
+	dir := testkit.Dir(t, map[string]string{"mqttguard.yaml": "data_dir: data"})
+	data := filepath.Join(dir, "data")
+	if err := errors.Join(os.Mkdir(data, 0o700), os.Chown(data, 1883, 1883)); err != nil {
+		t.Fatal(err)
+	}
+	result := testkit.Run(t, dir, "import", "retained", consoleServe(t, nil).Address)
+	if made, _ := os.ReadDir(data); len(made) > 0 || !strings.Contains(result.Stderr, "run this command as that user") {
+		t.Errorf("%+v made %v", result, made)
+	}
+}
 
 // The package's script runs as it is, but for its folders and the service's user.
 func TestPackageUpgradeLetsUsersChangePasswords(t *testing.T) {

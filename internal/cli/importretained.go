@@ -84,6 +84,9 @@ func (c *importRetainedCommand) run(cmd *cobra.Command, url string) (err error) 
 	if err != nil {
 		return err
 	}
+	if err := store.CheckUser(cfg.DataDir); err != nil {
+		return err
+	}
 	dir, err := store.Open(cfg.DataDir, engine.Readers()...) // first, as a running mqttguard would hold it
 	if err != nil {
 		return err

@@ -3,11 +3,23 @@
 package store
 
 import (
+	"fmt"
 	"io/fs"
 	"os"
 	"path/filepath"
 	"syscall"
 )
+
+// CheckUser keeps root from opening another user's data folder: that user could not
+// read the files that root makes, and could have put links there for root to follow.
+func CheckUser(folder string) error {
+	if info, err := os.Stat(folder); err == nil && os.Geteuid() == 0 {
+		if owner := info.Sys().(*syscall.Stat_t).Uid; owner != 0 {
+			return fmt.Errorf("the data folder %s belongs to user %d; run this command as that user, with sudo -u '#%[2]d'", folder, owner)
+		}
+	}
+	return nil
+}
 
 // giveToOwnerOf lets the broker's user have what root has unpacked for it.
 func giveToOwnerOf(folder, tree string) error {
