@@ -268,3 +268,31 @@ func TestAnErasureReachesANodeThatWasAway(t *testing.T) {
 	publisher.Publish(during, "75")
 	onB.waitFor("/api/v1/values/"+during, "75")
 }
+
+func TestANodeThatReturnsKeepsWhatCameAfterAnErasure(t *testing.T) {
+	eachBridgeProtocol(t, func(t *testing.T, protocol string) {
+		m := testkit.Mosquitto(t, "")
+		a, b := serveSyncNode(t, m.Address, protocol, nil), serveSyncNode(t, m.Address, protocol, nil)
+		publisher := a.Connect("alice")
+		retain := func(payload string, topics ...string) {
+			for _, name := range topics {
+				publisher.Retain(name, payload)
+				awaitBridgeRetained(t, m.Address, "", name, payload)
+			}
+		}
+		retain("old", "home/alice/same", "home/alice/other", "home/alice/gone")
+		awaitBridgeRetained(t, b.Address, "alice", "home/alice/gone", "old")
+
+		b.cut()
+		a.alice().do(http.MethodPost, "/api/v1/erase", `{"topics":"home/#"}`).is(http.StatusOK)
+		awaitBridgeMetric(t, a.Server, "mqttguard_upstream_backlog_messages 0")
+		retain("old", "home/alice/same")
+		retain("new", "home/alice/other")
+		b.mend()
+		awaitBridgeMetric(t, b.Server, "mqttguard_upstream_backlog_messages 0")
+		for name, want := range map[string]string{"home/alice/same": "old", "home/alice/other": "new", "home/alice/gone": ""} {
+			awaitBridgeRetained(t, m.Address, "", name, want)
+			awaitBridgeRetained(t, b.Address, "alice", name, want)
+		}
+	})
+}

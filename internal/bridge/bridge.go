@@ -28,6 +28,7 @@ type Link interface {
 	Done(seq uint64)
 	Rewind()
 	Backlog() int
+	WithdrawClearings(matches func(topic string) bool)
 	retained.Local
 }
 
@@ -84,7 +85,7 @@ func Start(o Options) (*Bridge, error) {
 		return nil, err
 	}
 	report := &reporter{log: o.Log, limited: ratelog.New(o.Log), failures: map[string]string{}}
-	link := &renamingLink{Link: o.Link, report: report}
+	link := &renamingLink{Link: o.Link, syncs: o.Upstream.Sync, report: report}
 	link.in, link.out = renamings(o.Upstream.Topics)
 	b := &Bridge{
 		link: link, report: report, catchUp: o.CatchUp, erasedSince: o.ErasedSince, filterHangUps: map[string]filterHangUps{},

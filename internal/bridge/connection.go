@@ -39,7 +39,7 @@ type connection struct {
 	// deliveries counts the incoming messages of QoS 1 and 2.
 	deliveries  atomic.Int64
 	identifying atomic.Bool
-	erased      atomic.Pointer[ErasedSince] // set while the upstream sends a queue that may hold erased messages
+	erased      erasedQueue
 	// What the upstream has yet to answer, and may be hanging up on:
 	subscribing string    // a filter
 	checking    *outgoing // a message of QoS 0

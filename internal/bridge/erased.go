@@ -3,35 +3,51 @@ package bridge
 import (
 	"context"
 	"errors"
+	"sync"
 	"time"
 
 	"github.com/mqttguard/mqttguard/internal/bridge/retained"
 	"github.com/mqttguard/mqttguard/internal/mqtt"
 )
 
-var errMayBeErased = errors.New("its owner erased the topic while it waited in the upstream, or just before")
+var errMayBeErased = errors.New("its owner erased the topic while the bridge was down, and it may be from before")
 
 // An ErasedSince reports whether the owner of a local topic has erased it after a certain time.
 type ErasedSince func(topic string) bool
 
-// expectErased prepares for a queue in the upstream that may hold erased messages. MQTT
+// erasedQueue is set while the upstream sends a queue that may hold erased messages. MQTT
 // does not say when a message was published, so all on such topics have to be skipped.
+type erasedQueue struct {
+	mu       sync.Mutex
+	isErased ErasedSince // nil at other times
+	// cleared are the erased topics that another node has cleared in the upstream. A
+	// clearing of ours would come late, and could only hit a newer message.
+	cleared map[string]string // local topic → remote topic
+}
+
+// expectErased comes before the connection's goroutines.
 func (c *connection) expectErased() {
-	if c.erasedSince == nil || !c.conn.SessionPresent {
-		return
-	}
-	if erased := c.erasedSince(c.state.lastConnected()); erased != nil {
-		c.erased.Store(&erased)
+	if c.erasedSince != nil && c.conn.SessionPresent {
+		c.erased.isErased, c.erased.cleared = c.erasedSince(c.state.lastDrained()), map[string]string{}
 	}
 }
 
+// mayBeErased lets clearings pass, and notes them.
 func (c *connection) mayBeErased(m *mqtt.Message) bool {
-	erased := c.erased.Load()
-	if erased == nil || len(m.Payload) == 0 { // the erasure's own clearings must pass
+	q := &c.erased
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	if q.isErased == nil {
 		return false
 	}
 	local, _ := c.link.localTopic(m.Topic)
-	return (*erased)(local)
+	if len(m.Payload) > 0 {
+		return q.isErased(local)
+	}
+	if c.link.syncs && (m.Retain || c.plain()) && c.link.Owes(m.Topic) {
+		q.cleared[local] = m.Topic
+	}
+	return false
 }
 
 // takeQueued returns when the upstream has sent what it kept for us. If some of
@@ -42,9 +58,10 @@ func (c *connection) takeQueued(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
-		if spent := time.Since(began); c.erased.Load() == nil || drained && spent > retained.ReplayGrace || spent > retained.BusyGrace {
-			c.erased.Store(nil)
-			c.state.noteConnected()
+		// Only this goroutine changes isErased.
+		if spent := time.Since(began); c.erased.isErased == nil || drained && spent > retained.ReplayGrace || spent > retained.BusyGrace {
+			c.endErased()
+			c.state.setDrained(began)
 			return nil
 		}
 		select {
@@ -53,4 +70,32 @@ func (c *connection) takeQueued(ctx context.Context) error {
 			return ctx.Err()
 		}
 	}
+}
+
+func (c *connection) endErased() {
+	q := &c.erased
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	if len(q.cleared) > 0 {
+		c.link.WithdrawClearings(func(local string) bool { return q.cleared[local] != "" })
+	}
+	for _, remote := range q.cleared {
+		c.mirror.Forget(remote) // or a newer message with the same payload would pass for the erased one
+	}
+	q.isErased, q.cleared = nil, nil
+}
+
+// passErasures notes that the upstream has nothing left from before the latest
+// erasures, so that a later outage skips nothing on their account.
+func (c *connection) passErasures(ctx context.Context) error {
+	began := time.Now()
+	if c.erasedSince == nil || c.erasedSince(c.state.lastDrained()) == nil {
+		return nil
+	}
+	// A busy upstream is never drained, but by then it has sent what was older.
+	if _, err := c.drainUpstream(ctx); err != nil {
+		return err
+	}
+	c.state.setDrained(began)
+	return nil
 }

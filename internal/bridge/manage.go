@@ -99,7 +99,7 @@ func (c *connection) keepTime(ctx context.Context, refused filters) error {
 			err = c.tick(ctx)
 		case <-pings.C:
 			if err = c.ping(ctx); err == nil {
-				c.state.noteConnected()
+				c.state.setDrained(time.Now())
 				err = stalled.check(c.inFlight.list())
 			}
 		case <-retries.C:
@@ -123,6 +123,9 @@ func (c *connection) tick(ctx context.Context) error {
 			c.echoes.absent.Store(true)
 			c.echoes.reset()
 		}
+	}
+	if err := c.passErasures(ctx); err != nil {
+		return err
 	}
 	if err := c.seekMissing(ctx); err != nil {
 		return err

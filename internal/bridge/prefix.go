@@ -2,7 +2,9 @@ package bridge
 
 import (
 	"context"
+	"errors"
 	"fmt"
+	"regexp"
 	"strings"
 
 	"github.com/mqttguard/mqttguard/config"
@@ -13,8 +15,10 @@ import (
 )
 
 // SyncPrefix starts the topics in the upstream on which nodes exchange their records.
-// No message crosses on them, whatever the filters and prefixes say.
 const SyncPrefix = "mqttguard-sync/"
+
+// syncTopic matches the topics that nodes really use.
+var syncTopic = regexp.MustCompile(`^` + SyncPrefix + `[0-9a-f]{8}/([0-9a-f]|nodes)/[0-9a-f]{31,32}$`)
 
 // side is one of upstream.topics as one of the two brokers sees it.
 type side struct{ prefix, filter string }
@@ -69,13 +73,20 @@ func (r renaming) String() string {
 type renamingLink struct {
 	Link
 	in, out renaming
+	syncs   bool
 	report  *reporter
 }
 
-var errNoRemoteTopic = fmt.Errorf("it has no topic in the upstream, or one under %s", SyncPrefix)
+var errNoRemoteTopic = errors.New("it has no topic in the upstream, or one that upstream.sync uses")
+
+// isReserved reports whether no message may cross on a topic of the upstream, whatever the
+// filters and prefixes say. A node without sync only keeps its clients from other nodes' records.
+func (l *renamingLink) isReserved(remote string) bool {
+	return strings.HasPrefix(remote, SyncPrefix) && (l.syncs || syncTopic.MatchString(remote))
+}
 
 func (l *renamingLink) localTopic(remote string) (string, bool) {
-	if strings.HasPrefix(remote, SyncPrefix) {
+	if l.isReserved(remote) {
 		return "", false
 	}
 	return l.in.apply(remote)
@@ -87,7 +98,7 @@ func (l *renamingLink) Next(ctx context.Context) (delivery.Outgoing, error) {
 		if err != nil {
 			return m, err
 		}
-		if remote, ok := l.out.apply(m.Topic); ok && !strings.HasPrefix(remote, SyncPrefix) {
+		if remote, ok := l.out.apply(m.Topic); ok && !l.isReserved(remote) {
 			m.Topic = remote
 			return m, nil
 		}

@@ -25,12 +25,16 @@ func TestRenaming(t *testing.T) {
 }
 
 func TestNothingCrossesOnSyncTopics(t *testing.T) {
+	const record, other = SyncPrefix + "0123abcd/f/0123456789abcdef0123456789abcde", SyncPrefix + "a"
 	s := newScript(t, plain311, "#")
 	s.accept(false)
-	s.link.add(SyncPrefix+"a", "forged", 1)
-	s.link.add("a", "out", 1)
+	s.link.add(record, "forged", 1)
+	s.link.add(other, "out", 1)
 	s.expectMessage("out")
-	s.retain(1, SyncPrefix+"a", "record")
-	s.publish(2, "a", "in", 1)
+	s.retain(1, record, "record")
+	s.publish(2, other, "in", 1)
 	s.expectLocal("in")
+	if !(&renamingLink{syncs: true}).isReserved(other) {
+		t.Error("with sync, a client can write to the topics that the node listens to")
+	}
 }

@@ -100,9 +100,10 @@ func (l *memoryLink) Publish(m *mqtt.Message) store.Ticket {
 	return l.ticket
 }
 
-func (l *memoryLink) Keep(*mqtt.Message) store.Ticket { return store.Ticket{} }
-func (l *memoryLink) Owes(string) bool                { return false }
-func (l *memoryLink) Retained(string) []*mqtt.Message { return l.held }
+func (l *memoryLink) Keep(*mqtt.Message) store.Ticket     { return store.Ticket{} }
+func (l *memoryLink) WithdrawClearings(func(string) bool) {}
+func (l *memoryLink) Owes(string) bool                    { return false }
+func (l *memoryLink) Retained(string) []*mqtt.Message     { return l.held }
 
 // A script plays a 3.1.1 broker, packet by packet, for what no real one does on cue.
 type script struct {

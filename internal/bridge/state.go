@@ -24,7 +24,7 @@ const (
 	releasedKey     = "o" // packet id → digest
 	openReleaseKey  = "u" // packet id → nothing; present until the PUBCOMP
 	renamingKey     = "n" // → the incoming prefixes under which the mirror was made
-	connectedKey    = "t" // → when the upstream last had nothing old for us, in Unix nanoseconds
+	drainedKey      = "t" // → the time before which the upstream holds nothing for us, in Unix nanoseconds
 	replayingKey    = "p" // → nothing; present while a replay is under way
 	subscriptionKey = "s" // digest of the filter → protocol level, filter
 )
@@ -51,8 +51,8 @@ type state struct {
 	id       string
 	renaming string
 
-	mu        sync.Mutex
-	connected time.Time
+	mu      sync.Mutex
+	drained time.Time
 	// replaying says that part of a replay may wait in the upstream's queue.
 	replaying bool
 	// subscriptions are those that the upstream may hold, with the level that made them.
@@ -75,8 +75,8 @@ func openState(db *bbolt.DB, log *slog.Logger) (*state, *retained.Mirror, *echoe
 		switch kind, rest := key[:1], []byte(key[1:]); {
 		case kind == clientIDKey:
 			s.id = string(value)
-		case kind == connectedKey && len(value) == 8:
-			s.connected = time.Unix(0, int64(binary.BigEndian.Uint64(value)))
+		case kind == drainedKey && len(value) == 8:
+			s.drained = time.Unix(0, int64(binary.BigEndian.Uint64(value)))
 		case kind == replayingKey:
 			s.replaying = true
 		case kind == echoesKey:
@@ -152,17 +152,17 @@ func (s *state) reset() {
 	clear(s.open)
 }
 
-func (s *state) noteConnected() {
+func (s *state) setDrained(at time.Time) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.connected = time.Now()
-	s.journal.Put(connectedKey, binary.BigEndian.AppendUint64(nil, uint64(s.connected.UnixNano())))
+	s.drained = at
+	s.journal.Put(drainedKey, binary.BigEndian.AppendUint64(nil, uint64(at.UnixNano())))
 }
 
-func (s *state) lastConnected() time.Time {
+func (s *state) lastDrained() time.Time {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	return s.connected
+	return s.drained
 }
 
 func (s *state) setReplaying(replaying bool) {

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"net/http"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
 
@@ -29,9 +30,13 @@ func (v *visit) erase(filter string) (erasure.Erasure, error) {
 		return erasure.Erasure{}, invalid("Say what to erase with a topic filter, such as # for all your data: " + err.Error() + ".")
 	}
 	e, err := v.Erasures.Erase(v.user, filter)
-	if errors.Is(err, erasure.ErrTooMany) {
+	switch {
+	case errors.Is(err, erasure.ErrTooMany):
 		return e, refusal(http.StatusConflict, err)
-	} else if err != nil {
+	case errors.Is(err, erasure.ErrTooOften):
+		v.w.Header().Set("Retry-After", strconv.Itoa(int(erasure.Interval/time.Second)))
+		return e, refusal(http.StatusTooManyRequests, err)
+	case err != nil:
 		return e, err
 	}
 	v.warnIfUnsent()

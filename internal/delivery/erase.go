@@ -17,47 +17,77 @@ import (
 // retained message. Call it after Link.
 func (h *Hub) Erase(e erasure.Erasure) error {
 	covers := func(m stored.Message) bool { return h.guard.Erases(e, m) }
-	h.journal.Atomically(func() { // a crash must not keep the removal and lose the upstream's clearing
-		toClear := map[string]time.Time{} // when each topic's message was published
-		h.mu.Lock()
-		sessions := slices.Collect(maps.Values(h.sessions))
-		h.mu.Unlock()
-		for _, s := range sessions {
-			s.erase(covers, toClear)
+	h.mu.Lock()
+	sessions, upstream := slices.Collect(maps.Values(h.sessions)), h.sessions[sessionKey{}]
+	h.mu.Unlock()
+
+	var candidates []stored.Message
+	for _, s := range sessions {
+		if s == upstream { // it may hold an older message than the one that it was still to get or to lose
+			candidates = s.queuedRetained()
+		} else {
+			s.erase(covers)
 		}
-		h.retained.Each(func(m stored.Message) {
-			if covers(m) {
-				toClear[m.Topic] = m.Time
-			}
-		})
-		p := publisher{hub: h, erasing: true}
-		defer p.flush()
-		for name, published := range toClear {
-			p.clearErased(name, published, covers)
+	}
+	h.retained.Each(func(m stored.Message) { // no retained message can be written meanwhile
+		if m.Owner == e.Owner || m.Owner == "" {
+			candidates = append(candidates, m)
 		}
 	})
+	toClear := map[string]time.Time{} // when each topic's message was published
+	for _, m := range candidates {
+		if covers(m) {
+			toClear[m.Topic] = m.Time
+		}
+	}
+	p := publisher{hub: h, erasing: true}
+	for name, published := range toClear {
+		// A crash must not keep the removal and lose the upstream's clearing.
+		h.journal.Atomically(func() { p.clearErased(name, published, covers) })
+	}
+	p.flush()
+	if upstream != nil { // last, so that after a crash its backlog still says which clearings are due
+		upstream.erase(covers)
+	}
 	return h.journal.Tail().Wait(context.Background())
 }
 
-// erase empties the session of what is covered. It notes the topics whose retained
-// message the upstream was still to get or to lose, as it may hold an older one.
-func (s *session) erase(covers func(stored.Message) bool, toClear map[string]time.Time) {
+// mayHoldData is false for what an erasure has left or queued.
+func (it *item) mayHoldData() bool {
+	return it != nil && it.Original != nil && !it.clearsErased && (!it.released || len(it.Original.Payload) > 0)
+}
+
+func (it *item) message() stored.Message {
+	return stored.Message{Message: it.Original, Origin: it.Origin}
+}
+
+// queuedRetained returns the messages in the outbox that set or clear a retained one, oldest first.
+func (s *session) queuedRetained() (found []stored.Message) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	note := func(it *item) {
+		if it.mayHoldData() && it.Retain {
+			found = append(found, it.message())
+		}
+	}
+	for i := range s.flights.len() {
+		note(s.flights.at(i).item)
+	}
+	for i := range s.waiting.len() {
+		note(*s.waiting.at(i))
+	}
+	return found
+}
+
+// erase empties the session of what is covered.
+func (s *session) erase(covers func(stored.Message) bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.will != nil && covers(stored.Message{Message: &mqtt.Message{Topic: s.will.Message.Topic}}) {
 		s.will = nil
 		s.save()
 	}
-	isErased := func(it *item) bool {
-		holdsNothing := it == nil || it.Original == nil || it.clearsErased || it.released && len(it.Original.Payload) == 0
-		if holdsNothing || !covers(stored.Message{Message: it.Original, Origin: it.Origin}) {
-			return false
-		}
-		if it.Retain && s.key == (sessionKey{}) {
-			toClear[it.Original.Topic] = it.Original.Time
-		}
-		return true
-	}
+	isErased := func(it *item) bool { return it.mayHoldData() && covers(it.message()) }
 	for range s.waiting.len() {
 		switch it := s.waiting.pop(); {
 		case !isErased(it):
@@ -109,5 +139,19 @@ func (p *publisher) clearErased(name string, published time.Time, covers func(st
 	}
 	for _, group := range r.groups {
 		p.share(group)
+	}
+}
+
+// WithdrawClearings takes erasures' clearings of some topics off the backlog. None may be in flight.
+func (l *Link) WithdrawClearings(matches func(topic string) bool) {
+	s := l.session
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for range s.waiting.len() {
+		if it := s.waiting.pop(); it.clearsErased && matches(it.Original.Topic) {
+			s.discard(it)
+		} else {
+			s.waiting.push(it)
+		}
 	}
 }

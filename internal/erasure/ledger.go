@@ -7,8 +7,10 @@
 package erasure
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
 	"sync"
 	"time"
@@ -25,6 +27,16 @@ const (
 	MaxPerOwner    = 200
 	MaxFilterBytes = 1024
 )
+
+// Each erasure searches all queues and retained messages. So an owner can make
+// a number at once, and then one in each interval.
+const (
+	burst    = 20
+	Interval = 3 * time.Second
+)
+
+// ErrTooOften is the answer to an erasure that has to wait for the next Interval.
+var ErrTooOften = errors.New("you have just made many erasures; wait a few seconds, or use one filter that covers the rest, such as #")
 
 // Everything is the filter for all of an owner's topics, those that start with $ included.
 const Everything = "#"
@@ -88,13 +100,14 @@ func (r record) with(e Erasure) record {
 type Ledger struct {
 	records  *table.Table[record]
 	changing sync.Mutex
+	rested   map[string]time.Time // when an owner has her whole burst again; changing guards it
 	worker
 }
 
 // Open reads the erasures that db holds. None goes on before Start.
 func Open(db *bbolt.DB) (*Ledger, error) {
 	records, err := table.Open[record](db, "erasures")
-	return &Ledger{records: records}, err
+	return &Ledger{records: records, rested: map[string]time.Time{}}, err
 }
 
 // Of returns an owner's erasures, oldest first. They must not be changed.
@@ -130,8 +143,24 @@ func (l *Ledger) Until(owner, name string) time.Time {
 // follows in the background. After an error nothing was erased.
 func (l *Ledger) Erase(owner, filter string) (Erasure, error) {
 	e := Erasure{Owner: owner, Topics: filter, At: time.Now().UTC()}
+	if !l.takeTurn(owner) {
+		return e, ErrTooOften
+	}
 	err := l.add(owner, []Erasure{e}, MaxPerOwner)
 	return l.Current(e), err
+}
+
+func (l *Ledger) takeTurn(owner string) bool {
+	l.changing.Lock()
+	defer l.changing.Unlock()
+	now := time.Now()
+	maps.DeleteFunc(l.rested, func(_ string, at time.Time) bool { return at.Before(now) })
+	rested := cmp.Or(l.rested[owner], now).Add(Interval)
+	if rested.Sub(now) > burst*Interval {
+		return false
+	}
+	l.rested[owner] = rested
+	return true
 }
 
 // Merge takes in an owner's erasures from another node, and carries out the new ones.

@@ -103,13 +103,37 @@ func TestMergingGivesTheSameInAnyOrder(t *testing.T) {
 }
 
 func TestAFullRecordStillTakesAWiderFilter(t *testing.T) {
-	l := ledgerIn(t, emptyDB(t))
-	for i := range MaxPerOwner + 1 {
-		if _, err := l.Erase("ann", fmt.Sprint("a/", i)); errors.Is(err, ErrTooMany) != (i == MaxPerOwner) {
-			t.Fatalf("erasure %d: %v", i, err)
+	synctest.Test(t, func(t *testing.T) {
+		l := ledgerIn(t, emptyDB(t))
+		for i := range MaxPerOwner + 1 {
+			if _, err := l.Erase("ann", fmt.Sprint("a/", i)); errors.Is(err, ErrTooMany) != (i == MaxPerOwner) {
+				t.Fatalf("erasure %d: %v", i, err)
+			}
+			time.Sleep(Interval)
 		}
-	}
-	if _, err := l.Erase("ann", "a/#"); err != nil || len(l.Of("ann")) != 1 {
-		t.Errorf("%d are left, %v", len(l.Of("ann")), err)
-	}
+		if _, err := l.Erase("ann", "a/#"); err != nil || len(l.Of("ann")) != 1 {
+			t.Errorf("%d are left, %v", len(l.Of("ann")), err)
+		}
+	})
+}
+
+func TestAnOwnerCannotEraseWithoutPause(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		l := ledgerIn(t, emptyDB(t))
+		erased := func(owner string) (count int) {
+			for range 2 * burst {
+				if _, err := l.Erase(owner, "#"); err == nil {
+					count++
+				} else if !errors.Is(err, ErrTooOften) {
+					t.Fatal(err)
+				}
+			}
+			return count
+		}
+		first, other := erased("ann"), erased("bob")
+		time.Sleep(Interval)
+		if later := erased("ann"); first != burst || other != burst || later != 1 {
+			t.Errorf("%d at once and %d later, and %d of another owner", first, later, other)
+		}
+	})
 }

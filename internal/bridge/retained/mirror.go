@@ -122,9 +122,12 @@ func (m *Mirror) within(match func(topic string) bool) map[string]Digest {
 // KeepOnly forgets the topics that do not match.
 func (m *Mirror) KeepOnly(match func(topic string) bool) {
 	for topic := range m.within(func(topic string) bool { return !match(topic) }) {
-		m.delete(topic, store.Ticket{})
+		m.Forget(topic)
 	}
 }
+
+// Forget makes the upstream's next message on a topic count as new.
+func (m *Mirror) Forget(topic string) { m.delete(topic, store.Ticket{}) }
 
 // Unconfirm withdraws every confirmation: an upstream that has lost our session may
 // as well have lost its retained messages.
