@@ -1,7 +1,6 @@
 package broker
 
 import (
-	"bytes"
 	"io"
 	"strconv"
 	"strings"
@@ -151,11 +150,11 @@ func TestARateSlowsTheSenderAndLosesNothing(t *testing.T) {
 }
 
 func TestASlowedSenderMayLeaveBeforeItIsRead(t *testing.T) {
-	const perSecond, count = 200, 1000
+	const perSecond, count = 1000, 5000
 	r := newRig(t, entities, perUser(config.UserLimits{MessagesPerSecond: perSecond}))
 	eve := r.connect("eve", func(c *packets.Connect) { c.KeepAlive = 1 })
-	if _, err := eve.Write(bytes.Repeat(raw.Packet(0x30, raw.Text("eve/a"), make([]byte, 700)), count)); err != nil {
-		t.Fatal(err)
+	for range count { // one by one, so that the broker's receive buffer stays small
+		eve.Send(&packets.Publish{Topic: "eve/a", Payload: make([]byte, 200)})
 	}
 	_ = eve.Close()
 	testkit.Eventually(t, "all her messages", func() bool { return r.hub.Stats().Received == count })
