@@ -13,6 +13,9 @@ var fleet = bench.Load{Publishers: 8000, Subscribers: 1000, Filters: 8, Rate: 10
 
 // fleetRows returns the rows for CPU, latency and memory.
 func (s settings) fleetRows(ctx context.Context, name, work string, needs setup, load bench.Load) ([]row, error) {
+	if !s.quick { // fewer and longer runs, to take in what mqttguard saves only every 30 seconds
+		s.runs, s.duration = (s.runs+1)/2, 11*s.duration
+	}
 	all, err := s.apply(ctx, name, needs, load)
 	if err != nil {
 		return nil, err

@@ -39,10 +39,12 @@ func (b *broker) sample(sofar bench.Result) sample {
 func (b *broker) measure(ctx context.Context, name string, load bench.Load) (r run, err error) {
 	before := b.sample(bench.Result{})
 	var first, last sample
+	var memories []float64
 	r.Result, err = bench.Run(ctx, b.target, load, func(sofar bench.Result) {
 		if last = b.sample(sofar); first.Elapsed == 0 {
 			first = last
 		}
+		memories = append(memories, last.memory)
 	})
 	if err != nil {
 		return r, err
@@ -54,10 +56,11 @@ func (b *broker) measure(ctx context.Context, name string, load bench.Load) (r r
 	if deliveries := last.Deliveries - first.Deliveries; deliveries > 0 {
 		ofBroker, ofLoad, elapsed := last.ofBroker-first.ofBroker, last.ofLoad-first.ofLoad, last.Elapsed-first.Elapsed
 		r.cpuEach = ofBroker.Seconds() / float64(deliveries)
-		r.memoryEach = (last.memory - before.memory) / float64(load.Publishers+load.Subscribers)
+		memory := median(memories[len(memories)/2:], itself)
+		r.memoryEach = (memory - before.memory) / float64(load.Publishers+load.Subscribers)
 		// The shares of a core show which of the two set the pace.
 		line += fmt.Sprintf("  CPU: %.2f µs each, broker %d%%, load %d%%  memory: %s to %s", 1e6*r.cpuEach,
-			100*int64(ofBroker)/int64(elapsed), 100*int64(ofLoad)/int64(elapsed), megabytes(before.memory), megabytes(last.memory))
+			100*int64(ofBroker)/int64(elapsed), 100*int64(ofLoad)/int64(elapsed), megabytes(before.memory), megabytes(memory))
 	}
 	progress(name, b, "%s", line)
 	return r, nil
