@@ -53,6 +53,7 @@ func serve(cmd *cobra.Command, log *slog.Logger) error {
 	if err != nil {
 		return err
 	}
+	limitHeadroom()
 	b, err := broker.Start(cfg, broker.Options{Log: log})
 	if err != nil {
 		return err

@@ -45,7 +45,8 @@ func parse(path, text string) *File {
 	for _, name := range slices.Sorted(maps.Keys(p.byName)) { // the same order gives the same decoys after a reload
 		p.users[name], p.accounts = len(p.accounts), append(p.accounts, p.byName[name])
 	}
-	return &p.File
+	file := p.File // a pointer into the parser would keep its map alive
+	return &file
 }
 
 func (p *parser) add(line string, number int) {

@@ -7,6 +7,18 @@ import (
 	"time"
 )
 
+// A moment is a time in a third of the room: how long after epoch it is. 0 is none.
+type moment = time.Duration
+
+var epoch = time.Now()
+
+func momentOf(t time.Time) moment {
+	if t.IsZero() {
+		return 0
+	}
+	return max(t.Sub(epoch), 1)
+}
+
 // side is the reading or the writing half of a socket. Its lock is held during each system
 // call, none of which blocks. So none can use the descriptor after Close has given it up.
 type side struct {
@@ -17,9 +29,9 @@ type side struct {
 	parked  Handler
 	changed chan struct{} // not nil while a goroutine waits
 
-	deadline time.Time
+	deadline moment
 	timer    *time.Timer
-	timerAt  time.Time // zero if the timer is not running
+	timerAt  moment // 0 if the timer is not running
 }
 
 // failure returns why the side cannot be used, or nil. The side is locked, as for wait and wake.
@@ -68,17 +80,17 @@ func (s *side) setDeadline(t time.Time) error {
 	if s.closed {
 		return net.ErrClosed
 	}
-	s.deadline, s.expired = t, false
-	if s.timerAt.IsZero() || t.Before(s.timerAt) {
+	s.deadline, s.expired = momentOf(t), false
+	if s.timerAt == 0 || s.deadline < s.timerAt {
 		s.setTimer()
 	}
 	return nil
 }
 
 func (s *side) setTimer() {
-	left := time.Until(s.deadline)
+	left := s.deadline - time.Since(epoch)
 	switch {
-	case s.deadline.IsZero() || s.closed:
+	case s.deadline == 0 || s.closed:
 		s.stopTimer()
 	case left <= 0:
 		s.stopTimer()
@@ -102,7 +114,7 @@ func (s *side) stopTimer() {
 	if s.timer != nil {
 		s.timer.Stop()
 	}
-	s.timer, s.timerAt = nil, time.Time{}
+	s.timer, s.timerAt = nil, 0
 }
 
 // close reports whether the side was open.

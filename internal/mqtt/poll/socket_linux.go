@@ -32,13 +32,12 @@ type socket struct {
 	stopsShort bool // one of stopEvents has come
 	in, out    side
 
-	local, remote netip.AddrPort
+	remote netip.AddrPort
 }
 
 func newSocket(l *Loop, tcp *net.TCPConn) *socket {
-	local, _ := tcp.LocalAddr().(*net.TCPAddr)
 	remote, _ := tcp.RemoteAddr().(*net.TCPAddr)
-	return &socket{loop: l, in: side{ready: true}, out: side{ready: true}, local: local.AddrPort(), remote: remote.AddrPort()}
+	return &socket{loop: l, in: side{ready: true}, out: side{ready: true}, remote: remote.AddrPort()}
 }
 
 // notify takes note of events, and returns the handler that they resume, if any.
@@ -174,7 +173,8 @@ func (s *socket) Close() error {
 	return os.NewSyscallError("close", unix.Close(s.fd))
 }
 
-func (s *socket) LocalAddr() net.Addr  { return net.TCPAddrFromAddrPort(s.local) }
+// LocalAddr is not kept, as nothing asks for it.
+func (s *socket) LocalAddr() net.Addr  { return new(net.TCPAddr) }
 func (s *socket) RemoteAddr() net.Addr { return net.TCPAddrFromAddrPort(s.remote) }
 
 func (s *socket) SetReadDeadline(t time.Time) error  { return s.in.setDeadline(t) }

@@ -67,7 +67,7 @@ func (c *connection) logsIn() bool {
 // Resume handles packets until the socket is parked or the connection is over.
 func (c *connection) Resume() {
 	for {
-		if cause := c.readPackets(); !errors.Is(cause, poll.ErrNoInput) {
+		if cause := c.readPackets(); cause != nil {
 			go c.end(cause) // it waits for the last packets to leave
 			return
 		}
@@ -136,7 +136,7 @@ func (c *connection) finishBatch() error {
 	return c.session.Interrupted() // the line above may have undone its deadline
 }
 
-// readPackets runs until the input runs dry or the connection ends, and says why.
+// readPackets runs until the input runs dry, or returns why the connection ends.
 func (c *connection) readPackets() (cause error) {
 	defer func() {
 		if c.server.log.Panic(recover()) {
@@ -153,6 +153,8 @@ func (c *connection) readPackets() (cause error) {
 		}
 		switch {
 		case err == nil:
+		case c.starved:
+			return nil
 		case os.IsTimeout(err): // [MQTT-3.1.2-22]
 			return errKeepAlive
 		default:
