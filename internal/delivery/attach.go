@@ -1,7 +1,6 @@
 package delivery
 
 import (
-	"context"
 	"errors"
 	"time"
 
@@ -21,16 +20,14 @@ func (h *Hub) Attach(socket Socket, client *guard.Client, hello *mqtt.Connect, c
 		hub: h, client: client,
 		version: hello.Version, bridge: hello.Bridge, purpose: hello.Purpose,
 		receiveMaximum: min(hello.ReceiveMaximum, h.limits.MaxInflight), maxPacketSize: hello.MaxPacketSize,
-		sentAliases: mqtt.Aliases{Max: hello.TopicAliases}, since: time.Now(), detached: make(chan struct{}),
+		sentAliases: mqtt.Aliases{Max: hello.TopicAliases}, since: time.Now(),
 	}
-	c.wire = wire{socket: socket, open: true, idle: make(chan struct{}, 1)}
+	c.wire = wire{socket: socket, open: true}
 	c.keepAlive = time.Duration(hello.KeepAlive) * time.Second
-	c.lifetime, c.abandon = context.WithCancel(context.Background())
 	for {
 		previous, will, err := h.tryAttach(c, hello, connack)
 		will.publish()
 		if err != nil {
-			c.abandon()
 			return nil, err
 		}
 		if previous == nil {
@@ -39,7 +36,7 @@ func (h *Hub) Attach(socket Socket, client *guard.Client, hello *mqtt.Connect, c
 		// Waiting until the previous connection has handled its last packet keeps the order.
 		previous.letFinish()
 		previous.Interrupt(errTakenOver) // [MQTT-3.1.4-3]
-		<-previous.detached
+		previous.await(nil, previous.isDetached)
 	}
 }
 
@@ -132,10 +129,12 @@ func (c *Conn) Disconnect(d *mqtt.Disconnect) error {
 // the socket. If cause is an *mqtt.Error, the client is told.
 func (c *Conn) Detach(cause error) {
 	defer c.drain()
-	defer close(c.detached)
+	defer c.announce(func() { c.detached = true })
 	c.closeBatch()
 	c.leave(cause).publish()
 }
+
+func (c *Conn) isDetached() bool { return c.detached }
 
 func (c *Conn) leave(cause error) dueWill {
 	h, s := c.hub, c.session

@@ -38,7 +38,7 @@ type Conn struct {
 	unreleased     int // QoS 2 messages of this connection that await their PUBREL
 
 	cause    atomic.Pointer[error]
-	detached chan struct{}
+	detached bool // the session's lock guards it
 }
 
 // Interrupt stops deliveries to the client at once, and makes its read fail.
@@ -47,10 +47,7 @@ func (c *Conn) Interrupt(cause error) {
 		// A TLS or WebSocket read may have to write, and then waits behind a stalled writer.
 		time.AfterFunc(closingTime, c.giveUpWriting)
 	}
-	c.session.mu.Lock()
-	c.open = false
-	c.session.mu.Unlock()
-	c.signalIdle()
+	c.announce(func() { c.open = false })
 	_ = c.socket.SetReadDeadline(time.Unix(1, 0))
 }
 
@@ -61,6 +58,8 @@ func (c *Conn) Interrupted() error {
 	}
 	return nil
 }
+
+func (c *Conn) isInterrupted() bool { return c.Interrupted() != nil }
 
 // Publish handles a PUBLISH, acknowledgement included.
 func (c *Conn) Publish(p *mqtt.Publish) error {
@@ -207,6 +206,7 @@ func (c *Conn) acknowledge(t mqtt.Type, id uint16, code mqtt.Code) error {
 
 // Acknowledged handles a PUBACK, PUBREC, PUBREL or PUBCOMP.
 func (c *Conn) Acknowledged(t mqtt.Type, id uint16, code mqtt.Code) {
+	c.needsFlush() // there may be room for waiting messages now
 	s := c.session
 	s.mu.Lock()
 	defer s.mu.Unlock()

@@ -48,10 +48,7 @@ func (c *Conn) awaitTurn(perSecond int) error {
 		if c.keepAlive > 0 {
 			pause = min(pause, c.nextPing.Sub(now))
 		}
-		select {
-		case <-c.idle: // Interrupt signals it too
-		case <-time.After(pause):
-		}
+		c.await(time.After(pause), c.isInterrupted)
 	}
 	return nil
 }
@@ -60,9 +57,6 @@ func (c *Conn) awaitTurn(perSecond int) error {
 // publishes, leaves and comes back would else cut off its own waiting messages.
 func (c *Conn) letFinish() {
 	if c.session.user.rate.debt() > burst/2 {
-		select {
-		case <-c.detached:
-		case <-time.After(handOverTime):
-		}
+		c.await(time.After(handOverTime), c.isDetached)
 	}
 }

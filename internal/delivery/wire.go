@@ -5,6 +5,7 @@ import (
 	"runtime"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/mqttguard/mqttguard/internal/mqtt"
@@ -51,7 +52,10 @@ type wire struct {
 	flusher *publisher // the last one that added a message, and has yet to start the writer
 	feeders feeders
 
-	idle     chan struct{} // signalled when the writer has made progress
+	unflushed atomic.Bool // the client's own packets have left something to write; it needs no lock
+
+	// These are made when someone waits, so that an idle connection has none.
+	changed  chan struct{}
 	lifetime context.Context
 	abandon  context.CancelFunc
 }
@@ -70,10 +74,9 @@ func (w *wire) buffer() *[]byte {
 	return w.pending
 }
 
-func (w *wire) signalIdle() {
-	select {
-	case w.idle <- struct{}{}:
-	default:
+func (w *wire) needsFlush() {
+	if !w.unflushed.Load() {
+		w.unflushed.Store(true)
 	}
 }
 
@@ -85,6 +88,7 @@ func (c *Conn) reply(packet []byte, onceSaved bool) {
 	buf := c.buffer()
 	*buf = append(*buf, packet...)
 	c.replies += len(packet)
+	c.needsFlush()
 	if onceSaved {
 		c.hold = c.hub.journal.Tail()
 	}
@@ -94,18 +98,12 @@ func (c *Conn) reply(packet []byte, onceSaved bool) {
 // others. It is called before each read that may block.
 func (c *Conn) Flush() error {
 	c.closeBatch()
-	if !c.repliesPileUp() {
+	if !c.unflushed.Load() || !c.repliesPileUp() {
 		return nil
 	}
 	c.socket.StepAside()
-	stalled := time.NewTimer(stallTime)
-	defer stalled.Stop()
-	for c.repliesPileUp() && c.Interrupted() == nil {
-		select {
-		case <-c.idle:
-		case <-stalled.C:
-			return mqtt.Errorf(mqtt.QuotaExceeded, "the client does not read its acknowledgements")
-		}
+	if !c.await(time.After(stallTime), func() bool { return c.replies <= highWater || c.isInterrupted() }) {
+		return mqtt.Errorf(mqtt.QuotaExceeded, "the client does not read its acknowledgements")
 	}
 	return nil
 }
@@ -114,6 +112,7 @@ func (c *Conn) Flush() error {
 func (c *Conn) repliesPileUp() bool {
 	c.session.mu.Lock()
 	defer c.session.mu.Unlock()
+	c.unflushed.Store(false)
 	c.writeNow()
 	return c.replies > highWater
 }
@@ -140,7 +139,6 @@ func (c *Conn) startWriter() {
 }
 
 func (c *Conn) write() {
-	defer c.signalIdle()
 	defer func() {
 		if c.hub.log.Panic(recover()) {
 			c.Interrupt(mqtt.Errorf(mqtt.UnspecifiedError, "internal error"))
@@ -156,8 +154,7 @@ func (c *Conn) write() {
 		if batch == nil {
 			continue
 		}
-		c.signalIdle()
-		if err := hold.Wait(c.lifetime); err != nil {
+		if err := c.awaitSaved(hold); err != nil {
 			c.Interrupt(err)
 			c.breakOff()
 			return
@@ -185,6 +182,7 @@ func (c *Conn) nextBatch() (batch *[]byte, hold store.Ticket, more bool) {
 	if c.backlog() > 0 {
 		batch, hold = c.take()
 	}
+	c.wakeWaiters()
 	return batch, hold, c.writing
 }
 
@@ -196,27 +194,5 @@ func (c *Conn) take() (*[]byte, store.Ticket) {
 }
 
 func (c *Conn) breakOff() {
-	c.session.mu.Lock()
-	defer c.session.mu.Unlock()
-	c.open, c.broken, c.writing, c.pending, c.replies = false, true, false, nil, 0
-}
-
-// drain waits until the writer has ended, and gives it closingTime to do so.
-func (c *Conn) drain() {
-	defer c.abandon()
-	defer time.AfterFunc(closingTime, c.giveUpWriting).Stop()
-	for c.isWriting() {
-		<-c.idle
-	}
-}
-
-func (c *Conn) giveUpWriting() {
-	c.abandon()
-	_ = c.socket.SetWriteDeadline(time.Unix(1, 0))
-}
-
-func (c *Conn) isWriting() bool {
-	c.session.mu.Lock()
-	defer c.session.mu.Unlock()
-	return c.writing
+	c.announce(func() { c.open, c.broken, c.writing, c.pending, c.replies = false, true, false, nil, 0 })
 }
