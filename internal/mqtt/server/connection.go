@@ -105,6 +105,9 @@ func (c *connection) end(cause error) {
 // close ends each layer in its own way: a Close frame, TLS's alert, and then the socket.
 func (c *connection) close() {
 	defer time.AfterFunc(closeTime, c.abort).Stop()
+	if c.socket.overflow != nil {
+		c.socket.overflow.finish()
+	}
 	_ = c.stream.Close()
 }
 

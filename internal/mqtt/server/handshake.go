@@ -116,7 +116,7 @@ func (c *connection) logIn(hello *mqtt.Connect) (*guard.Client, error) {
 // attach takes the session, and may have to wait for its previous connection to end.
 // A reload or a shutdown in that time finds no session here, so it checks for both afterwards.
 func (c *connection) attach(client *guard.Client, hello *mqtt.Connect, connack mqtt.Connack) error {
-	session, err := c.server.hub.Attach(output{c}, client, hello, connack)
+	session, err := c.server.hub.Attach(c.output(), client, hello, connack)
 	if err != nil {
 		return err
 	}

@@ -20,6 +20,7 @@ const maxReadAhead = 8 << 20
 type socket struct {
 	poll.Socket
 	listener *listener
+	overflow *overflow // beneath TLS, from the login on
 
 	started bool     // the first read has dealt with the PROXY header, or its absence
 	client  net.Addr // from the PROXY header
@@ -43,6 +44,13 @@ func (s *socket) Read(p []byte) (int, error) {
 	default:
 		return s.Socket.Read(p)
 	}
+}
+
+func (s *socket) Write(p []byte) (int, error) {
+	if s.overflow != nil {
+		return s.overflow.Write(p)
+	}
+	return s.Socket.Write(p)
 }
 
 // readAhead moves what arrives within quietTime into memory. The next read meets any error again.
