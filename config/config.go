@@ -3,7 +3,7 @@
 // [Load] returns a configuration that is ready to use: defaults are filled in,
 // ${NAME} is replaced from the environment, and paths no longer depend on the
 // file's folder. A program that embeds the broker can start from [Default]
-// instead. docs/configuration.md describes every key.
+// instead. docs/reference/configuration.md describes every key.
 package config
 
 import (

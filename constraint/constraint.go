@@ -1,5 +1,5 @@
 // Package constraint is what a program needs of the constraints that filter and
-// modify payloads. docs/constraints.md describes the built-in ones.
+// modify payloads. docs/reference/constraints.md describes the built-in ones.
 //
 // A program that embeds the broker adds a constraint of its own with a [Kind].
 // One that decides requests by itself gives package eval a [State], and reads

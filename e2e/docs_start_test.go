@@ -32,7 +32,7 @@ func docsEdit(t *testing.T, path, from, to string) {
 }
 
 func TestGettingStarted(t *testing.T) {
-	page := docsRead(t, "../docs/getting-started.md")
+	page := docsRead(t, "../docs/guides/first-share.md")
 	dir, address := docsStarterSet(t)
 	for _, user := range []string{"alice", "bob"} {
 		passwd := testkit.Command(testkit.Binary(t), "passwd", user, "--stdin")

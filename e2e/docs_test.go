@@ -23,7 +23,7 @@ var (
 // docsPages returns the text of the README and the manual, by path.
 func docsPages(t *testing.T) map[string]string {
 	pages := map[string]string{}
-	for _, pattern := range []string{"../*.md", "../docs/*.md", "../examples/*.md", "../examples/*/*.md"} {
+	for _, pattern := range []string{"../*.md", "../docs/*.md", "../docs/*/*.md", "../examples/*.md", "../examples/*/*.md"} {
 		paths, _ := filepath.Glob(pattern)
 		for _, path := range paths {
 			pages[path] = docsRead(t, path)

@@ -12,6 +12,6 @@
 // Your program is trusted: what it publishes inline needs no policy, and its
 // inline subscribers and other hooks see payloads unreduced.
 //
-// docs/embedding.md compares the hook with the broker. All names here but Hook
+// docs/reference/hook.md compares the hook with the broker. All names here but Hook
 // and HookOptions are deprecated.
 package hooks

@@ -128,7 +128,7 @@ func TestConfigSchemaStatesTheRealDefaults(t *testing.T) {
 }
 
 func TestConfigReferenceHasEveryKeyAndDefault(t *testing.T) {
-	page, err := os.ReadFile("../docs/configuration.md")
+	page, err := os.ReadFile("../docs/reference/configuration.md")
 	if err != nil {
 		t.Fatal(err)
 	}

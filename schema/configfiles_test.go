@@ -44,7 +44,7 @@ func TestConfigSchemaAcceptsTheProjectsFiles(t *testing.T) {
 	for _, path := range examples {
 		texts = append(texts, read(path))
 	}
-	for _, block := range regexp.MustCompile("(?s)```yaml\n(.*?)```").FindAllSubmatch(read("../docs/configuration.md"), -1) {
+	for _, block := range regexp.MustCompile("(?s)```yaml\n(.*?)```").FindAllSubmatch(read("../docs/reference/configuration.md"), -1) {
 		texts = append(texts, block[1])
 	}
 	validate := configValidator(t)

@@ -3,7 +3,7 @@
 // A policy's constraints compile to a [Chain], which applies them in order to
 // one decoded copy of the payload and encodes the result once, in the format
 // that it came in. A chain fails closed: whatever it cannot make sense of, it
-// withholds. docs/constraints.md describes the built-in kinds.
+// withholds. docs/reference/constraints.md describes the built-in kinds.
 //
 // The public package of the same name has aliases for what programs need.
 package constraint

@@ -21,7 +21,7 @@ var (
 // TestManual runs each before and after in the manual.
 func TestManual(t *testing.T) {
 	shown := map[string]bool{}
-	for _, row := range manualRow.FindAllStringSubmatch(string(must(os.ReadFile("../../../docs/constraints.md"))), -1) {
+	for _, row := range manualRow.FindAllStringSubmatch(string(must(os.ReadFile("../../../docs/reference/constraints.md"))), -1) {
 		source, before, after := row[1], row[2], row[3]
 		spec := parseConstraint(t, source)
 		shown[spec.Kind] = true
@@ -39,7 +39,7 @@ func TestManual(t *testing.T) {
 // TestManualOfFormats runs the rows that start with a key of the entity.
 func TestManualOfFormats(t *testing.T) {
 	row := regexp.MustCompile("(?m)^\\| `(format|pattern): ([^`]+)` \\| `([^`]+)` \\| `([^`]+)` \\| `?([^`]+)`? \\|$")
-	rows := row.FindAllStringSubmatch(string(must(os.ReadFile("../../../docs/formats.md"))), -1)
+	rows := row.FindAllStringSubmatch(string(must(os.ReadFile("../../../docs/reference/formats.md"))), -1)
 	if len(rows) == 0 {
 		t.Fatal("the manual has no examples")
 	}
