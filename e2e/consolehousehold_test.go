@@ -91,3 +91,14 @@ func TestWhyListsARuleOnceForAllKindsThatFareAlike(t *testing.T) {
 		t.Errorf("the rule is listed %d times", n)
 	}
 }
+
+func TestConsoleNamesTheLoginsThatNeedNoRule(t *testing.T) {
+	t.Parallel()
+	h := householdWith(t, "  lock: {topics: [lock], owner: alice, things: [bob]}\n",
+		"  audit: {entities: lock, priority: 2000, when: payload == 1, constraints: [throttle: {every: 1s}]}\n")
+	for _, payload := range []string{"1", "2"} { // with and without the required rule deciding
+		h.home.Publish("lock", payload)
+		h.alice.get("/?topic=lock").is(http.StatusOK, "Your device: bob")
+		h.alice.get("/people").is(http.StatusOK, "need no rule: bob (your lock)")
+	}
+}

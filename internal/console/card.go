@@ -50,7 +50,7 @@ func (v *visit) card(view *audience.View, h audience.Holding) *card {
 	c.ShareURL, c.StopURL = "/share/rule?"+share.Encode(), "/stop"+v.dataQuery("")
 	for sights := range byRequester(view.Sights(h.Topic, policy.Read)) {
 		switch {
-		case sights[0].Policy == nil:
+		case isDevice(sights):
 			c.Devices = append(c.Devices, sights[0].Requester)
 		case len(c.People) == maxPeopleOnCard:
 			c.More++

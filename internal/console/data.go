@@ -116,7 +116,7 @@ func readersOf(view *audience.View, holdings []audience.Holding) map[string][]st
 	for _, class := range classes {
 		var names []string
 		for sights := range byRequester(view.Sights(class[0].Topic, policy.Read)) {
-			if sights[0].Policy != nil {
+			if !isDevice(sights) {
 				names = append(names, label(sights[0].Requester))
 			}
 		}

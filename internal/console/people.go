@@ -22,7 +22,8 @@ type peoplePage struct {
 	Requests  int
 	Stops     []rule // that are for everyone, or for a group
 	People    []*recipient
-	Unchecked int // topics
+	Devices   []string // logins that need no rule, and what they get
+	Unchecked int      // topics
 	Pager     pager
 }
 
@@ -49,6 +50,7 @@ func (v *visit) people() error {
 	if err != nil {
 		return err
 	}
+	page.Devices = takeDevices(view, ways)
 	stops := map[string][]rule{}
 	for _, p := range view.Model.OwnerFile(v.user).Policies {
 		if !ownerfile.IsStop(p) || view.HasEnded(p) {
@@ -81,6 +83,26 @@ func (v *visit) people() error {
 		page.People = append(page.People, r)
 	}
 	return v.show("people", page)
+}
+
+// takeDevices removes the ways that need no rule, and words them.
+func takeDevices(view *audience.View, ways map[string][]*audience.Way) (devices []string) {
+	for _, name := range slices.Sorted(maps.Keys(ways)) {
+		var holdings []audience.Holding
+		ways[name] = slices.DeleteFunc(ways[name], func(w *audience.Way) bool {
+			if w.Policy == nil {
+				holdings = append(holdings, w.Holdings...)
+			}
+			return w.Policy == nil
+		})
+		if holdings != nil {
+			devices = append(devices, name+" ("+wording.Some(namesOf(view, holdings), 3)+")")
+		}
+		if len(ways[name]) == 0 {
+			delete(ways, name)
+		}
+	}
+	return devices
 }
 
 func recipientOf(view *audience.View, name string, ways []*audience.Way) *recipient {

@@ -74,6 +74,11 @@ func byRequester(sights []audience.Sight) iter.Seq[[]audience.Sight] {
 	}
 }
 
+// isDevice reports whether one requester's sights are those of an entity's thing, which needs no rule.
+func isDevice(sights []audience.Sight) bool {
+	return slices.ContainsFunc(sights, func(s audience.Sight) bool { return s.Policy == nil })
+}
+
 func label(requester string) string {
 	switch requester {
 	case audience.Anyone:

@@ -205,3 +205,19 @@ func BenchmarkSightsAmong10000Requesters(b *testing.B) {
 		v.Sights(heart, policy.Read)
 	}
 }
+
+func TestTopicsAreAlikeUnlessAConditionTellsThemApart(t *testing.T) {
+	readings := map[string]string{"home/al/attic": "1", "home/al/bob": "1", "home/al/hall": "1", "home/al/shed": "1"}
+	for when, want := range map[string]int{
+		`requester.name == "bob"`:                                         1,
+		`topic.id == "al" and requester.name == "bob"`:                    1,
+		`message.topic endsWith "attic" or message.topic endsWith "shed"`: 3,
+		`message.topic endsWith requester.name`:                           4,
+		`message.topic == payload.where`:                                  4,
+	} {
+		v := newView(t, "policies: {p: {entities: home, when: '"+when+"'}}", readings)
+		if classes, _ := Classes(v.Holdings()[:len(readings)], v); len(classes) != want {
+			t.Errorf("%s: %d classes, want %d", when, len(classes), want)
+		}
+	}
+}

@@ -6,6 +6,7 @@ import (
 
 	"github.com/mqttguard/mqttguard/eval"
 	"github.com/mqttguard/mqttguard/internal/mqtt/topic"
+	"github.com/mqttguard/mqttguard/internal/rules/evaluator"
 	"github.com/mqttguard/mqttguard/policy"
 )
 
@@ -37,9 +38,10 @@ func Classes(holdings []Holding, views ...*View) (classes [][]Holding, unchecked
 
 // classKeys remembers how each policy tells topics apart.
 type classKeys struct {
-	numbers map[*eval.Policy]int
-	filters [][]string
-	byName  []bool // it reads the topic's levels, so no two topics are alike
+	numbers  map[*eval.Policy]int
+	filters  [][]string
+	byName   []bool // its topics have variables, so no two are alike
+	likeness evaluator.Likeness
 }
 
 func (k *classKeys) append(key []byte, t *eval.Topic) []byte {
@@ -52,7 +54,9 @@ func (k *classKeys) append(key []byte, t *eval.Topic) []byte {
 	for _, p := range t.Policies() {
 		n := k.number(p)
 		if k.filters[n] == nil || slices.ContainsFunc(k.filters[n], func(filter string) bool { return topic.Match(filter, t.Name()) }) {
-			key, byName = strconv.AppendInt(append(key, 0), int64(n), 36), byName || k.byName[n]
+			var canBeAlike bool
+			key, canBeAlike = k.likeness.Append(append(strconv.AppendInt(append(key, 0), int64(n), 36), ':'), p, t)
+			byName = byName || k.byName[n] || !canBeAlike
 		}
 	}
 	if key = append(key, 0); byName {
@@ -69,11 +73,6 @@ func (k *classKeys) number(p *eval.Policy) int {
 	byName := false
 	for _, pattern := range p.Definition().Topics {
 		filters, byName = append(filters, pattern.Filter()), byName || len(pattern.Variables()) > 0
-	}
-	for o := range policy.Operands(p.Definition().When) {
-		if f, ok := o.(*policy.Field); ok && (f.Root == policy.RootTopic || f.String() == "message.topic") {
-			byName = true
-		}
 	}
 	k.numbers[p], k.filters, k.byName = len(k.filters), append(k.filters, filters), append(k.byName, byName)
 	return len(k.filters) - 1

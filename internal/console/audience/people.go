@@ -9,14 +9,13 @@ import (
 
 // Way is what one policy can let one requester do.
 type Way struct {
-	Policy   *policy.Policy
+	Policy   *policy.Policy // nil for one of an entity's things
 	Access   policy.Access
 	Kinds    []string // as in a Sight
 	Holdings []Holding
 }
 
-// People returns, by requester, every way to some [Classes] of holdings. It leaves
-// out the owner's devices.
+// People returns, by requester, every way to some [Classes] of holdings.
 func (v *View) People(ctx context.Context, classes [][]Holding) (map[string][]*Way, error) {
 	people := map[string][]*Way{}
 	for _, access := range []policy.Access{policy.Read, policy.Write} {
@@ -25,9 +24,6 @@ func (v *View) People(ctx context.Context, classes [][]Holding) (map[string][]*W
 				return nil, err
 			}
 			for _, s := range v.Sights(class[0].Topic, access) {
-				if s.Policy == nil {
-					continue
-				}
 				ways := people[s.Requester]
 				at := slices.IndexFunc(ways, func(w *Way) bool { return w.Policy == s.Policy && w.Access == access && slices.Equal(w.Kinds, s.Kinds) })
 				if at < 0 {
