@@ -7,6 +7,7 @@ import (
 
 	"github.com/mqttguard/mqttguard/eval"
 	"github.com/mqttguard/mqttguard/internal/mqtt"
+	"github.com/mqttguard/mqttguard/internal/rules/evaluator"
 	"github.com/mqttguard/mqttguard/internal/storage/stored"
 	"github.com/mqttguard/mqttguard/policy"
 	"github.com/mqttguard/mqttguard/sensorstate"
@@ -102,7 +103,7 @@ func (r Readings) Topics(owner string) []string {
 	set := r.guard.set.Load()
 	return r.guard.topicsWithValues(
 		func(then string) bool { return then == owner || then == "" },
-		func(topic string) bool { return set.Topic(topic).Owner() == owner },
+		func(topic string) bool { return evaluator.OwnerOf(set, topic) == owner },
 	)
 }
 

@@ -23,7 +23,7 @@ func Classes(holdings []Holding, views ...*View) (classes [][]Holding, unchecked
 	for _, h := range holdings {
 		key = key[:0]
 		for _, v := range views {
-			key = keys.append(key, v.Set.Topic(h.Topic))
+			key = keys.append(key, v.resolve(h))
 		}
 		if at, ok := index[string(key)]; ok {
 			classes[at] = append(classes[at], h)

@@ -8,6 +8,7 @@ import (
 	"golang.org/x/text/collate"
 	"golang.org/x/text/language"
 
+	"github.com/mqttguard/mqttguard/eval"
 	"github.com/mqttguard/mqttguard/internal/console/wording"
 	"github.com/mqttguard/mqttguard/policy"
 )
@@ -22,6 +23,25 @@ type Holding struct {
 	Name string
 	// Several is set if the entity has other topics with a value.
 	Several bool
+
+	resolved *eval.Topic // under the rules of the view that listed it
+}
+
+// resolve is Set.Topic, which is too slow to repeat for thousands of holdings.
+func (v *View) resolve(h Holding) *eval.Topic {
+	if h.resolved != nil && h.resolved.Set() == v.Set {
+		return h.resolved
+	}
+	if v.resolutions == nil {
+		v.resolutions = make(map[string]*eval.Topic, len(v.Holdings()))
+		for _, own := range v.Holdings() {
+			v.resolutions[own.Topic] = own.resolved
+		}
+	}
+	if t := v.resolutions[h.Topic]; t != nil {
+		return t
+	}
+	return v.Set.Topic(h.Topic)
 }
 
 // NaturalOrder returns a comparison that puts "lamp 9" before "lamp 10". It is for one goroutine.
@@ -66,7 +86,7 @@ func (v *View) withValues(order func(a, b string) int) map[*policy.Entity][]Hold
 	byEntity := map[*policy.Entity][]Holding{}
 	for _, name := range v.Readings.Topics(v.Owner) {
 		if t := v.Set.Topic(name); t.Owner() == v.Owner {
-			byEntity[t.Definition()] = append(byEntity[t.Definition()], Holding{Entity: t.Definition(), Topic: name, HasValue: true})
+			byEntity[t.Definition()] = append(byEntity[t.Definition()], Holding{Entity: t.Definition(), Topic: name, HasValue: true, resolved: t})
 		}
 	}
 	for e, own := range byEntity {
@@ -92,7 +112,7 @@ func (v *View) borrow() (map[*policy.Entity][]Holding, bool) {
 		if t.Owner() != v.Owner || t.Entity() != h.Entity.Name || t.Definition().FileOwner != h.Entity.FileOwner {
 			return nil, false
 		}
-		h.Entity = t.Definition()
+		h.Entity, h.resolved = t.Definition(), t
 		byEntity[h.Entity] = append(byEntity[h.Entity], h)
 	}
 	return byEntity, true

@@ -14,7 +14,7 @@ import (
 func (v *View) Policies(holdings []Holding) []*policy.Policy {
 	touching := map[*policy.Policy]bool{}
 	for _, h := range holdings {
-		for _, p := range v.Set.Topic(h.Topic).Policies() {
+		for _, p := range v.resolve(h).Policies() {
 			touching[p.Definition()] = touching[p.Definition()] || fits(p.Definition(), h.Topic)
 		}
 	}
@@ -24,7 +24,7 @@ func (v *View) Policies(holdings []Holding) []*policy.Policy {
 // Under returns the holdings in which one of the owner's named policies has a say.
 func (v *View) Under(holdings []Holding, names ...string) []Holding {
 	return slices.DeleteFunc(slices.Clone(holdings), func(h Holding) bool {
-		return !slices.ContainsFunc(v.Set.Topic(h.Topic).Policies(), func(p *eval.Policy) bool {
+		return !slices.ContainsFunc(v.resolve(h).Policies(), func(p *eval.Policy) bool {
 			return p.FileOwner() == v.Owner && slices.Contains(names, p.Name()) && fits(p.Definition(), h.Topic)
 		})
 	})

@@ -34,8 +34,9 @@ type View struct {
 	// First, if set, is the same look under other rules. Its list of topics is reused, which is slow to make.
 	First *View
 
-	everyone []string // sorted, once it is needed
-	holdings []Holding
+	everyone    []string // sorted, once it is needed
+	holdings    []Holding
+	resolutions map[string]*eval.Topic // of the holdings, by topic
 }
 
 // Owns reports whether a topic is the owner's.

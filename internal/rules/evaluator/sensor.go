@@ -45,6 +45,9 @@ func (c *compiler) noteRequiredSensors(when policy.Condition) {
 
 func (s *Set) isRequiredSensor(topic string) bool { return s.requiredSensors.best(topic) != nil }
 
+// IsSensor reports whether some condition reads a value from a topic.
+func IsSensor(t *Topic) bool { return t.decoded }
+
 // SensorFault returns why m does not decode, if conditions read a value from its
 // topic as a sensor. They are all unknown until a message comes that does.
 func SensorFault(m *Message) error {

@@ -61,6 +61,9 @@ func (s *Set) Topic(name string) *Topic {
 	return t
 }
 
+// OwnerOf is s.Topic(name).Owner(), without looking for the policies.
+func OwnerOf(s *Set, name string) string { return s.locate(name, new([]byte)).owner }
+
 // isBrokersOwn reports whether no client may write a topic. That is all of $SYS,
 // except where a bridging Mosquitto says whether it is connected.
 func isBrokersOwn(name string) bool {
