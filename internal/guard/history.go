@@ -4,22 +4,25 @@ import (
 	"context"
 	"errors"
 	"iter"
+	"slices"
 	"time"
 
 	"github.com/mqttguard/mqttguard/eval"
 	"github.com/mqttguard/mqttguard/internal/mqtt"
 	"github.com/mqttguard/mqttguard/internal/payload"
 	"github.com/mqttguard/mqttguard/internal/rules/constraint"
+	"github.com/mqttguard/mqttguard/internal/rules/evaluator"
 	"github.com/mqttguard/mqttguard/internal/storage/history"
 	"github.com/mqttguard/mqttguard/internal/storage/stored"
 	"github.com/mqttguard/mqttguard/policy"
 )
 
 var (
-	errNoPoint      = errors.New("there was no point to give in the time asked for")
-	errOtherName    = errors.New("it would go out under another topic than the one asked for")
-	errNewPolicy    = errors.New("its policy changed while the history was being read")
-	errTimeTooEarly = errors.New("its rounded time is before the policy's lookback")
+	errNoPoint       = errors.New("there was no point to give in the time asked for")
+	errOtherName     = errors.New("it would go out under another topic than the one asked for")
+	errNewPolicy     = errors.New("its policy changed while the history was being read")
+	errAgeCutsPeriod = errors.New("a condition on message.age holds for only a part of its period")
+	errTimeTooEarly  = errors.New("its rounded time is before the policy's lookback")
 )
 
 // HistoryQuery asks for the past of one topic.
@@ -135,12 +138,30 @@ func (r *historyReader) decide(p history.Point) eval.Outcome {
 		return withheld(decision.Policy, errNoPoint)
 	case !r.plan.knows(decision):
 		return withheld(decision.Policy, errNewPolicy)
+	case r.plan.byAge && !r.holdsForItsPeriods(p, decision):
+		return withheld(decision.Policy, errAgeCutsPeriod)
 	}
 	outcome := *r.decider.apply(&r.request, decision)
 	if outcome.Verdict != eval.Denied && !r.Preview && outcome.Topic != r.Topic {
 		return withheld(decision.Policy, errOtherName)
 	}
 	return outcome
+}
+
+// holdsForItsPeriods reports whether a point would get the same decision at either end
+// of its periods. As a limit on the age moves through a period, each point in turn would
+// otherwise be the first, drop out of the mean, or give away its exact time.
+func (r *historyReader) holdsForItsPeriods(p history.Point, d eval.Decision) bool {
+	for _, p.Time = range append(r.plan.periodEnds(d, p.Time), p.Time) { // its own time last, which leaves it open
+		if r.open(p) != nil {
+			return false
+		}
+		then := r.decider.decide(&r.request, policy.History)
+		if then.Verdict != d.Verdict || !slices.Equal(evaluator.PoliciesOf(then), evaluator.PoliciesOf(d)) {
+			return false
+		}
+	}
+	return true
 }
 
 func withheld(by *eval.Policy, cause error) eval.Outcome {

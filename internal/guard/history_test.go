@@ -125,6 +125,11 @@ func TestHistoryAsEachPolicyGivesIt(t *testing.T) {
 			"bob", "fields: {presence: [room]}", "p: {data: presence, access: history}, q: {data: vitals, access: history, constraints: [keep: bpm, average: {field: bpm, window: 1h}]}",
 			objects, `10:05 {"bpm":89,"room":"bed"}, 10:50 {"bpm":89}, 11:30 {"room":"hall"}`,
 		},
+		"each kind its way, by age": {
+			"bob", "fields: {presence: [room]}", "p: {data: presence, access: history, when: message.age < 7200}, q: {data: vitals, access: history, constraints: [keep: bpm, average: {field: bpm, window: 30m}]}",
+			recorded(`10:05 {"bpm":83,"room":"bed"}`, `10:10 {"bpm":85}`, `11:05 {"bpm":70,"room":"hall"}`, `11:10 {"bpm":72}`),
+			`10:05 {"bpm":84}, 10:10 {"bpm":84}, 11:05 {"bpm":71,"room":"hall"}, 11:10 {"bpm":71}`,
+		},
 		"a pattern": {"bob", `pattern: "{value} bpm"`, grant + ", constraints: {round: {field: value, step: 10}}}", recorded("10:05 83 bpm", "10:06 odd"), "10:05 80 bpm"},
 		"senml": {
 			"bob", "format: senml", grant + ", constraints: {average: {field: hr, window: 1h}}}",
@@ -173,6 +178,41 @@ func TestNoRangeOrMomentGainsAPoint(t *testing.T) {
 			}
 		})
 	}
+}
+
+func TestALimitOnTheAgeCutsNoPeriod(t *testing.T) {
+	points := recorded("10:05 60", "10:25 70", "10:45 95", "11:10 80", "11:40 90")
+	const slow, mean = "constraints: {throttle: {every: 1h}}}", "constraints: {average: {window: 1h}}}"
+	const firsts, means = "10:05 60, 11:10 80", "10:05 75, 10:25 75, 10:45 75, 11:10 85, 11:40 85"
+	for policies, want := range map[string]string{
+		"when: message.age < 10800, " + slow:                                       firsts,
+		"when: message.age < 10800, " + mean:                                       means,
+		"when: message.age > 7200, " + mean:                                        means,
+		slow + ", old: {effect: deny, entities: heart, when: message.age > 10800}": firsts,
+	} {
+		synctest.Test(t, func(t *testing.T) {
+			g := guardtest.New(t, hearts("", "p: {entities: heart, access: history, "+policies))
+			var all []guard.HistoryPoint
+			for sleepUntil("12:01"); time.Now().Before(at("15:00")); time.Sleep(5 * time.Minute) {
+				all = append(all, past(t, g, points, allDay("bob"))...)
+			}
+			learnt := slices.Compact(slices.Sorted(strings.SplitSeq(spelled(all), ", ")))
+			if got := strings.Join(learnt, ", "); got != want {
+				t.Errorf("%s:\ngot  %s\nwant %s", policies, got, want)
+			}
+		})
+	}
+}
+
+func TestTheNoiseOnAMeanDoesNotAverageOut(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		g := guardtest.New(t, hearts("", "p: {entities: heart, access: history, constraints: [average: {window: 1h}, noise: {scale: 9}]}"))
+		sleepUntil("12:00")
+		got := past(t, g, recorded("10:05 60", "10:25 70", "10:45 95"), allDay("bob"))
+		if len(got) != 3 || strings.Count(spelled(got)+",", " "+string(got[0].Payload)+",") != 3 {
+			t.Errorf("got %s", spelled(got))
+		}
+	})
 }
 
 // live publishes on ann's heart, and returns what bob gets of it.

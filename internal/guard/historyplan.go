@@ -12,6 +12,7 @@ import (
 	"github.com/mqttguard/mqttguard/internal/mqtt/topic"
 	"github.com/mqttguard/mqttguard/internal/rules/constraint"
 	"github.com/mqttguard/mqttguard/internal/rules/evaluator"
+	"github.com/mqttguard/mqttguard/internal/rules/language"
 	"github.com/mqttguard/mqttguard/policy"
 )
 
@@ -23,6 +24,8 @@ type historyPlan struct {
 	// timeStep is set if the payload chooses among the grants. All points then get the
 	// coarsest times, or an exact time would date the rounded one that comes before it.
 	timeStep time.Duration
+	// byAge is set if a condition on message.age may decide.
+	byAge bool
 }
 
 type historyGrant struct {
@@ -75,6 +78,7 @@ func (r *historyReader) planFor(name, filter string) {
 
 	byPayload, coarsest := evaluator.Kinds(d.subject.Topic) != nil, time.Duration(0)
 	for _, way := range evaluator.Possible(d.set, &d.input, evaluator.Content) {
+		r.plan.byAge = r.plan.byAge || way.Policy != nil && readsAge(way.Policy.Definition().When)
 		switch outcome := d.set.Apply(&d.input, way.Decision); {
 		case outcome.Verdict == eval.Denied:
 			r.plan.refuse(outcome)
@@ -89,6 +93,15 @@ func (r *historyReader) planFor(name, filter string) {
 	if byPayload {
 		r.plan.timeStep = coarsest
 	}
+}
+
+func readsAge(c policy.Condition) bool {
+	for o := range language.Operands(c) {
+		if f, ok := o.(*policy.Field); ok && f.Root == policy.RootMessage && f.Name == "age" {
+			return true
+		}
+	}
+	return false
 }
 
 // refuse keeps the first refusal that has something to say.
@@ -119,6 +132,19 @@ func (p *historyPlan) find(by *eval.Policy) *historyGrant {
 // knows reports whether the plan allowed for all policies of a decision.
 func (p *historyPlan) knows(d eval.Decision) bool {
 	return !slices.ContainsFunc(evaluator.PoliciesOf(d), func(by *eval.Policy) bool { return p.find(by) == nil })
+}
+
+// periodEnds returns the first and the last moment of each period in which a decision puts a point.
+func (p *historyPlan) periodEnds(d eval.Decision, published time.Time) (ends []time.Time) {
+	for _, by := range evaluator.PoliciesOf(d) {
+		g := p.find(by)
+		for _, length := range append([]time.Duration{g.Throttle, g.Time}, g.Averages...) {
+			if start := constraint.PeriodStart(published, length); length > 0 {
+				ends = append(ends, start, start.Add(length-1))
+			}
+		}
+	}
+	return ends
 }
 
 // rangeFor returns the times of all points that bear on those in the range asked for.

@@ -1,8 +1,10 @@
 package constraint
 
 import (
+	"cmp"
 	"encoding/binary"
 	"math"
+	"slices"
 	"strconv"
 
 	"github.com/mqttguard/mqttguard/internal/payload"
@@ -22,19 +24,37 @@ func newNoise(p *params) action {
 	}
 	grain, scaleInGrains := decimal.New(1, exp), scale/math.Pow10(exp)
 	scaleText := strconv.FormatFloat(scale, 'g', -1, 64)
+	var means, others []field
+	for _, f := range fields {
+		if slices.ContainsFunc(p.chain.averaged, f.path.Overlaps) {
+			means = append(means, f)
+		} else {
+			others = append(others, f)
+		}
+	}
+	add := func(w *work, v payload.Value, number decimal.Decimal, draw digest) {
+		grains := math.Round(scaleInGrains * laplace(binary.BigEndian.Uint64(draw[:])))
+		w.draft.SetNumber(v, number.Round(grain).Add(decimal.New(int64(grains), exp)))
+	}
 	return func(w *work) error {
 		state, err := w.state()
 		if err != nil {
 			return err
 		}
+		byMessage := fields
+		if state.past != nil && means != nil {
+			// In history all points of a period have one mean. With a draw for each, the noise would average out.
+			byMessage = others
+			err = w.rewriteNumbers(means, func(v payload.Value, number decimal.Decimal) {
+				add(w, v, number, w.keyedHash(state, "noise on a mean", w.in.Topic, scaleText, v.View()))
+			})
+		}
 		seed := w.keyedHash(state, "noise", w.in.Topic, string(w.in.Doc.Bytes()))
-		return w.rewriteNumbers(fields, func(v payload.Value, number decimal.Decimal) {
+		return cmp.Or(err, w.rewriteNumbers(byMessage, func(v payload.Value, number decimal.Decimal) {
 			// The draw depends on the scale and the value. If two policies shared it, a
 			// reader with both results could work out the noise, and so the value.
-			draw := w.hash(string(seed[:]), scaleText, strconv.Itoa(v.Ordinal()), v.View())
-			grains := math.Round(scaleInGrains * laplace(binary.BigEndian.Uint64(draw[:])))
-			w.draft.SetNumber(v, number.Round(grain).Add(decimal.New(int64(grains), exp)))
-		})
+			add(w, v, number, w.hash(string(seed[:]), scaleText, strconv.Itoa(v.Ordinal()), v.View()))
+		}))
 	}
 }
 
