@@ -71,7 +71,7 @@ func Start(cfg *config.Config, o Options) (*Broker, error) {
 		Path: cfg.Policies, Options: b.engine.EvalOptions(), Activate: b.engine.ReloadFile,
 		InForce: func() *ruleset.Rules { return b.engine.State().Rules },
 	}
-	for _, step := range []func() error{b.openAccounts, b.openHub, b.openSync, b.startUpstream, b.startErasures, b.listen, b.startSync, b.startProvider, b.startHTTP, b.startControl} {
+	for _, step := range []func() error{b.openAccounts, b.openHub, b.openSync, b.startUpstream, b.startErasures, b.openServer, b.startSync, b.listen, b.startProvider, b.startHTTP, b.startControl} {
 		if err := step(); err != nil {
 			return nil, errors.Join(err, b.Close())
 		}

@@ -19,9 +19,13 @@ func (b *Broker) openHub() error {
 	return err
 }
 
-func (b *Broker) listen() error {
+func (b *Broker) openServer() error {
 	b.server = server.New(b.engine.Guard, b.hub, b.cfg.Limits, b.log)
 	b.engine.OnClose(b.server.Close)
+	return nil
+}
+
+func (b *Broker) listen() error {
 	for _, l := range b.cfg.Listeners {
 		address, err := b.server.Listen(server.Endpoint{
 			Address: l.Address, WebSocket: l.Protocol == "websocket", Certificates: b.certificates[l.TLS],

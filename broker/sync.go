@@ -40,7 +40,8 @@ func (b *Broker) openSync() error {
 	return err
 }
 
-// startSync comes after the listeners, whose clients a change from another node may disconnect.
+// startSync comes before the listeners, so that the first client meets the stops and
+// revocations from the time when this node was down.
 func (b *Broker) startSync() error {
 	if s := b.upstream.sync; s != nil {
 		s.Start(b.upstream.bridge)

@@ -296,3 +296,29 @@ func TestANodeThatReturnsKeepsWhatCameAfterAnErasure(t *testing.T) {
 		}
 	})
 }
+
+func TestANodeThatWasDownCatchesUpBeforeItsFirstClient(t *testing.T) {
+	t.Parallel()
+	m := testkit.Mosquitto(t, "")
+	a, b := serveSyncNode(t, m.Address, "5", nil), serveSyncNode(t, m.Address, "5", nil)
+	a.put(sharesHeart)
+	b.awaitFile("for_bob")
+	b.Connect("alice").Retain(consoleHeart, `{"bpm":70}`)
+	login := addDevice(newAPIClient(t, a.Server), "Scale", scaleTopic)
+	b.alice().waitFor("/devices", "Scale")
+
+	t.Log("B loses its records too, and still holds the grant and the device")
+	b.Stop()
+	if err := os.Remove(filepath.Join(b.Dir, "data", "sync.db")); err != nil {
+		t.Fatal(err)
+	}
+	alice := a.alice()
+	alice.post("/stop", stopBob).is(http.StatusSeeOther)
+	alice.do(http.MethodDelete, "/api/v1/devices/Scale", "").is(http.StatusNoContent)
+	testkit.Eventually(t, "the upstream has both", func() bool { return !strings.Contains(alice.get("/").text(), unsent) })
+	b.Restart()
+	bob := b.Connect("bob").Subscribe("#")
+	b.Connect("alice").Publish("notes/alice", "marker")
+	bob.Expect("notes/alice", "marker")
+	expectRefusedLogin(t, b.Server, login)
+}

@@ -26,6 +26,7 @@ func (c *connection) join(ctx context.Context) error {
 		return err
 	}
 	c.update()
+	c.started()
 	c.announce()
 	if err := c.awaitUpstream(ctx, func() bool { return c.statusBack }); errors.Is(err, client.ErrSilent) {
 		return errNoEcho

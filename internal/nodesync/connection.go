@@ -42,7 +42,7 @@ type connection struct {
 	// exchanging is false until the first fetch has shown what the upstream lacks.
 	exchanging bool
 	queue      []*entry
-	inFlight   bool // a record awaits its PUBACK
+	ackDue     time.Time // zero unless a record awaits its PUBACK
 	packetID   uint16
 
 	updateErr   error // why the records are not all in force

@@ -14,7 +14,9 @@ import (
 
 const (
 	// updateRetry is how long a failure to put records in force is left alone, unless more arrive.
-	updateRetry    = 5 * time.Second
+	updateRetry = 5 * time.Second
+	// ackTime is how long a record that the upstream does not acknowledge holds up the next.
+	ackTime        = time.Second
 	maxInbox       = 4096
 	packetOverhead = 16
 )
@@ -27,7 +29,7 @@ func (c *connection) handle(p client.Packet) error {
 		if p.Code.Failed() {
 			c.limited.Warn("", "the upstream refused a record for other nodes", "reason", p.Code.Text())
 		}
-		c.inFlight = false
+		c.ackDue = time.Time{}
 		c.publishNext()
 	case mqtt.TypeSuback:
 		c.suback = &p
@@ -109,7 +111,7 @@ func (c *connection) update() {
 // publishNext keeps to one record at a time, so that one which makes the upstream
 // hang up is the only one that has to wait for its next try.
 func (c *connection) publishNext() {
-	for !c.inFlight && len(c.queue) > 0 {
+	for time.Now().After(c.ackDue) && len(c.queue) > 0 {
 		e := c.queue[0]
 		if c.queue = c.queue[1:]; e.justSeen || e.upstream == e.fingerprint {
 			continue
@@ -120,7 +122,9 @@ func (c *connection) publishNext() {
 		if errors.Is(err, client.ErrUnsendable) {
 			c.limited.Error(e.topic, "a record is too large to reach other nodes", "kind", e.ID.Kind, "owner", e.ID.Key)
 		}
-		c.inFlight = err == nil && qos > 0
+		if err == nil && qos > 0 {
+			c.ackDue = time.Now().Add(ackTime)
+		}
 	}
 }
 

@@ -25,7 +25,11 @@ import (
 	"github.com/mqttguard/mqttguard/internal/ratelog"
 )
 
-const firstDelay, longestDelay = 100 * time.Millisecond, 5 * time.Second
+const (
+	firstDelay, longestDelay = 100 * time.Millisecond, 5 * time.Second
+	// startTime is how long an upstream that does not answer holds up Start.
+	startTime = 3 * time.Second
+)
 
 // Options are what a Sync works with.
 type Options struct {
@@ -58,6 +62,8 @@ type Sync struct {
 
 	// waiters are the calls of CatchUp.
 	waiters chan chan context.Context
+	// started lets Start return.
+	started context.CancelFunc
 	stop    context.CancelFunc
 	running sync.WaitGroup
 
@@ -86,15 +92,18 @@ func Open(o Options) (*Sync, error) {
 	return s, nil
 }
 
-// Start connects in the background for as long as it takes.
+// Start connects in the background for as long as it takes. It returns when the
+// upstream's records are in force, or the first try has failed.
 func (s *Sync) Start(upstream Upstream) {
 	ctx, stop := context.WithCancel(context.Background())
-	s.stop = stop
+	starting, started := context.WithTimeout(ctx, startTime)
+	defer func() { <-starting.Done() }()
+	s.stop, s.started = stop, started
 	s.running.Go(func() {
 		for delay := firstDelay; ; delay = min(2*delay, longestDelay) {
 			began := time.Now()
 			err := s.connect(ctx, upstream)
-			if ctx.Err() != nil {
+			if started(); ctx.Err() != nil {
 				return
 			}
 			if s.fail(err); time.Since(began) > longestDelay {

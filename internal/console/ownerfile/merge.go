@@ -126,7 +126,7 @@ func (m *merger) choose(it *item) {
 			m.report(it, "“%s” differed between two nodes. It withholds something, so all of it applies.", false)
 		}
 		m.keep(it)
-	case it.isGrant() && it.Deleted:
+	case it.isGrant() && it.Deleted && !it.Unmatched:
 		m.report(it, "“%s” was changed on one node and deleted on another. It is deleted.", true)
 	case it.isGrant() && it.Unmatched:
 		m.report(it, "“%s” was not the same on all nodes when they were joined. This form of it does not apply.", true)

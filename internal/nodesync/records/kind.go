@@ -53,7 +53,7 @@ type Part struct {
 	// Deleted says that one node deleted the part while another changed it to this content.
 	Deleted bool
 	// Unmatched says that the part is from before its node took part in the exchange, and
-	// that another version lacks it. Whether it was added or deleted is not known.
+	// that another version lacks it. Unless it is Deleted too, it may be new or old.
 	Unmatched bool
 	// Origin is equal for two contents of one part, and differs for parts that merely share a name.
 	Origin Origin

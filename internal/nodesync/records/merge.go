@@ -81,5 +81,6 @@ func (s side) judge(p *Part, holder *version) {
 		p.Deleted = p.Deleted || own == nil
 	case p.Origin.Added.wasFound():
 		p.Unmatched = true
+		p.Deleted = p.Deleted || namesake == nil && slices.Contains(s.Gone, hash64([]byte(p.Name)))
 	}
 }

@@ -109,6 +109,21 @@ func TestRowsMergeAndADeletionWins(t *testing.T) {
 	b.expect(nil)
 }
 
+func TestANodeThatHasLostItsRecordsBringsNoRowBack(t *testing.T) {
+	a := startNode(t)
+	for _, change := range [][2]string{{"revoked", "old"}, {"renewed", "old"}, {"revoked", ""}, {"renewed", "new"}} {
+		a.put(change[0], change[1])
+		if err := a.Update(); err != nil {
+			t.Fatal(err)
+		}
+	}
+	b := startNode(t, "revoked", "renewed", "local")
+	a.exchange(b.exchange(a.exchange()...)...)
+	for _, n := range []node{a, b} {
+		n.expect(map[string]string{"renewed": "new", "local": "old"})
+	}
+}
+
 func TestAWriteDoesNotOverwriteAChangeItHasNotSeen(t *testing.T) {
 	n := startNode(t, "a")
 	old := n.kind.Read()["alice"]

@@ -27,7 +27,12 @@ type version struct {
 	Time  int64                  `cbor:"3,keyasint"` // in Unix nanoseconds; it only orders versions that conflict
 	Value []byte                 `cbor:"4,keyasint"`
 	Parts map[string]partHistory `cbor:"5,keyasint"` // by name
+	// Gone has a hash of the name of each part that was deleted, the last maxGone of them.
+	// A node that has lost its records, and still holds such a part, must not bring it back.
+	Gone []uint64 `cbor:"6,keyasint,omitempty"`
 }
+
+const maxGone = 1000
 
 type partHistory struct {
 	_       struct{} `cbor:",toarray"`
@@ -105,7 +110,27 @@ func (vs versions) edited(kind Kind, writer uint64, before, value []byte) (*vers
 			v.Parts[p.Name] = partHistory{Origin: was.Origin, Changed: v.Edit}
 		}
 	}
+	v.noteGone(vs)
 	return v, err
+}
+
+func (v *version) noteGone(earlier versions) {
+	note := func(name uint64) {
+		if !slices.Contains(v.Gone, name) {
+			v.Gone = append(v.Gone, name)
+		}
+	}
+	for _, e := range earlier {
+		for _, name := range e.Gone {
+			note(name)
+		}
+		for name := range e.Parts {
+			if _, kept := v.Parts[name]; !kept {
+				note(hash64([]byte(name)))
+			}
+		}
+	}
+	v.Gone = v.Gone[max(len(v.Gone)-maxGone, 0):]
 }
 
 // sources returns, by name, the part of a version from which each part of the merged value came.
