@@ -149,3 +149,12 @@ func TestExportNeedsNoFolderForOwnersFiles(t *testing.T) {
 		t.Errorf("export: %v", files)
 	}
 }
+
+func TestErasuresWithoutPauseAreRefused(t *testing.T) {
+	t.Parallel()
+	alice := consoleLogin(t, consoleServe(t, nil), "alice")
+	testkit.Eventually(t, "a refusal", func() bool {
+		answer := alice.do(http.MethodPost, "/api/v1/erase", `{"topics":"#"}`)
+		return answer.header.Get("Retry-After") != "" && answer.is(http.StatusTooManyRequests, "wait a few seconds").body != ""
+	})
+}

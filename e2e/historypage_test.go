@@ -36,6 +36,9 @@ func TestHistoryInTheConsole(t *testing.T) {
 	form.Del("read")
 	alice.post("/share/rule", alice.post("/share/rule", form.Encode()).sharingForm().Encode()+"&save").is(http.StatusSeeOther)
 	bob.get("/shared").is(http.StatusOK, "Only its history is shared").lacks("mine")
+	api := newAPIClient(t, s)
+	api.call("bob", "GET /api/v1/shared", "").is(http.StatusOK, aliceHeart, `"access":["history"]`).lacks("subscribe")
+	api.call("rita", "GET /api/v1/shared", "").is(http.StatusOK, `"access":["read","history"]`)
 	bob.get(page+"&period=week").is(http.StatusOK, "You get 2 messages", "61")
 
 	// What rests on another's readings is not drawn for her.

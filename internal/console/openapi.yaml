@@ -134,7 +134,11 @@ paths:
           content: {application/json: {schema: {$ref: "#/components/schemas/Error"}}}
         "413": {$ref: "#/components/responses/TooLarge"}
         "422": {$ref: "#/components/responses/Invalid"}
-        "429": {$ref: "#/components/responses/TooManyFailures"}
+        "429":
+          description: Too many failed logins, or more erasures than 20 at once and then one every three seconds.
+          headers:
+            Retry-After: {required: true, schema: {type: integer}}
+          content: {application/json: {schema: {$ref: "#/components/schemas/Error"}}}
 
   /api/v1/activity:
     get:
@@ -352,10 +356,11 @@ paths:
                     items:
                       type: object
                       additionalProperties: false
-                      required: [topic, subscribe, exact, precision, purposes]
+                      required: [topic, access, exact, precision, purposes]
                       properties:
                         topic: {type: string, description: As you receive it.}
-                        subscribe: {type: string, description: "A filter that delivers it, with the purpose if one must be stated."}
+                        access: {type: array, items: {enum: [read, history]}, description: What you may do on these terms.}
+                        subscribe: {type: string, description: "A filter that delivers it, with the purpose if one must be stated. Left out for history alone."}
                         owner: {type: string, description: Left out under a pseudonym.}
                         data: {type: string, description: The kind of data.}
                         exact: {type: boolean, description: You get the message as it was published.}

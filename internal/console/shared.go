@@ -17,16 +17,17 @@ import (
 // A share is one topic of someone else's, as the user would receive it.
 type share struct {
 	Topic     string    `json:"topic"`
-	Subscribe string    `json:"subscribe"`
-	Owner     string    `json:"owner,omitempty"` // not with a pseudonym
+	Subscribe string    `json:"subscribe,omitempty"` // not for history alone
+	Owner     string    `json:"owner,omitempty"`     // not with a pseudonym
 	Data      string    `json:"data,omitempty"`
 	Exact     bool      `json:"exact"`
 	Precision string    `json:"precision"`
 	Purposes  []string  `json:"purposes"`       // one of which must be stated; empty if none is needed
 	Until     time.Time `json:"until,omitzero"` // when the first of its grants ends
 
-	PastURL  string `json:"-"` // of the page with its history, if the user may look back
-	OnlyPast bool   `json:"-"`
+	Access []string `json:"access"` // read, history or both
+
+	PastURL string `json:"-"` // of the page with its history, if the user may look back
 
 	name      string // for people
 	source    string // the topic, which may hold the name behind a pseudonym
@@ -126,6 +127,7 @@ func (v *visit) decideOnValue(request eval.Request) eval.Decision {
 func shareOf(t *eval.Topic, request eval.Request, grants []grant) share {
 	isWhole := len(grants) >= len(evaluator.Kinds(t))
 	s := share{Topic: grants[0].topic, Exact: isWhole, Purposes: []string{}, source: t.Name(), grants: grants}
+	s.Access = []string{request.Access.String()}
 	s.Subscribe = filterFor(t.Name(), s.Topic)
 	s.request = guard.Request{Purpose: request.Purpose, Filter: s.Subscribe}
 	if request.Purpose != "" {

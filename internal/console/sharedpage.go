@@ -1,6 +1,7 @@
 package console
 
 import (
+	"fmt"
 	"html/template"
 	"maps"
 	"net/http"
@@ -41,15 +42,10 @@ type shownShare struct {
 }
 
 func (v *visit) sharedWithMe() error {
-	all, err := v.shares(policy.Read)
+	all, err := v.allShares()
 	if err != nil {
 		return err
 	}
-	pasts, err := v.pastShares()
-	if err != nil {
-		return err
-	}
-	all = withPasts(all, pasts)
 	page := sharedPage{Search: strings.TrimSpace(v.r.Form.Get("q")), Total: len(all)}
 	all = slices.DeleteFunc(all, func(s share) bool { return !mentions(page.Search, s.name, s.Owner, s.Topic) })
 	all, page.Pager = pageOf(v, all, sharesPerPage)
@@ -67,37 +63,40 @@ func (v *visit) sharedWithMe() error {
 	return v.show("shared", page)
 }
 
-func (v *visit) pastShares() ([]share, error) {
-	if v.Archive == nil {
-		return nil, nil
+// allShares lists reading and looking back as one share where their terms are the same.
+func (v *visit) allShares() ([]share, error) {
+	all, err := v.shares(policy.Read)
+	if err != nil || v.Archive == nil {
+		return all, err
 	}
-	return v.shares(policy.History)
-}
-
-// withPasts links each share to its history, and adds the histories that go with none.
-func withPasts(all, pasts []share) []share {
+	pasts, err := v.shares(policy.History)
 	places := map[string]int{}
 	for i, s := range all {
-		places[s.Subscribe+"\x00"+s.Topic] = i
+		places[s.terms()] = i
 	}
 	for _, past := range pasts {
-		past.PastURL, past.OnlyPast = "/history?"+url.Values{"topic": {past.Topic}, "purpose": {past.request.Purpose}}.Encode(), true
-		if at, ok := places[past.Subscribe+"\x00"+past.Topic]; ok {
-			all[at].PastURL = past.PastURL
+		past.PastURL = "/history?" + url.Values{"topic": {past.Topic}, "purpose": {past.request.Purpose}}.Encode()
+		if at, ok := places[past.terms()]; ok {
+			all[at].PastURL, all[at].Access = past.PastURL, append(all[at].Access, past.Access...)
 		} else {
+			past.Subscribe = ""
 			all = append(all, past)
 		}
 	}
-	return sortShares(all)
+	return sortShares(all), err
+}
+
+func (s *share) terms() string {
+	return fmt.Sprintf("%q %q %q %q %v", s.Topic, s.Subscribe, s.Precision, s.Purposes, s.Until)
 }
 
 // showShare fetches the value. That is a read like any other: the owner sees it, and a throttle counts it.
 func (v *visit) showShare(s share) shownShare {
-	shown := shownShare{share: s, ID: shortID(s.Topic, s.Subscribe), Name: s.name}
+	shown := shownShare{share: s, ID: shortID(s.Topic, s.Subscribe, s.PastURL), Name: s.name}
 	if !s.Until.IsZero() {
 		shown.End = wording.Speaker{Now: v.now}.End(s.Until)
 	}
-	if s.OnlyPast {
+	if s.Subscribe == "" {
 		return shown
 	}
 	if s.throttled && v.r.Form.Get("show") != shown.ID || isFromElsewhere(v.r) {
@@ -119,7 +118,7 @@ type sharedAnswer struct {
 }
 
 func (v *visit) getShared() error {
-	all, err := v.shares(policy.Read)
+	all, err := v.allShares()
 	if err != nil {
 		return err
 	}
