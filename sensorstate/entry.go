@@ -52,6 +52,7 @@ type entry struct {
 	history  bool
 	fresh    bool // written since eviction last passed it over
 	queued   bool // evictable
+	dropped  bool // from its shard, for good
 
 	stored             bool // the database has a record of it
 	noted, notedUrgent bool // what the shard's notes say, to spare a write the look-up
@@ -62,6 +63,16 @@ type provenance struct {
 	writer  stored.Writer
 	expires int64 // zero: never
 }
+
+func provenanceOf(w *stored.Write) provenance {
+	if w.Expires.IsZero() {
+		return provenance{writer: w.Writer}
+	}
+	return provenance{w.Writer, w.Expires.UnixNano()}
+}
+
+// IsPlace implements [stored.Place].
+func (*entry) IsPlace() {}
 
 func (s *Store) shardOf(topic string) *shard {
 	return &s.shards[maphash.String(s.seed, topic)%shardCount]
@@ -85,6 +96,7 @@ func (sh *shard) entry(topic string) *entry {
 func (sh *shard) dropIfUnused(e *entry) {
 	if e.time == 0 && len(e.watchers) == 0 && sh.entries[e.topic] == e {
 		delete(sh.entries, e.topic)
+		e.dropped = true
 	}
 }
 

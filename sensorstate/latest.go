@@ -5,14 +5,16 @@ import (
 
 	"github.com/mqttguard/mqttguard/eval"
 	"github.com/mqttguard/mqttguard/internal/storage/history"
+	"github.com/mqttguard/mqttguard/internal/storage/stored"
 )
 
 // Update takes in an accepted write and copies what it keeps. When it returns,
 // all situations that depend on the write have their new state. An empty
 // retained message makes the store forget the topic's value and windows.
-func (s *Store) Update(m *eval.Message) { s.update(m, provenance{}, m.Topic.Owner()) }
+func (s *Store) Update(m *eval.Message) { s.update(nil, m, &stored.Write{User: m.Topic.Owner()}) }
 
-func (s *Store) update(m *eval.Message, from provenance, user string) {
+// update returns the topic's entry. If the caller knows it, it passes it as e.
+func (s *Store) update(e *entry, m *eval.Message, w *stored.Write) *entry {
 	t := m.Topic
 	if s.archive != nil && t.History() {
 		s.archive.Record(history.Point{
@@ -20,28 +22,48 @@ func (s *Store) update(m *eval.Message, from provenance, user string) {
 			Payload: m.Payload, Format: t.Layout(), Time: m.Time,
 		})
 	}
-	s.put(m, from, user, true)
+	e = s.lockEntry(e, t.Name())
+	if !s.putAndUnlock(e, m, w) {
+		return nil
+	}
+	return e
 }
 
-// put stores m for the user who is charged for it, over an earlier write only if
-// replace is set, and reports whether it tried.
-func (s *Store) put(m *eval.Message, from provenance, user string, replace bool) bool {
-	t := m.Topic
-	sh := s.shardOf(t.Name())
-	sh.Lock()
-	e := sh.entry(t.Name())
-	if e.time != 0 && !replace {
-		sh.Unlock()
+// lockEntry finds or adds the entry of a topic, and locks it. known is an earlier result, or nil.
+func (s *Store) lockEntry(known *entry, topic string) *entry {
+	if known == nil {
+		sh := s.shardOf(topic)
+		sh.Lock()
+		return sh.entry(topic)
+	}
+	if known.shard.Lock(); known.dropped {
+		return known.shard.entry(topic)
+	}
+	return known
+}
+
+// putIfAbsent stores m unless its topic has been written, and reports whether it tried.
+func (s *Store) putIfAbsent(m *eval.Message) bool {
+	e := s.lockEntry(nil, m.Topic.Name())
+	if e.time != 0 {
+		e.shard.Unlock()
 		return false
 	}
+	s.putAndUnlock(e, m, &stored.Write{User: m.Topic.Owner()})
+	return true
+}
+
+// putAndUnlock stores m, and settles the situations that depend on it. It reports
+// whether the entry is still in the store.
+func (s *Store) putAndUnlock(e *entry, m *eval.Message, w *stored.Write) (kept bool) {
 	size := e.size
-	feeds := s.write(e, m, from, user)
-	grew := e.size > size
+	feeds := s.write(e, m, w)
+	grew, kept := e.size > size, !e.dropped
 	watchers, number := e.watchers, uint64(0)
 	if len(feeds)+len(watchers) > 0 {
 		number = s.passes.Add(1) // under the lock: whoever sees the value sees the number
 	}
-	sh.Unlock()
+	e.shard.Unlock()
 
 	if number != 0 {
 		s.propagate(number, feeds, watchers, m.Doc())
@@ -49,12 +71,12 @@ func (s *Store) put(m *eval.Message, from provenance, user string, replace bool)
 	if grew {
 		s.evict(e)
 	}
-	return true
+	return kept
 }
 
 // write changes a locked entry. It returns the instances that the topic feeds
 // if they may not exist yet.
-func (s *Store) write(e *entry, m *eval.Message, from provenance, user string) (feeds []eval.Instance) {
+func (s *Store) write(e *entry, m *eval.Message, w *stored.Write) (feeds []eval.Instance) {
 	t, set := m.Topic, s.plan.Load().set
 	if set != nil && (e.set != set || !e.present) {
 		feeds = s.bind(e, set)
@@ -65,21 +87,25 @@ func (s *Store) write(e *entry, m *eval.Message, from provenance, user string) (
 		return feeds
 	}
 	if m.Retain && len(m.Payload) == 0 {
-		s.clear(e, user, m.Time)
+		s.clear(e, w.User, m.Time)
 		return nil
 	}
-	if !s.admit(e, user, len(m.Payload)) {
+	if w.Retained && !e.read && !e.history && t.Set() == set { // an earlier set may still read it
+		s.forget(e)
+		return nil
+	}
+	if !s.admit(e, w.User, len(m.Payload)) {
 		s.needsSweep.Store(true)
 		s.forget(e)
 		return nil
 	}
 	e.setPayload(m.Payload)
 	e.time, e.qos, e.retain = m.Time.UnixNano(), m.QoS, m.Retain
-	e.provenance, e.fresh = from, true
-	for _, w := range e.windows {
-		w.add(e, m.Doc())
+	e.provenance, e.withheld, e.fresh = provenanceOf(w), w.Withheld, true
+	for _, series := range e.windows {
+		series.add(e, m.Doc())
 	}
-	s.charge(e, user)
+	s.charge(e, w.User)
 	s.markUnsaved(e)
 	return feeds
 }

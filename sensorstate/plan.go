@@ -71,6 +71,7 @@ func (s *Store) Use(set *eval.Set) {
 			s.forgetIfTooLarge(e, size)
 		}
 	})
+	s.copyRetained(set)
 	s.resume(p)
 	s.resetHandedOver(p)
 

@@ -14,6 +14,7 @@ import (
 	"github.com/mqttguard/mqttguard/eval"
 	"github.com/mqttguard/mqttguard/internal/ratelog"
 	"github.com/mqttguard/mqttguard/internal/storage/history"
+	"github.com/mqttguard/mqttguard/internal/storage/stored"
 )
 
 const (
@@ -51,7 +52,8 @@ type Store struct {
 
 	reload   sync.Mutex
 	plan     atomic.Pointer[plan]
-	restored *restored // from Open until the first Use
+	retained stored.RetainedValues // nil: there are none
+	restored *restored             // from Open until the first Use
 
 	handedOver handedOver
 

@@ -15,12 +15,9 @@ func (s *Store) Stored() stored.Values { return storedValues{s} }
 
 type storedValues struct{ store *Store }
 
-func (v storedValues) Update(m *eval.Message, writer stored.Writer, user string, expires time.Time) {
-	from := provenance{writer: writer}
-	if !expires.IsZero() {
-		from.expires = expires.UnixNano()
-	}
-	v.store.update(m, from, user)
+func (v storedValues) Update(at stored.Place, m *eval.Message, w stored.Write) stored.Place {
+	known, _ := at.(*entry)
+	return v.store.update(known, m, &w)
 }
 
 func (v storedValues) Situation(user string, situation *eval.Situation, key []byte, now time.Time) eval.Truth {

@@ -53,7 +53,7 @@ func (s *Store) loadValues(ctx context.Context, loaded *int) error {
 		if now := time.Now(); p.Time.After(now) {
 			p.Time = now
 		}
-		if m.Reset(t, p.Payload, 0, false, p.Time); s.put(&m, provenance{}, t.Owner(), false) {
+		if m.Reset(t, p.Payload, 0, false, p.Time); s.putIfAbsent(&m) {
 			*loaded++
 		}
 	})

@@ -74,6 +74,7 @@ func Open(o Options) (*Hub, error) {
 		return nil, err
 	}
 	h.guard.UseRetained(&h.retained)
+	h.guard.UseRetainedValues(&h.retained)
 	for _, s := range h.clientSessions() {
 		s.expiry = h.capExpiry(s.expiry)
 		if s.left.IsZero() { // the broker died under its connection

@@ -11,7 +11,6 @@ import (
 	"github.com/mqttguard/mqttguard/internal/fair"
 	"github.com/mqttguard/mqttguard/internal/mqtt"
 	"github.com/mqttguard/mqttguard/internal/storage/store"
-	"github.com/mqttguard/mqttguard/internal/storage/stored"
 )
 
 // ImportRetained adds another broker's retained messages to the database of a hub
@@ -34,9 +33,9 @@ func ImportRetained(db *bbolt.DB, limits config.Limits, log *slog.Logger, messag
 
 	var fresh []*retainedMessage
 	for _, m := range messages {
-		if old, taken := h.retained.byTopic.Get(m.Topic); !taken || old.Expired(m.Time) {
-			r := &retainedMessage{Message: stored.Message{Message: m}, user: fair.Nobody}
-			h.retained.put(m.Topic, r)
+		if old, taken := h.retained.byTopic.Get(m.Topic); !taken || old.expired(m.Time) {
+			r := newRetained(m, retainedSource{user: fair.Nobody})
+			h.retained.replace(old, r)
 			fresh = append(fresh, r)
 		}
 	}
@@ -45,7 +44,7 @@ func ImportRetained(db *bbolt.DB, limits config.Limits, log *slog.Logger, messag
 	}
 	journal.Atomically(func() {
 		for _, r := range fresh {
-			journal.Put(retainedKey(r.Topic), encodeRetained(r))
+			journal.Put(r.recordKey(), encodeRetained(r))
 		}
 	})
 	return len(fresh), nil

@@ -106,7 +106,7 @@ func (l *Link) catchUp(former []string, subs []*subscription) {
 			continue
 		}
 		for _, r := range l.session.hub.retained.within(sub.filter) {
-			if !slices.ContainsFunc(former, func(filter string) bool { return topic.Match(filter, r.Topic) }) {
+			if !slices.ContainsFunc(former, func(filter string) bool { return topic.Match(filter, r.topic) }) {
 				matching[r] = append(matching[r], sub)
 			}
 		}
@@ -255,7 +255,7 @@ func (l *Link) publish(m mqtt.Message, promised promise) store.Ticket {
 func (l *Link) Retained(filter string) []*mqtt.Message {
 	var messages []*mqtt.Message
 	for _, r := range l.session.hub.retained.within(filter) {
-		messages = append(messages, r.Message.Message)
+		messages = append(messages, r.message())
 	}
 	return messages
 }

@@ -28,12 +28,13 @@ type loader struct {
 	hub         *Hub
 	session     *session // the one whose parts come next
 	firstUnsent uint64
+	source      retainedSource // of the last retained message
 }
 
 func (l *loader) load(key string, value []byte) error {
 	switch {
 	case key[0] == retainedTag:
-		return decodeWith(value, l.retained)
+		return decodeWith(value, func(r *retainedRecord) error { return l.retained(key, r) })
 	case key[0] != sessionTag || len(key) < sessionKeyLength:
 		return errUnknownRecord
 	}
@@ -63,12 +64,22 @@ func decodeWith[T any](value []byte, use func(*T) error) error {
 	return use(&record)
 }
 
-func (l *loader) retained(r *retainedRecord) error {
+func (l *loader) retained(key string, r *retainedRecord) error {
 	if r.Message == nil {
 		return errUnknownRecord
 	}
-	m := stored.Message{Message: r.Message.message(), Origin: r.origin()}
-	l.hub.retained.put(m.Topic, &retainedMessage{Message: m, user: m.User(), sender: r.Sender})
+	if origin := r.origin(); origin != l.source.Origin || l.source.user == "" { // finding the user takes time
+		l.source = retainedSource{Origin: origin, user: origin.User()}
+	}
+	l.source.sender = r.Sender
+	m := newRetained(r.Message.message(), l.source)
+	if m.isValue = r.IsValue; len(key) == numberedKeyLength {
+		m.number = binary.BigEndian.Uint64([]byte(key[1:]))
+	}
+	if _, twice := l.hub.retained.byTopic.Get(m.topic); twice {
+		return errors.New("a topic has two retained messages")
+	}
+	l.hub.retained.add(m)
 	return nil
 }
 

@@ -56,13 +56,21 @@ func (p *publisher) publish(m *mqtt.Message, purpose string, promised promise) m
 	if promised == refusable && p.cannotSave(m, r) {
 		return mqtt.ServerUnavailable
 	}
-	if m.Retain && !p.retain(m, promised) {
+	accepted, retained := true, false
+	if m.Retain {
+		accepted, retained = p.retain(m, promised)
+	}
+	if !accepted {
 		return mqtt.QuotaExceeded
 	}
 	if promised == retainOnly {
 		return mqtt.Success
 	}
-	p.decider.UpdateContext() // first, so that the reading that starts a situation is delivered under it
+	if !retained && !r.unretained {
+		p.hub.outdateRetained(m.Topic)
+	}
+	r.unretained = !retained
+	p.decider.UpdateContextAt(&r.topic, retained) // first, so that the reading that starts a situation is delivered under it
 
 	p.hub.refresh(r) // after retain: a new subscriber gets the message one way or the other
 	for readers := range r.bySession {

@@ -14,9 +14,10 @@ import (
 )
 
 // The journal's keys. Numbers are big-endian, so a session sorts before its parts
-// and its queue sorts in order. Topics are hashed as they can outgrow a key.
+// and its queue sorts in order. Filters are hashed as they can outgrow a key.
 //
-//	r SHA-256(topic)            retainedRecord
+//	r number                    retainedRecord
+//	r SHA-256(topic)            the same, for a topic that has had one since data format 1
 //	s number                    sessionRecord
 //	s number f SHA-256(filter)  subscriptionRecord
 //	s number i packet-id        empty: a QoS 2 message was received
@@ -30,7 +31,8 @@ const (
 	receivedTag     = 'i'
 	itemTag         = 'q'
 
-	sessionKeyLength = 1 + 8
+	sessionKeyLength  = 1 + 8
+	numberedKeyLength = 1 + 8 // of a retained message
 )
 
 type messageRecord struct {
@@ -50,6 +52,7 @@ type messageRecord struct {
 type retainedRecord struct {
 	Message *messageRecord `cbor:"1,keyasint"`
 	Sender  uint64         `cbor:"2,keyasint,omitempty"`
+	IsValue bool           `cbor:"3,keyasint,omitempty"` // context.db may lack it
 	originRecord
 }
 
@@ -120,7 +123,12 @@ func hashed(text string) []byte {
 	return sum[:]
 }
 
-func retainedKey(name string) string { return string(retainedTag) + string(hashed(name)) }
+func (r *retainedMessage) recordKey() string {
+	if r.number == 0 {
+		return string(retainedTag) + string(hashed(r.topic))
+	}
+	return string(binary.BigEndian.AppendUint64(append(make([]byte, 0, numberedKeyLength), retainedTag), r.number))
+}
 
 func (s *session) recordKey(suffix ...byte) string {
 	key := append(make([]byte, 0, 48), sessionTag)
@@ -185,7 +193,8 @@ func (s *session) saveItem(it *item) {
 }
 
 func encodeRetained(r *retainedMessage) []byte {
-	return encode(&retainedRecord{Message: recordMessage(r.Message.Message), Sender: r.sender, originRecord: recordOrigin(r.Origin)})
+	from := r.source.Value()
+	return encode(&retainedRecord{Message: recordMessage(r.message()), Sender: from.sender, IsValue: r.isValue, originRecord: recordOrigin(from.Origin)})
 }
 
 func recordMessage(m *mqtt.Message) *messageRecord {

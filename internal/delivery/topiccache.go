@@ -24,6 +24,8 @@ type topicEntry struct {
 	size    int64
 	used    bool
 	evicted bool
+	// unretained is set if the topic's last write is known not to have been retained.
+	unretained bool
 
 	readers
 }
@@ -77,9 +79,11 @@ func (tc *topicCache) get(name string) *topicEntry {
 	return e
 }
 
-// unlock releases an entry, and drops it if the cache has no room for it.
+// unlock releases an entry, and drops it if the cache has no room for it. Topics
+// with retained or denied writes get only the first quarter: many are written just once,
+// and saving a message costs more than making its entry.
 func (tc *topicCache) unlock(e *topicEntry) {
-	if tc.disabled || tc.size.Load() > cacheBudget {
+	if size := tc.size.Load(); tc.disabled || size > cacheBudget || size > cacheBudget/4 && !e.unretained {
 		tc.mu.Lock()
 		tc.evict(e)
 		tc.mu.Unlock()

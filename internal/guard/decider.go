@@ -24,10 +24,11 @@ var (
 type Topic struct {
 	Name     string
 	resolved *eval.Topic
+	value    stored.Place
 }
 
 // Forget lets go of the policies.
-func (t *Topic) Forget() { t.resolved = nil }
+func (t *Topic) Forget() { t.resolved, t.value = nil, nil }
 
 // Decider decides requests for one message, all under the same policies and at the same
 // moment. It is for one goroutine, which reuses it from message to message.
@@ -157,8 +158,13 @@ func (d *Decider) findCleared() []byte {
 }
 
 // UpdateContext makes an accepted write a reading.
-func (d *Decider) UpdateContext() {
-	d.guard.values.Update(&d.subject, d.origin.Writer, d.User(), d.message.Expires)
+func (d *Decider) UpdateContext() { d.UpdateContextAt(new(Topic), false) }
+
+// UpdateContextAt is UpdateContext for a caller that keeps the accepted write's topic.
+// retained says that it has made the write one of its [RetainedValues].
+func (d *Decider) UpdateContextAt(where *Topic, retained bool) {
+	w := stored.Write{Writer: d.origin.Writer, User: d.User(), Expires: d.message.Expires, Retained: retained}
+	where.value = d.guard.values.Update(where.value, &d.subject, w)
 	if g := d.guard; d.rechecks != g.rechecks.Load() { // a recheck has overtaken this write
 		g.values.Withhold(d.message.Topic, g.lostWriter())
 	}

@@ -80,9 +80,12 @@ func (d *Decider) BeforeStops(req *Request, published time.Time, decide func()) 
 func (g *Guard) ValuesOf(owner string) iter.Seq[stored.Message] {
 	return func(yield func(stored.Message) bool) {
 		topics := g.values.Topics(func(then string) bool { return then == owner })
+		for _, m := range g.RetainedOf(owner) {
+			topics = append(topics, m.Topic)
+		}
 		slices.Sort(topics)
-		for _, name := range topics {
-			if m, ok := g.values.Latest(name); ok && g.isHeldFor(owner, m) && !yield(m) {
+		for _, name := range slices.Compact(topics) {
+			if m, ok := g.value(name); ok && g.isHeldFor(owner, m) && !yield(m) {
 				return
 			}
 		}

@@ -38,6 +38,7 @@ type Guard struct {
 	log            *ratelog.Logger
 	values         stored.Values   // of context
 	retained       Retained        // nil if there are none to ask
+	retainedValues RetainedValues  // nil: there are none
 	erasures       *erasure.Ledger // nil: there are none
 	allowAnonymous bool
 

@@ -22,11 +22,44 @@ type Retained interface {
 // UseRetained makes retained messages count as latest values. Call it before any is read.
 func (g *Guard) UseRetained(r Retained) { g.retained = r }
 
+// RetainedValues are the retained messages that no later write has followed. They
+// are their topics' latest values, so the context store needs a copy of only a few.
+type RetainedValues interface {
+	Value(topic string) (stored.Message, bool)
+	// EachValue visits those that are wanted. A message stays as it is while visit runs.
+	EachValue(wanted func(topic string, at time.Time) bool, visit func(stored.Message))
+}
+
+// UseRetainedValues follows UseRetained, for a caller of [Decider.UpdateContextAt].
+func (g *Guard) UseRetainedValues(r RetainedValues) {
+	g.retainedValues = r
+	g.values.UseRetained(func(wanted func(string, time.Time) bool, take func(stored.Message, bool)) {
+		lostWriter := g.lostWriter()
+		r.EachValue(wanted, func(m stored.Message) {
+			if !g.isErased(g.ownerOf(m), m.Message) {
+				take(m, lostWriter(m))
+			}
+		})
+	})
+}
+
+// value returns the last write to a topic, wherever that is kept, withheld or not.
+func (g *Guard) value(topic string) (stored.Message, bool) {
+	latest, ok := g.values.Latest(topic)
+	if g.retainedValues == nil {
+		return latest, ok
+	}
+	retained, found := g.retainedValues.Value(topic)
+	if found && (!ok || retained.Time.After(latest.Time)) && g.ownerOf(retained) == g.set.Load().Topic(topic).Owner() {
+		return retained, true
+	}
+	return latest, ok
+}
+
 // Latest returns a topic's latest value, unless it is withheld from everyone. It
 // decides for no reader: Fetch does.
 //
-// The context store may lack a retained message: it makes room for other values,
-// forgets on a change of owner, and saves only now and then. So both are asked.
+// The context store lacks most retained messages, so both are asked.
 func (g *Guard) Latest(topic string) (stored.Message, bool) {
 	latest, ok := g.values.Latest(topic)
 	if g.retained != nil {
@@ -42,9 +75,12 @@ func (g *Guard) Latest(topic string) (stored.Message, bool) {
 }
 
 // Backdate gives a retained message that is not news a time at which it does not
-// displace the topic's latest value.
+// displace the topic's latest value. No write to the topic may run meanwhile.
 func (g *Guard) Backdate(m *mqtt.Message) {
-	if latest, ok := g.values.Latest(m.Topic); ok {
+	if latest, ok := g.value(m.Topic); ok {
+		if !g.isErased(g.ownerOf(latest), latest.Message) {
+			g.values.Adopt(latest, g.lostWriter()(latest)) // it may be the message that m replaces
+		}
 		if m.Time = latest.Time; !bytes.Equal(latest.Payload, m.Payload) {
 			m.Time = m.Time.Add(-time.Nanosecond)
 		}

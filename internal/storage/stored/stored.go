@@ -43,10 +43,32 @@ func (o Origin) User() string {
 	return cmp.Or(o.Owner, fair.Nobody)
 }
 
+// Write is what [Values] needs to know of an accepted write, beside the message.
+type Write struct {
+	Writer  Writer
+	User    string // who is charged for it
+	Expires time.Time
+	// Retained says that it is among the [RetainedValues]. No second copy is kept of
+	// it then, unless a condition reads it or its topic has history.
+	Retained bool
+	Withheld bool // from conditions, as by [Values.Withhold]
+}
+
+// Place is where [Values] keeps one topic. Passing it with the topic's next write saves a look-up.
+type Place interface{ IsPlace() }
+
+// RetainedValues offers take the retained messages that no later write has followed, if
+// they are wanted. A message cannot be replaced or cleared while take runs.
+type RetainedValues func(wanted func(topic string, at time.Time) bool, take func(m Message, withheld bool))
+
 // Values holds the latest value of each topic. It applies no rule.
 type Values interface {
-	// Update takes in an accepted write, and copies what it keeps. The user is charged for it.
-	Update(m *eval.Message, writer Writer, user string, expires time.Time)
+	// Update takes in an accepted write, and copies what it keeps. The place may be nil.
+	Update(at Place, m *eval.Message, w Write) Place
+	// UseRetained copies the values that the policies need, now and whenever those change.
+	UseRetained(RetainedValues)
+	// Adopt copies a retained value that is about to be replaced without a write.
+	Adopt(m Message, withheld bool)
 	// Situation is that of [eval.Context], and charges the user for a state that it has to add.
 	Situation(user string, s *eval.Situation, key []byte, now time.Time) eval.Truth
 	// WithholdAll judges each value that conditions read and that has a writer. Those that
