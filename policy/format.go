@@ -67,6 +67,7 @@ type policyYAML struct {
 	Lookback    yamlfile.At[time.Duration] `yaml:"lookback"`
 	When        *node                      `yaml:"when"`
 	Constraints *node                      `yaml:"constraints"`
+	Covered     *node                      `yaml:"covered"`
 }
 
 type derivationYAML struct {

@@ -43,7 +43,7 @@ func (f *fileLoader) situation(item Item, n *node) {
 func (f *fileLoader) policy(item Item, n *node) {
 	var y policyYAML
 	f.yaml.DecodeAs(item.Name, n, &y)
-	f.refuseEmpty(n, "data", "entities", "topics", "access", "purposes", "when", "constraints")
+	f.refuseEmpty(n, "data", "entities", "topics", "access", "purposes", "when", "constraints", "covered")
 	if n.Kind == yamlfile.Mapping && !hasKeyLike(n, "data", "entities", "topics") {
 		f.errorf(item.Pos, `policy %q needs "data", "entities" or "topics"; write topics: "#" if it is for everything`, item.Name)
 	}
@@ -63,6 +63,7 @@ func (f *fileLoader) policy(item Item, n *node) {
 		p.Access = []Access{Read}
 	}
 	f.period(p, &y)
+	f.covered(p, y.Covered)
 	if p.Deny && len(p.Constraints) > 0 {
 		f.errorf(p.Constraints[0].Pos, "a policy that denies delivers nothing to constrain; remove the constraints, or the effect")
 	}

@@ -166,6 +166,9 @@ type Policy struct {
 
 	From, Until Moment        // it counts only in this period; a zero one leaves that end open
 	Lookback    time.Duration // how far back a grant of History reaches; 0 is a day
+
+	// Covered is what Data and Entities stood for when the console saved an owner's deny.
+	Covered []language.Coverage
 }
 
 // PurposeCovers reports whether purpose is broad, or is nested inside it.

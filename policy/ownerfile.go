@@ -128,6 +128,7 @@ func (w *yamlWriter) policy(p *Policy) {
 	w.text("until", p.Until.String())
 	w.duration("lookback", p.Lookback)
 	w.when(p.When)
+	w.covered(p.Covered)
 	if len(p.Constraints) > 0 {
 		w.WriteString("    constraints:\n")
 	}
@@ -167,13 +168,17 @@ func (w *yamlWriter) duration(key string, d time.Duration) {
 }
 
 func (w *yamlWriter) list(key string, texts []string) {
+	if len(texts) > 0 {
+		w.raw(key, flowList(texts))
+	}
+}
+
+func flowList(texts []string) string {
 	var items []string
 	for _, text := range texts {
 		items = append(items, scalar(text))
 	}
-	if len(items) > 0 {
-		w.raw(key, "["+strings.Join(items, ", ")+"]")
-	}
+	return "[" + strings.Join(items, ", ") + "]"
 }
 
 func spelled[T fmt.Stringer](values []T) []string {

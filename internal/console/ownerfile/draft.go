@@ -9,6 +9,7 @@ import (
 	"github.com/mqttguard/mqttguard/internal/files/diag"
 	"github.com/mqttguard/mqttguard/internal/rules/lint"
 	"github.com/mqttguard/mqttguard/internal/rules/ruleset"
+	"github.com/mqttguard/mqttguard/internal/rules/selector"
 	"github.com/mqttguard/mqttguard/policy"
 )
 
@@ -107,7 +108,14 @@ func (d *Draft) Holds(item *policy.Item) bool {
 // Put returns a draft with these entities, situations and policies, added or in
 // the place of those with the same names. All else in the file stays.
 func (d *Draft) Put(items policy.OwnerFile) (*Draft, error) {
-	items.Owner = d.Owner
+	items.Owner, items.Policies = d.Owner, slices.Clone(items.Policies)
+	for i, p := range items.Policies {
+		if p.Deny && p.Covered == nil {
+			deny := *p
+			deny.Covered = selector.CoverageOf(d.Rules.Model, d.Owner, p)
+			items.Policies[i] = &deny
+		}
+	}
 	source, err := parseDocuments(items.Marshal())
 	if err != nil {
 		return nil, err

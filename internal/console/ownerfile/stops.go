@@ -2,6 +2,7 @@ package ownerfile
 
 import (
 	"cmp"
+	"fmt"
 	"slices"
 	"time"
 
@@ -100,16 +101,17 @@ func (d *Draft) Tidy(now time.Time) (*Draft, error) {
 // merge makes one deny for each subject. Beyond a number of subjects, one more denies everything.
 func (d *Draft) merge(ended []*policy.Policy, subjects int) (merged []*policy.Policy) {
 	everything := []policy.Pattern{{Levels: []policy.Level{{Kind: policy.LevelRest}}}}
+	subject := func(p *policy.Policy) string { return fmt.Sprint(Subject(p), p.Covered) }
 	bySubject := map[string]*policy.Policy{}
 	for _, p := range ended {
 		into, period := *p, evaluator.PeriodOf(d.Rules.Set, p)
-		if bySubject[Subject(p)] == nil && len(merged) >= subjects {
+		if bySubject[subject(p)] == nil && len(merged) >= subjects {
 			into = policy.Policy{Item: policy.Item{Name: p.Name}, Deny: true, Topics: everything, Access: []policy.Access{policy.Read}}
 		}
-		known := cmp.Or(bySubject[Subject(&into)], &into)
+		known := cmp.Or(bySubject[subject(&into)], &into)
 		if known == &into {
 			into.From, into.Until = policy.Moment{Time: period.From}, policy.Moment{Time: period.Until}
-			bySubject[Subject(&into)], merged = known, append(merged, known)
+			bySubject[subject(&into)], merged = known, append(merged, known)
 		}
 		if known.Priority = max(known.Priority, p.Priority); period.From.Before(known.From.Time) {
 			known.From.Time = period.From

@@ -156,7 +156,7 @@ func (c *compiler) policy(source *policy.Policy, rank int) *Policy {
 	p := &Policy{source: source, rank: rank, deny: source.Deny, purposes: source.Purposes}
 	at := site{compiler: c, author: source.FileOwner, required: p.outranksOwners()}
 	hasVariables := slices.ContainsFunc(source.Topics, func(t policy.Pattern) bool { return len(t.Variables()) > 0 })
-	if hasVariables || len(source.Topics) > 0 && selector.FollowsTopics(source) {
+	if hasVariables || len(source.Topics) > 0 && (selector.FollowsTopics(source) || len(source.Covered) > 0) {
 		p.topics = at.filters(source.Topics)
 	}
 	if source.When != nil {

@@ -16,6 +16,7 @@ type scope struct {
 	byTopic  trie[groupIndex] // those that have
 	sensors  trie[sensorUses]
 	decoded  trie[struct{}] // the sensors whose payloads have to decode
+	covered  trie[[]coverage]
 }
 
 // groupIndex files policies under what they select. A policy stands once for each
@@ -31,6 +32,7 @@ type policyGroup struct {
 // file puts a policy into its groups. Policies must come in the order of their rank.
 func (c *compiler) file(p *Policy) {
 	scope := c.scope(p.source.FileOwner)
+	c.fileCoverage(scope, p)
 	for _, key := range selector.Of(p.source) {
 		patterns := p.source.Topics
 		if key.Entity != nil && selector.FollowsTopics(p.source) {

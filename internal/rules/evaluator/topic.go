@@ -45,7 +45,8 @@ func (s *Set) Topic(name string) *Topic {
 	t.groups = s.operator.appendGroups(t.groupRoom[:0], name, keys...)
 	t.operators = int32(len(t.groups)) //nolint:gosec // at most three for each pattern in the files
 	t.decoded = s.operator.decoded.best(name) != nil
-	if scope := s.owners[t.owner]; scope != nil {
+	scope := s.owners[t.owner]
+	if scope != nil {
 		t.decoded = t.decoded || scope.decoded.best(name) != nil
 		if t.own != nil {
 			keys = append(keys, selector.Key{Entity: t.own.Entity}, selector.Key{Data: t.own.Data})
@@ -56,6 +57,9 @@ func (s *Set) Topic(name string) *Topic {
 	}
 	if t.base.fields != nil || t.own != nil && t.own.fields != nil {
 		t.divide()
+	}
+	if scope != nil {
+		t.keepCovered(scope)
 	}
 	t.observed = slices.ContainsFunc(t.groups, func(s *policyGroup) bool { return len(s.observers) > 0 })
 	return t
