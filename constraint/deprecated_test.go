@@ -11,9 +11,6 @@ import (
 	"github.com/mqttguard/mqttguard/constraint"
 )
 
-// The API check does not look inside aliased types. These tests use each of their
-// released fields and methods, as a program outside this module would.
-
 type secondLevel struct{}
 
 func (secondLevel) Level(string) (int, bool) { return 1, true }
@@ -45,7 +42,10 @@ func TestReleasedChain(t *testing.T) {
 		Write: false, Published: now, Now: now, State: constraint.NewState([]byte("secret")), Preview: false,
 	}
 	in.Doc = fresh(in.Doc)
-	in.Doc.Reset([]byte("21.50"), in.Doc.Stated())
+	in.Doc.Reset([]byte("21.50"), 3) // text
+	if in.Doc.Stated() != 3 || in.Doc.Format().String() != "text" {
+		t.Errorf("the format is %d, %s", in.Doc.Stated(), in.Doc.Format())
+	}
 	chain.Observe(in)
 	out, err := chain.Apply(in)
 	if err != nil || string(out.Payload) != "21.5 on h/alice for bob in 2026" ||

@@ -12,7 +12,7 @@ fi
 
 # apidiff takes a type that moved to an internal package, or between two, for another
 # type. No program can tell, so such lines are left out. It does not look inside these
-# types either: each package's deprecated_test.go uses their fields and methods.
+# types either: internal/apicheck does.
 real_breaks() {
 	awk -v internal="$module/(internal/[a-z/]+|eval)[.]" '
 		/^Ignoring internal package/ || /^$/ { next }
@@ -29,5 +29,6 @@ for baseline in api/*.export; do
 		printf 'These changes break programs written against %s:\n%s\n' "$baseline" "$breaks" >&2
 		exit 1
 	fi
+	go run ./internal/apicheck "$baseline"
 	echo "The Go API is compatible with $baseline."
 done

@@ -19,7 +19,7 @@ func (s *Store) update(e *entry, m *eval.Message, w *stored.Write) *entry {
 	if s.archive != nil && t.History() {
 		s.archive.Record(history.Point{
 			Topic: t.Name(), Owner: t.Owner(), Entity: t.Entity(),
-			Payload: m.Payload, Format: t.Layout(), Time: m.Time,
+			Payload: m.Payload, Layout: t.Layout(), Format: t.Format(), Time: m.Time,
 		})
 	}
 	e = s.lockEntry(e, t.Name())

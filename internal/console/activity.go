@@ -85,7 +85,7 @@ func (v *visit) activity() error {
 }
 
 // operatorsPolicies returns a test for those of the operator's policies that touch the user's data.
-func operatorsPolicies(view *audience.View) func(name string) bool {
+func operatorsPolicies(view *audience.View) audit.Policies {
 	touching := sync.OnceValue(func() []*policy.Policy { return view.Policies(view.Places()) })
 	return func(name string) bool {
 		return slices.ContainsFunc(touching(), func(p *policy.Policy) bool { return p.FileOwner == "" && p.Name == name })

@@ -29,10 +29,16 @@ type Query struct {
 	// Others leaves out what the owner read and wrote in person.
 	Others bool
 	// Sees says of which of the operator's policies the owner may learn the changes. Without it, of none.
-	Sees func(policy string) bool
+	Sees interface{ Has(policy string) bool } // no func, as released programs may compare queries
 
 	Offset, Limit int
 }
+
+// Policies makes a function the value of [Query.Sees].
+type Policies func(name string) bool
+
+// Has calls the function.
+func (has Policies) Has(name string) bool { return has(name) }
 
 func (q *Query) matches(e *Entry) bool {
 	return !e.Last.Before(q.Since) &&
@@ -42,7 +48,7 @@ func (q *Query) matches(e *Entry) bool {
 		(!q.Allowed || e.Outcome != Denied) &&
 		(q.Outcome == "" || q.Outcome == e.Outcome) &&
 		(!q.Others || e.Requester != q.Owner || e.Event == Export || e.Event == Erasure) &&
-		(e.Owner != "" || e.Policy == "" || q.Sees != nil && q.Sees(e.Policy))
+		(e.Owner != "" || e.Policy == "" || q.Sees != nil && q.Sees.Has(e.Policy))
 }
 
 // Activity returns an owner's entries and the operator's policy changes,

@@ -39,7 +39,8 @@ type Reader interface {
 type Point struct {
 	Topic, Owner, Entity string
 	Payload              []byte
-	Format               payload.Layout
+	Layout               payload.Layout
+	Format               payload.Format // the number of Layout, as released
 	Time                 time.Time
 }
 

@@ -111,7 +111,7 @@ func (e *encoder) encode(p *history.Point) string {
 			e.keys = map[string]bool{}
 		}
 		clear(e.keys)
-		e.doc.ResetAs(p.Payload, p.Format)
+		e.doc.ResetAs(p.Payload, p.Layout)
 		e.fields("", e.doc.Root())
 	}
 	e.line = append(e.line, ' ')
