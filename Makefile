@@ -1,6 +1,7 @@
 # make test    install what the tests need (on Debian), then lint and run everything
 # make api     check the Go API against the releases; RELEASE=NAME records a new one
 # make bench   compare with Mosquitto; BENCH passes flags, as in make bench BENCH="-only latency"
+# make soak    kills, the model test and fuzzing at length; scripts/soak.sh lists its settings
 # make profile renew the CPU profile that guides the compiler
 # make dist    release archives, checksums and Debian packages in dist/
 
@@ -14,7 +15,7 @@ APIDIFF = bin/apidiff-$(APIDIFF_VERSION)/apidiff
 MODULES = . $(dir $(wildcard benchmarks/*/go.mod))
 
 .NOTPARALLEL:
-.PHONY: build test programs lint api bench profile dist clean
+.PHONY: build test programs lint api bench soak profile dist clean
 
 build:
 	go build -ldflags '$(LDFLAGS)' -o bin/mqttguard ./cmd/mqttguard
@@ -43,6 +44,9 @@ $(APIDIFF):
 bench: build
 	@scripts/need.sh mosquitto
 	go run ./benchmarks/compare -mqttguard bin/mqttguard $(BENCH)
+
+soak:
+	@scripts/soak.sh
 
 profile:
 	CGO_ENABLED=0 go test -trimpath -run '^$$' -bench Policies -cpuprofile cpu.prof -o broker.test ./broker

@@ -8,6 +8,7 @@ import (
 	"net/http/httptest"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"testing"
 
 	"github.com/eclipse/paho.golang/packets"
@@ -18,9 +19,13 @@ import (
 	"github.com/mqttguard/mqttguard/internal/testkit/raw"
 )
 
-const usualModelSteps = 900
+const usualModelSteps, usualModelRuns = 900, 4
 
-var modelSteps = flag.Int("model-steps", usualModelSteps, "how many steps each run of the model test takes")
+var (
+	modelSteps = flag.Int("model-steps", usualModelSteps, "how many steps each run of the model test takes")
+	modelRuns  = flag.Uint64("model-runs", usualModelRuns, "how many runs the model test makes, each with the next seed")
+	modelSeed  = flag.Uint64("model-seed", 0, "the seed of the model test's first run")
+)
 
 type modelSubscription struct{ purpose, filter string }
 
@@ -46,17 +51,20 @@ type model struct {
 
 func TestClientsGetExactlyWhatThePolicyAllows(t *testing.T) {
 	var seen sync.Map
+	var taken atomic.Int64
 	t.Cleanup(func() {
+		t.Logf("result: %d steps in %d runs", taken.Load(), *modelRuns)
 		for _, rule := range []string{
 			"denied", "rounded", "throttled", "next grant", "took turns", "several forms in a group", "fetched",
 			"expired", "another owner", "login removed", "writer lost the right", "published in a stop",
 		} {
-			if _, ok := seen.Load(rule); !ok && !t.Failed() && *modelSteps >= usualModelSteps {
+			if _, ok := seen.Load(rule); !ok && !t.Failed() && *modelSteps >= usualModelSteps && *modelRuns >= usualModelRuns {
 				t.Errorf("the runs are one-sided: %q never mattered", rule)
 			}
 		}
 	})
-	for seed := range uint64(4) {
+	for run := range *modelRuns {
+		seed := *modelSeed + run
 		noCache := seed%2 == 1
 		t.Run(fmt.Sprintf("seed %d, no cache %v", seed, noCache), func(t *testing.T) {
 			t.Parallel()
@@ -67,6 +75,7 @@ func TestClientsGetExactlyWhatThePolicyAllows(t *testing.T) {
 			)
 			for step := range *modelSteps {
 				pick(m, steps)()
+				taken.Add(1)
 				if step%900 == 400 {
 					m.letTimePass()
 				}

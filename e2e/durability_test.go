@@ -1,6 +1,8 @@
 package e2e
 
 import (
+	"cmp"
+	"flag"
 	"io"
 	"math/rand/v2"
 	"slices"
@@ -16,9 +18,15 @@ import (
 	"github.com/mqttguard/mqttguard/internal/testkit/raw"
 )
 
-func serveForAlice(t *testing.T) *testkit.Server {
+var (
+	kills    = flag.Int("kills", 20, "how often the kill test kills the broker under traffic")
+	killSeed = flag.Uint64("kill-seed", 0, "the seed that chooses the moments of those kills")
+)
+
+func serveForAlice(t *testing.T, settings ...string) *testkit.Server {
 	t.Helper()
 	return testkit.Serve(t, map[string]string{
+		"mqttguard.yaml":     testkit.Config + strings.Join(settings, "\n"),
 		"passwd":             testkit.Passwords("alice"),
 		"policies/test.yaml": `entities: {all: {topics: ["#"], owner: alice}}`,
 	})
@@ -72,8 +80,9 @@ func (s *numberSender) run(c *raw.Client, limit int, progress func()) {
 // numberReceiver takes in both streams, and keeps its side of the session across connections.
 type numberReceiver struct {
 	t          *testing.T
-	highest    [3]int // by QoS
-	unreleased map[uint16]bool
+	highest    [3]int         // by QoS
+	repeats    int            // at QoS 1, which allows them
+	unreleased map[uint16]int // numbers by packet id
 }
 
 func (r *numberReceiver) run(c *raw.Client) {
@@ -101,13 +110,16 @@ func (r *numberReceiver) take(c *raw.Client, p *packets.Publish) {
 	if p.QoS == 1 {
 		if n > next {
 			r.t.Errorf("QoS 1: got %d before %d", n, next)
+		} else if n < next {
+			r.repeats++
 		}
 		_ = c.TrySend(&packets.Puback{PacketID: p.PacketID})
 	} else {
-		if !r.unreleased[p.PacketID] && n != next {
-			r.t.Errorf("QoS 2: got %d, want %d", n, next)
+		// A client takes a message under an unreleased id for a repeat, and drops it.
+		if want := cmp.Or(r.unreleased[p.PacketID], next); n != want {
+			r.t.Errorf("QoS 2: got %d, want %d", n, want)
 		}
-		r.unreleased[p.PacketID] = true
+		r.unreleased[p.PacketID] = n
 		_ = c.TrySend(&packets.Pubrec{PacketID: p.PacketID})
 	}
 	r.highest[p.QoS] = max(n, next-1)
@@ -115,13 +127,14 @@ func (r *numberReceiver) take(c *raw.Client, p *packets.Publish) {
 
 func TestNothingAcknowledgedIsLostOrDoubledByKills(t *testing.T) {
 	t.Parallel()
-	s, random := serveForAlice(t), rand.New(rand.NewPCG(20, 9))
+	s := serveForAlice(t, "limits: {max_queued_messages: 1000000}") // a full queue may drop messages
+	random := rand.New(rand.NewPCG(*killSeed, 9))
 	raw.Connect(t, s.Address, "alice", raw.Session("receiver")).Subscribe("#", 2).Leave()
-	receiver := &numberReceiver{t: t, unreleased: map[uint16]bool{}}
+	receiver := &numberReceiver{t: t, unreleased: map[uint16]int{}}
 	senders := []*numberSender{{qos: 1}, {qos: 2, received: map[int]bool{}}}
 	connect := func(id string) *raw.Client { return raw.Connect(t, s.Address, "alice", raw.Session(id)) }
 
-	for range 20 {
+	for range *kills {
 		var traffic sync.WaitGroup
 		if random.IntN(4) > 0 { // sometimes the receiver is away
 			c := connect("receiver")
@@ -141,8 +154,15 @@ func TestNothingAcknowledgedIsLostOrDoubledByKills(t *testing.T) {
 			})
 		}
 		due.Wait()
+		// An acknowledgement follows a commit. This spreads the kills over the next ones.
+		time.Sleep(time.Duration(random.Int64N(int64(10 * time.Millisecond))))
 		s.Kill()
 		traffic.Wait()
+		if random.IntN(5) == 0 { // sometimes it dies again while it starts
+			s.Process.Restart()
+			time.Sleep(time.Duration(random.Int64N(int64(50 * time.Millisecond))))
+			s.Kill()
+		}
 		s.Restart()
 		for _, sender := range senders {
 			c := raw.Connect(t, s.Address, "alice").Subscribe(strconv.Itoa(int(sender.qos)), 0)
@@ -150,6 +170,9 @@ func TestNothingAcknowledgedIsLostOrDoubledByKills(t *testing.T) {
 				t.Fatalf("%d is retained, but %d was acknowledged", kept, sender.unfinished[0]-1)
 			}
 			c.Leave()
+		}
+		if t.Failed() {
+			return
 		}
 	}
 
@@ -161,6 +184,7 @@ func TestNothingAcknowledgedIsLostOrDoubledByKills(t *testing.T) {
 	if want := [3]int{0, senders[0].last, senders[1].last}; receiver.highest != want {
 		t.Errorf("the receiver got up to %v, want %v", receiver.highest, want)
 	}
+	t.Logf("result: %d kills, %d messages at QoS 1 (%d repeats), %d at QoS 2", *kills, senders[0].last, receiver.repeats, senders[1].last)
 }
 
 func TestSIGTERMClosesUnderLoad(t *testing.T) {
