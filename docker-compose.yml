@@ -1,4 +1,4 @@
-# mqttguard in front of Mosquitto, with history in InfluxDB. docs/reference/bridge.md has the first steps.
+# mqttguard in front of Mosquitto, with history in InfluxDB. docs/guides/install.md has the first steps.
 services:
   mqttguard:
     build: .

@@ -1,0 +1,94 @@
+package e2e
+
+import (
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strings"
+	"testing"
+)
+
+var (
+	docsCodeBlock   = regexp.MustCompile("(?ms)^ *```.*?^ *```")
+	docsLink        = regexp.MustCompile(`\]\(([^)#\s]*)(?:#([^)\s]*))?\)`)
+	docsHeading     = regexp.MustCompile(`(?m)^#+ (.*)`)
+	docsPunctuation = regexp.MustCompile(`[^\pL\pN _-]`)
+	docsPath        = regexp.MustCompile(`(/usr/share/doc/mqttguard/)?\b(docs/[\w/-]+\.md)`)
+)
+
+// docsAnchors names a page's headings as GitHub does.
+func docsAnchors(page string) []string {
+	var anchors []string
+	seen := map[string]int{}
+	for _, heading := range docsHeading.FindAllStringSubmatch(docsCodeBlock.ReplaceAllString(page, ""), -1) {
+		anchor := strings.ReplaceAll(docsPunctuation.ReplaceAllString(strings.ToLower(heading[1]), ""), " ", "-")
+		if seen[anchor]++; seen[anchor] > 1 {
+			anchor = fmt.Sprint(anchor, "-", seen[anchor]-1)
+		}
+		anchors = append(anchors, anchor)
+	}
+	return anchors
+}
+
+func TestDocsLinksResolve(t *testing.T) {
+	pages := docsPages(t)
+	linked := map[string]bool{}
+	for path, page := range pages {
+		for _, link := range docsLink.FindAllStringSubmatch(docsCodeBlock.ReplaceAllString(page, ""), -1) {
+			file, anchor := link[1], link[2]
+			if strings.Contains(file, "://") {
+				continue
+			}
+			target := path
+			if file != "" {
+				target = filepath.Join(filepath.Dir(path), file)
+				linked[target] = true
+			}
+			if _, err := os.Stat(target); err != nil {
+				t.Errorf("%s links to %s, which does not exist", path, file)
+			} else if anchor != "" && !slices.Contains(docsAnchors(pages[target]), anchor) {
+				t.Errorf("%s links to %s#%s, which is no heading", path, file, anchor)
+			}
+		}
+	}
+	files, _ := filepath.Glob("../docs/*/*")
+	top, _ := filepath.Glob("../docs/*.md")
+	for _, path := range append(files, top...) {
+		if !linked[path] {
+			t.Errorf("no page links to %s", path)
+		}
+	}
+}
+
+// Comments, help texts and the files that users get name pages too.
+func TestDocsNamedInOtherFilesExist(t *testing.T) {
+	dist, named := docsRead(t, "../scripts/dist.sh"), 0
+	err := filepath.WalkDir("..", func(path string, entry fs.DirEntry, err error) error {
+		if err != nil {
+			return err
+		}
+		if entry.IsDir() && slices.Contains([]string{".git", "api", "bin", "dist", "testdata"}, entry.Name()) {
+			return fs.SkipDir
+		}
+		if !entry.Type().IsRegular() {
+			return nil
+		}
+		for _, match := range docsPath.FindAllStringSubmatch(docsRead(t, path), -1) {
+			named++
+			page, inPackage := match[2], match[1] != ""
+			if link := "reference/" + filepath.Base(page); inPackage && strings.Contains(dist, " "+link+" ") {
+				page = filepath.Join("docs", link) // the Debian package has a link there
+			}
+			if _, err := os.Stat(filepath.Join("..", page)); err != nil {
+				t.Errorf("%s names %s, which does not exist", path, match[0])
+			}
+		}
+		return nil
+	})
+	if err != nil || named == 0 {
+		t.Errorf("found %d pages named: %v", named, err)
+	}
+}
