@@ -132,6 +132,8 @@ type bridgeLine struct {
 	mu    sync.Mutex
 	down  bool
 	conns []net.Conn
+	// answer copies what the target sends.
+	answer func(io.Writer, io.Reader) (int64, error)
 }
 
 func newBridgeLine(t testing.TB, target string) *bridgeLine {
@@ -140,7 +142,7 @@ func newBridgeLine(t testing.TB, target string) *bridgeLine {
 	if err != nil {
 		t.Fatal(err)
 	}
-	l := &bridgeLine{address: listener.Addr().String()}
+	l := &bridgeLine{address: listener.Addr().String(), answer: io.Copy}
 	t.Cleanup(func() {
 		_ = listener.Close()
 		l.cut()
@@ -170,12 +172,19 @@ func (l *bridgeLine) carry(near net.Conn, target string) {
 		return
 	}
 	l.conns = append(l.conns, near, far)
-	for _, ends := range [][2]net.Conn{{near, far}, {far, near}} {
-		go func() {
-			_, _ = io.Copy(ends[0], ends[1])
-			_ = ends[0].Close()
-		}()
+	pass := func(to, from net.Conn, through func(io.Writer, io.Reader) (int64, error)) {
+		_, _ = through(to, from)
+		_ = to.Close()
 	}
+	go pass(far, near, io.Copy)
+	go pass(near, far, l.answer)
+}
+
+// answerThrough changes what the target says on later connections.
+func (l *bridgeLine) answerThrough(answer func(io.Writer, io.Reader) (int64, error)) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.answer = answer
 }
 
 func (l *bridgeLine) cut() {

@@ -2,9 +2,12 @@ package e2e
 
 import (
 	"fmt"
+	"io"
 	"net/http"
 	"strings"
 	"testing"
+
+	"github.com/eclipse/paho.mqtt.golang/packets"
 
 	"github.com/mqttguard/mqttguard/internal/testkit"
 )
@@ -144,4 +147,28 @@ func TestANewNodeGetsMoreFilesThanOneReplayHolds(t *testing.T) {
 			t.Fatalf("the bridge connected without the file of u%d", n)
 		}
 	}
+}
+
+func TestALostAcknowledgementHoldsUpNoStop(t *testing.T) {
+	t.Parallel()
+	m := testkit.Mosquitto(t, "")
+	withoutPubacks := func(to io.Writer, from io.Reader) (int64, error) {
+		for {
+			p, err := packets.ReadPacket(from)
+			if _, lost := p.(*packets.PubackPacket); err == nil && !lost {
+				err = p.Write(to)
+			}
+			if err != nil {
+				return 0, err
+			}
+		}
+	}
+	a, b := serveSyncNode(t, m.Address, "3.1.1", nil), serveSyncNode(t, m.Address, "3.1.1", nil)
+	a.cut()
+	a.line.answerThrough(withoutPubacks)
+	a.mend()
+	a.put(sharesHeart)
+	b.awaitFile("for_bob")
+	a.alice().post("/stop", stopBob).is(http.StatusSeeOther)
+	b.awaitFile("stop_heart_for_bob")
 }
