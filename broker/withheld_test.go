@@ -86,3 +86,41 @@ func TestAReadingGrantsNothingAfterItsTime(t *testing.T) {
 		testkit.Eventually(t, "her grant to end", func() bool { return r.openToBob() == "" })
 	})
 }
+
+func TestAWindowGrantsNothingWhileItHasReadingsOfALostWriter(t *testing.T) {
+	over := func(length string) string {
+		return strings.NewReplacer(`sensor("{user}/heart")`, `max(sensor("{user}/heart"), "`+length+`")`,
+			`sensor("alice/heart")`, `max(sensor("alice/heart"), "`+length+`")`).Replace(whileHeartIsFast)
+	}
+	t.Run("hidden", func(t *testing.T) {
+		r := newRig(t, over("1h")+guestReports+strings.NewReplacer("guest", "nurse", "eve", "bob").Replace(guestReports))
+		withoutEve := over("1h") + strings.ReplaceAll(guestReports, "eve", "bob")
+		r.connect("eve").Publish("alice/heart", "200", 1)
+		for range 20 { // each under another client id
+			r.connect("bob").Publish("alice/heart", "60", 1)
+		}
+		r.restart()
+		same(t, "what is open", r.openToBob(), allThree)
+		r.usePolicies(withoutEve)
+		same(t, "what is open without her grant", r.openToBob(), "")
+		r.connect("alice").Publish("alice/heart", "60", 1)
+		r.restart()
+		same(t, "what is open after another reading and a restart", r.openToBob(), "")
+		r.usePolicies(withoutEve + strings.Replace(guestReports, "guest", "again", 1))
+		same(t, "what is open once that is undone", r.openToBob(), allThree)
+		r.usePolicies(withoutEve)
+		r.connect("alice").Retain("alice/heart", "")
+		r.connect("alice").Publish("alice/heart", "200", 1)
+		same(t, "what is open after clearing", r.openToBob(), allThree)
+	})
+	t.Run("back", func(t *testing.T) {
+		r := newRig(t, over("1s")+guestReports)
+		alice := r.connect("alice")
+		r.connect("eve").Publish("alice/heart", "60", 1)
+		r.usePolicies(over("1s"))
+		testkit.Eventually(t, "her reading to leave the window", func() bool {
+			alice.Publish("alice/heart", "200", 1)
+			return r.openToBob() == allThree
+		})
+	})
+}

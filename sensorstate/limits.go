@@ -4,7 +4,6 @@ import (
 	"sync/atomic"
 
 	"github.com/mqttguard/mqttguard/internal/fair"
-	"github.com/mqttguard/mqttguard/internal/storage/window"
 )
 
 const (
@@ -43,7 +42,7 @@ func (e *entry) sizeWith(n int) int64 {
 	if e.read {
 		n *= 2 // for its decoded form
 	}
-	return int64(entryOverhead + len(e.topic) + len(e.writer) + n + len(e.windows)*window.MaxBytes + e.instances*instanceOverhead)
+	return int64(entryOverhead + len(e.topic) + len(e.writer) + n + e.windowBytes() + e.instances*instanceOverhead)
 }
 
 // pinnedSize is what e counts for among the entries that cannot be evicted.

@@ -168,7 +168,11 @@ func (p *pass) Window(w *eval.Window, topic []byte, now time.Time) (eval.Stats, 
 	e := p.watch(topic)
 	defer e.shard.Unlock()
 	p.informed = p.informed || e.present
-	return e.stats(w, now)
+	stats, ok := e.stats(w, now)
+	if !ok && !stats.Until.IsZero() {
+		p.next = min(p.next, stats.Until.UnixNano())
+	}
+	return stats, ok
 }
 
 func (p *pass) Source(name string, now time.Time) (eval.Reading, bool) {

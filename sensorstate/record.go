@@ -24,7 +24,8 @@ import (
 //	values      key of the topic -> topic, owner, time, flags, QoS, payload, count of windows,
 //	            and for each: ID, length, since, count of buckets,
 //	            and for each: last, count, numbers, sum, min, max;
-//	            then, if the flags say so (since version 2): writer, expiry
+//	            then, if the flags say so (since version 2): writer, expiry, and for each window:
+//	            withheld until, count of writers, and for each: writer, last
 //	situations  key of ID and variables -> ID, variables, owner, condition, starts, ends, since
 //
 // Since version 2, a record ends with the CRC-32 of all before it, in four bytes.
@@ -44,6 +45,7 @@ const (
 	flagWriter
 	flagExpires
 	flagWithheld
+	flagWindowWriters
 )
 
 // conditions lists truth values in the order of their stored numbers.
@@ -64,7 +66,8 @@ func encodeEntry(e *entry) []byte {
 	w.text(e.topic)
 	w.text(e.owner)
 	flags := flag(e.present, flagPresent) | flag(e.retain, flagRetain) | flag(e.writer != "", flagWriter) | flag(e.expires != 0, flagExpires)
-	flags |= flag(e.withheld, flagWithheld)
+	hasWriters := slices.ContainsFunc(e.windows, func(s *series) bool { return len(s.writers) > 0 })
+	flags |= flag(e.withheld, flagWithheld) | flag(hasWriters, flagWindowWriters)
 	w.numbers(e.time, flags, int64(e.qos))
 	w.numbers(int64(len(e.payload)))
 	w = append(w, e.payload...)
@@ -81,6 +84,15 @@ func encodeEntry(e *entry) []byte {
 	}
 	if e.expires != 0 {
 		w.numbers(e.expires)
+	}
+	if hasWriters {
+		for _, s := range e.windows {
+			w.numbers(s.withheldUntil, int64(len(s.writers)))
+			for _, each := range s.writers {
+				w.text(string(each.writer))
+				w.numbers(each.last)
+			}
+		}
 	}
 	return w
 }
@@ -107,6 +119,14 @@ func decodeEntry(record []byte) (*entry, error) {
 	}
 	if flags&flagExpires != 0 {
 		e.expires = r.number()
+	}
+	if flags&flagWindowWriters != 0 {
+		for _, s := range e.windows {
+			s.withheldUntil = r.number()
+			for range r.upTo(maxWriters) {
+				s.writers = append(s.writers, windowWriter{stored.LoadWriter(r.bytes()), r.number()})
+			}
+		}
 	}
 	return e, r.finish()
 }

@@ -19,6 +19,9 @@ type series struct {
 	since int64
 	// retired is set if only the previous policy set has this window.
 	retired bool
+
+	writers       []windowWriter
+	withheldUntil int64 // it has readings of a writer who has lost the right
 }
 
 const complete = -1
@@ -37,7 +40,10 @@ func (w *series) add(e *entry, doc *payload.Doc) {
 		w.Add(window.Number(e.time, number))
 	} else if value.Kind() != payload.Missing || len(w.path) == 0 {
 		w.Add(window.Event(e.time))
+	} else {
+		return
 	}
+	w.noteWriter(e.writer, e.time)
 }
 
 // useWindows gives e these windows, keeping the readings of those that it has.
@@ -86,6 +92,9 @@ func (e *entry) stats(want *eval.Window, now time.Time) (eval.Stats, bool) {
 	w := e.window(want)
 	if w == nil {
 		return eval.Stats{}, false
+	}
+	if now.UnixNano() < w.withheldUntil {
+		return eval.Stats{Until: time.Unix(0, w.withheldUntil)}, false
 	}
 	total, until := w.Total(now.UnixNano())
 	stats := eval.Stats{Count: int(total.Count), Numbers: int(total.Numbers), Sum: total.Sum, Min: total.Min, Max: total.Max}

@@ -28,14 +28,23 @@ func (v storedValues) WithholdAll(withholds func(stored.Message) bool) {
 
 // judge marks a locked entry, and returns the instances that must notice a change.
 func (s *Store) judge(e *entry, withholds func(stored.Message) bool) []*instance {
-	if e == nil || !e.present || !e.read || e.writer == "" {
+	if e == nil || !e.present || !e.read || e.writer == "" && len(e.windows) == 0 {
 		return nil
 	}
 	m := &mqtt.Message{Topic: e.topic, Payload: e.payload, QoS: e.qos, Retain: e.retain, Time: time.Unix(0, e.time)}
-	if withholds(stored.Message{Message: m, Origin: stored.Origin{Owner: e.owner, Writer: e.writer}}) == e.withheld {
+	lost := func(w stored.Writer) bool {
+		return w != "" && withholds(stored.Message{Message: m, Origin: stored.Origin{Owner: e.owner, Writer: w}})
+	}
+	changed := lost(e.writer) != e.withheld
+	if changed {
+		e.withheld = !e.withheld
+	}
+	for _, w := range e.windows {
+		changed = w.judgeWriters(lost) || changed
+	}
+	if !changed {
 		return nil
 	}
-	e.withheld = !e.withheld
 	s.markUnsaved(e) // or each restart would begin a new hold
 	return e.watchers
 }
