@@ -1,6 +1,8 @@
 package e2e
 
 import (
+	"fmt"
+	"os"
 	"strconv"
 	"strings"
 	"testing"
@@ -8,6 +10,7 @@ import (
 	"github.com/eclipse/paho.golang/packets"
 	"golang.org/x/sys/unix"
 
+	"github.com/mqttguard/mqttguard/internal/testkit"
 	"github.com/mqttguard/mqttguard/internal/testkit/raw"
 )
 
@@ -45,5 +48,29 @@ func TestAFullDiskAcknowledgesNothingUnsaved(t *testing.T) {
 	c.Subscribe("after", 0).Expect("x")
 	for i := range acknowledged {
 		c.Subscribe(strconv.Itoa(i), 0).Expect(payload)
+	}
+}
+
+// The databases must not take what the heap will need.
+func TestALimitOnAddressSpaceLeavesItToTheHeap(t *testing.T) {
+	t.Parallel()
+	s := serveForAlice(t)
+	s.Stop()
+	limited := testkit.Start(t, s.Dir, nil, "sh", "-c", `ulimit -v $((1 << 40)) && exec "$0" serve`, testkit.Binary(t))
+	limited.WaitLog("msg=ready")
+	raw.Connect(t, s.Address, "alice").Retain("door", "open")
+	mappings, err := os.ReadFile(fmt.Sprintf("/proc/%d/maps", limited.PID()))
+	if err != nil {
+		t.Fatal(err)
+	}
+	var mapped uint64
+	for line := range strings.Lines(string(mappings)) {
+		var from, to uint64
+		if _, err := fmt.Sscanf(line, "%x-%x", &from, &to); err == nil && strings.HasSuffix(line, ".db\n") {
+			mapped += to - from
+		}
+	}
+	if mapped == 0 || mapped > 64<<20 {
+		t.Errorf("the databases have %d bytes mapped", mapped)
 	}
 }

@@ -32,11 +32,12 @@ var metaBucket, versionKey = []byte("meta"), []byte("version")
 // openDB opens a file that was checked, or makes one.
 func openDB(path string) (*bbolt.DB, error) {
 	options := &bbolt.Options{Timeout: lockWait, FreelistType: bbolt.FreelistMapType}
-	if runtime.GOOS != "windows" { // where the file would get that size
+	// On Windows the file would get that size. Under a limit, the heap needs the space more.
+	if runtime.GOOS != "windows" && !addressSpaceIsLimited() {
 		options.InitialMmapSize = addressSpace
 	}
 	db, err := bbolt.Open(path, 0o600, options)
-	if errors.Is(err, syscall.ENOMEM) { // the process may have little address space
+	if errors.Is(err, syscall.ENOMEM) { // the system may have little address space
 		options.InitialMmapSize = 0
 		db, err = bbolt.Open(path, 0o600, options)
 	}
