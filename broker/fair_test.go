@@ -2,6 +2,7 @@ package broker
 
 import (
 	"io"
+	"slices"
 	"strconv"
 	"strings"
 	"testing"
@@ -174,4 +175,17 @@ func TestReconnectingNeitherResetsTheRateNorLosesMessages(t *testing.T) {
 		reader.Expect(payload)
 	}
 	same(t, "that it was slowed", time.Since(started) >= 2*time.Second, true)
+}
+
+func TestComingBackCannotCutOffALongBacklog(t *testing.T) {
+	t.Parallel()
+	const perSecond, count = 100, 1000 // longer than a takeover waits
+	r := newRig(t, entities, perUser(config.UserLimits{MessagesPerSecond: perSecond}))
+	script := func(c *packets.Connect) { c.ClientID = "script" }
+	first := r.connect("eve", script)
+	first.Send(slices.Repeat([]io.WriterTo{&packets.Publish{Topic: "eve/a", Payload: make([]byte, 200)}}, count)...)
+	_ = first.Close()
+	r.waitLog("slowed down")
+	testkit.Eventually(t, "her to be let in", func() bool { return raw.Try(t, r.address, "eve", script).Connack.ReasonCode == 0 })
+	same(t, "the number of messages read", r.hub.Stats().Received, count)
 }

@@ -34,7 +34,9 @@ func (h *Hub) Attach(socket Socket, client *guard.Client, hello *mqtt.Connect, c
 			return c, nil
 		}
 		// Waiting until the previous connection has handled its last packet keeps the order.
-		previous.letFinish()
+		if err := previous.letFinish(); err != nil {
+			return nil, err
+		}
 		previous.Interrupt(errTakenOver) // [MQTT-3.1.4-3]
 		previous.await(nil, previous.isDetached)
 	}

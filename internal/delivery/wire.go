@@ -34,8 +34,9 @@ type Socket interface {
 	TryWrite(p []byte) (written int)
 	// StepAside says that the reading goroutine is about to wait, so that it holds up no other client.
 	StepAside()
-	// ReadAhead takes what the client has sent into memory, up to a limit. It is for the reading goroutine.
-	ReadAhead()
+	// ReadAhead takes what the client has sent into memory, up to a limit, and reports whether
+	// the client has left. It is for the reading goroutine.
+	ReadAhead() (left bool)
 }
 
 // wire batches a connection's packets into few writes. Its writer goroutine runs

@@ -30,7 +30,7 @@ func (o plainOutput) TryWrite(p []byte) (written int)    { return o.c.socket.Try
 func (o plainOutput) SetReadDeadline(t time.Time) error  { return o.c.stream.SetReadDeadline(t) }
 func (o plainOutput) SetWriteDeadline(t time.Time) error { return o.c.stream.SetWriteDeadline(t) }
 func (o plainOutput) StepAside()                         { o.c.socket.StepAside() }
-func (o plainOutput) ReadAhead()                         { o.c.socket.readAhead() }
+func (o plainOutput) ReadAhead() bool                    { return o.c.socket.readAhead() }
 
 type webOutput struct{ plainOutput }
 

@@ -38,6 +38,7 @@ type Server struct {
 
 	sockets   atomic.Int64 // open ones
 	lingering atomic.Int64 // those that are closing
+	readAhead atomic.Int64 // bytes, of all sockets
 	work      sync.WaitGroup
 
 	mu          sync.Mutex
