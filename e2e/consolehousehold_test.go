@@ -102,3 +102,26 @@ func TestConsoleNamesTheLoginsThatNeedNoRule(t *testing.T) {
 		h.alice.get("/people").is(http.StatusOK, "need no rule: bob (your lock)")
 	}
 }
+
+func TestConsoleStopsWhileTheOwnersFileIsSuspended(t *testing.T) {
+	t.Parallel()
+	const open = "  open: {data: heart_rate, when: 'requester.name == \"bob\"'}\n"
+	h := householdWith(t, "  shed: {topics: [shed], owner: alice}\n", open)
+	h.alice.do(http.MethodPut, "/api/v1/policies", "owner: alice\npolicies: {stop_heart_for_bob: {entities: shed}}", "If-Match", "*").is(http.StatusNoContent)
+	h.WriteFile("policies/main.yaml", householdPolicy+open)
+	h.WaitLog("an owner's file is suspended")
+	h.alice.waitFor("/share", "names something that is gone")
+	bob := h.Connect("bob").Subscribe("#")
+	h.expect(bob, consoleHeart, `{"bpm":61}`, `{"bpm":61}`)
+
+	h.alice.post("/stop", "who=bob&on="+consoleHeart).is(http.StatusSeeOther)
+	h.alice.get("/people").is(http.StatusOK, "Stopped bob cannot see")
+	h.alice.post("/stop", "lift=stop_heart_for_bob_2").is(http.StatusUnprocessableEntity, "correct it first")
+	h.expect(bob, consoleHeart, `{"bpm":62}`, "")
+	h.Restart()
+	h.home, h.ops = h.Connect("alice"), h.Connect("ops")
+	h.expect(h.Connect("bob").Subscribe("#"), consoleHeart, `{"bpm":63}`, "")
+	if file := consoleOwnerFile(h.Server, "alice"); !strings.Contains(file, "entities: shed") {
+		t.Errorf("her own rule is gone:\n%s", file)
+	}
+}

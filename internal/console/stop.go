@@ -10,9 +10,6 @@ import (
 	"github.com/mqttguard/mqttguard/policy"
 )
 
-const errBrokenFile = form.InputError("Nothing was stopped: your file of rules has a mistake, or names something that is gone. " +
-	"Go to Sharing and choose “Correct it”, then stop again.")
-
 // stop makes or ends a stop. It needs no revision: it means the same whatever
 // else has changed, and must not fail for that.
 func (v *visit) stop() error {
@@ -34,9 +31,6 @@ func (v *visit) stop() error {
 // withStop denies a requester, or without a name everyone, a kind of data or what the
 // form's scope says: "all", the "topic" that it is on, or by default that topic's entity.
 func (v *visit) withStop(d *ownerfile.Draft, posted url.Values) (*ownerfile.Draft, error) {
-	if len(d.Problems) > 0 {
-		return nil, errBrokenFile
-	}
 	who := form.Who{Everyone: posted.Get("who") == "", People: []string{posted.Get("who")}}
 	when, err := who.Condition()
 	if err != nil {

@@ -140,6 +140,8 @@ func (v *visit) explainError(err error) failure {
 	switch {
 	case errors.Is(err, ownerfile.ErrConflict):
 		return failure{http.StatusConflict, sentence + " Nothing was saved. Check them, and try again."}
+	case errors.Is(err, ownerfile.ErrMistake):
+		return failure{http.StatusUnprocessableEntity, sentence}
 	case errors.Is(err, ownerfile.ErrNoFolder), errors.Is(err, ownerfile.ErrNotYours), errors.Is(err, ownerfile.ErrUnloadable):
 		return failure{http.StatusForbidden, sentence}
 	case !errors.Is(err, context.Canceled):

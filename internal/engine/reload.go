@@ -67,7 +67,11 @@ func (e *Engine) ReloadFile(file policy.File) error {
 		return errClosed
 	}
 	previous := e.State()
-	rules, err := ruleset.Rebuild(previous.Rules, replaceFiles(previous.Rules.Files, file), e.EvalOptions())
+	known := previous.Rules
+	if known.IsSuspended(file.Path) {
+		known = nil // it may stay so: its owner must still be able to add a stop
+	}
+	rules, err := ruleset.Rebuild(known, replaceFiles(previous.Rules.Files, file), e.EvalOptions())
 	if err != nil {
 		return err
 	}

@@ -21,9 +21,10 @@ type Draft struct {
 	Rules    *ruleset.Rules
 	Problems diag.List
 
-	absent  bool // nothing has been saved yet
-	inForce *ruleset.Rules
-	options eval.Options
+	absent    bool // nothing has been saved yet
+	suspended bool // the broker has this very revision, and goes only by what it denies
+	inForce   *ruleset.Rules
+	options   eval.Options
 }
 
 // Revision identifies the file's content.
@@ -42,8 +43,8 @@ func (d *Draft) Replace(data []byte) (*Draft, error) {
 func (d *Draft) check() {
 	d.Rules = d.inForce
 	at := slices.IndexFunc(d.inForce.Files, func(f policy.File) bool { return f.Path == d.Path })
-	suspended := slices.ContainsFunc(d.inForce.Suspended, func(s ruleset.Suspension) bool { return s.Path == d.Path })
-	if at < 0 && d.absent || at >= 0 && !suspended && slices.Equal(d.inForce.Files[at].Data, d.Data) && ownerOf(d.Data) == d.Owner {
+	isLoaded := at >= 0 && slices.Equal(d.inForce.Files[at].Data, d.Data) && ownerOf(d.Data) == d.Owner
+	if d.suspended = isLoaded && d.inForce.IsSuspended(d.Path); at < 0 && d.absent || isLoaded && !d.suspended {
 		return
 	}
 	// Other owners' files have no say in this owner's topics. Leaving them out

@@ -30,6 +30,7 @@ import (
 var (
 	ErrConflict = errors.New("your rules were changed somewhere else in the meantime")
 	ErrNoFolder = errors.New("the operator keeps all policies in one file, so there is no place for yours")
+	ErrMistake  = errors.New("nothing was changed, because your file of rules has a mistake; go to Sharing and correct it first")
 	ErrNotYours = errors.New("the place for your rules holds a file that is damaged or not yours; ask the operator to look at it")
 )
 

@@ -37,8 +37,36 @@ func (d *Draft) Stop(stop policy.Policy, words string, now time.Time) (*Draft, e
 			return d, nil // a second click
 		}
 	}
+	if d.suspended && len(d.Problems) > 0 {
+		return d.stopWhileSuspended(stop, words)
+	} else if len(d.Problems) > 0 {
+		return nil, ErrMistake
+	}
 	stop.Name = d.NewName(Policies, words)
 	return d.Put(policy.OwnerFile{Policies: []*policy.Policy{&stop}})
+}
+
+// stopWhileSuspended adds a stop to a file that no longer fits the operator's, and leaves its
+// problems as they are. Until they are corrected, the stop covers all her entities.
+func (d *Draft) stopWhileSuspended(stop policy.Policy, words string) (*Draft, error) {
+	file, err := parseDocuments(d.Data)
+	if err != nil {
+		return nil, err
+	}
+	for taken := []string{}; ; taken = append(taken, stop.Name) { // d.Rules lack her grants
+		stop.Name = d.NewName(Policies, words, taken...)
+		if holder, _ := file.find(Policies, stop.Name); holder == nil {
+			break
+		}
+	}
+	source, err := parseDocuments((&policy.OwnerFile{Owner: d.Owner, Policies: []*policy.Policy{&stop}}).Marshal())
+	if err != nil {
+		return nil, err
+	}
+	file.put(Policies, valueOf(source[0].Content[0], string(Policies)))
+	next := *d
+	next.Data, err = file.marshal()
+	return &next, err
 }
 
 // Resume returns a draft in which the named stops end now. They stay in the file,
@@ -47,6 +75,8 @@ func (d *Draft) Resume(names []string, now time.Time) (*Draft, error) {
 	stops := slices.DeleteFunc(d.Stops(now), func(p *policy.Policy) bool { return !slices.Contains(names, p.Name) })
 	if len(stops) == 0 {
 		return d, nil
+	} else if len(d.Problems) > 0 {
+		return nil, ErrMistake
 	}
 	next, err := d.edit(func(file documents) documents {
 		for _, p := range stops {

@@ -17,6 +17,11 @@ type Suspension struct {
 	Problems    diag.List // none if the fault is in another of her files
 }
 
+// IsSuspended reports whether the file at a path is.
+func (r *Rules) IsSuspended(path string) bool {
+	return slices.ContainsFunc(r.Suspended, func(s Suspension) bool { return s.Path == path })
+}
+
 // Rebuild is Build for a broker that goes by previous, which is nil at its start.
 // An owner's file that the operator's have changed under is suspended rather than
 // refused, so that no owner can hold up a revocation or a start. An owner's file
