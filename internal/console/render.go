@@ -6,15 +6,11 @@ import (
 	"fmt"
 	"html/template"
 	"io/fs"
-	"maps"
 	"net/http"
-	"net/url"
 	"path"
 	"slices"
-	"strconv"
 	"strings"
 	"sync"
-	"time"
 
 	"github.com/mqttguard/mqttguard/internal/console/form"
 	"github.com/mqttguard/mqttguard/internal/console/wording"
@@ -114,57 +110,8 @@ func (v *visit) show(page string, data any) error {
 	return nil
 }
 
-// Some systems' tables of types are wrong, and nosniff would then refuse the script.
-var staticTypes = map[string]string{".css": "text/css; charset=utf-8", ".js": "text/javascript; charset=utf-8", ".svg": "image/svg+xml"}
-
-func serveStatic(w http.ResponseWriter, r *http.Request) {
-	serveEmbedded(w, r, "static/"+r.PathValue("name"), staticTypes[path.Ext(r.URL.Path)])
-}
-
-func serveOpenAPI(w http.ResponseWriter, r *http.Request) {
-	serveEmbedded(w, r, "openapi.yaml", yamlType)
-}
-
-func serveEmbedded(w http.ResponseWriter, r *http.Request, name, mediaType string) {
-	content, err := files.ReadFile(name)
-	if err != nil {
-		http.NotFound(w, r)
-		return
-	}
-	w.Header().Set("Content-Type", mediaType)
-	w.Header().Set("Cache-Control", "no-cache")
-	w.Header().Set("ETag", strconv.Quote(shortID(string(content))))
-	http.ServeContent(w, r, name, time.Time{}, bytes.NewReader(content))
-}
-
 // shortID names a text where the text itself cannot stand, such as in an element's id.
 func shortID(parts ...string) string {
 	hash := hashOf(strings.Join(parts, "\x00"))
 	return fmt.Sprintf("i%x", hash[:8])
-}
-
-// pager links to the pages before and after the present one.
-type pager struct{ Previous, Next string }
-
-func (v *visit) pager(more bool) (p pager) {
-	link := func(page int) string {
-		query := maps.Clone(v.r.URL.Query())
-		query.Del("done")
-		query.Set("page", strconv.Itoa(page))
-		return (&url.URL{Path: v.r.URL.Path, RawQuery: query.Encode()}).String()
-	}
-	if v.pageNumber() > 1 {
-		p.Previous = link(v.pageNumber() - 1)
-	}
-	if more {
-		p.Next = link(v.pageNumber() + 1)
-	}
-	return p
-}
-
-// pageOf returns the items on the present page.
-func pageOf[T any](v *visit, all []T, size int) ([]T, pager) {
-	start := min((v.pageNumber()-1)*size, len(all))
-	end := min(start+size, len(all))
-	return all[start:end], v.pager(end < len(all))
 }

@@ -118,7 +118,7 @@ func (v *visit) decideOnValue(request eval.Request) eval.Decision {
 	latest, ok := v.Readings.Latest(t.Name())
 	request.Message = new(eval.Message)
 	request.Message.Reset(t, latest.Payload, latest.QoS, latest.Retain, latest.Time)
-	if d := evaluator.DecideLatest(t.Set(), &request); ok && !has(d.Policy, "throttle") && t.Set().Apply(&request, d).Verdict != eval.Denied {
+	if d := evaluator.DecideLatest(t.Set(), &request); ok && !has(d.Policy.Definition(), "throttle") && t.Set().Apply(&request, d).Verdict != eval.Denied {
 		return d
 	}
 	return eval.Decision{}
@@ -137,8 +137,8 @@ func shareOf(t *eval.Topic, request eval.Request, grants []grant) share {
 	needsPurpose, pseudonym := request.Purpose != "", false
 	for _, g := range grants {
 		p := cmp.Or(g.Policy.Definition(), &policy.Policy{}) // a thing needs none
-		s.Exact, s.throttled = s.Exact && g.Verdict == eval.Granted, s.throttled || has(g.Policy, "throttle")
-		needsPurpose, pseudonym = needsPurpose || len(p.Purposes) > 0, pseudonym || has(g.Policy, "pseudonymize")
+		s.Exact, s.throttled = s.Exact && g.Verdict == eval.Granted, s.throttled || has(g.Policy.Definition(), "throttle")
+		needsPurpose, pseudonym = needsPurpose || len(p.Purposes) > 0, pseudonym || has(g.Policy.Definition(), "pseudonymize")
 		if end := evaluator.PeriodOf(t.Set(), p).Until; !end.IsZero() && (s.Until.IsZero() || end.Before(s.Until)) {
 			s.Until = end
 		}
@@ -162,8 +162,9 @@ func shareOf(t *eval.Topic, request eval.Request, grants []grant) share {
 	return s
 }
 
-func has(p *eval.Policy, kind string) bool {
-	return p != nil && slices.ContainsFunc(p.Definition().Constraints, func(c policy.Constraint) bool { return c.Kind == kind })
+// has reports whether p, which may be nil, has a kind of constraint.
+func has(p *policy.Policy, kind string) bool {
+	return p != nil && slices.ContainsFunc(p.Constraints, func(c policy.Constraint) bool { return c.Kind == kind })
 }
 
 // filterFor has a wildcard for each pseudonym, since those are delivered through no other filter.

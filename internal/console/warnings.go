@@ -40,9 +40,6 @@ func (v *visit) oversights(view *audience.View, rule *form.Rule, policies []*pol
 			warnings = append(warnings, "No one has a password under the name “"+name+"”. Check the spelling.")
 		}
 	}
-	has := func(p *policy.Policy, kind string) bool {
-		return slices.ContainsFunc(p.Constraints, func(c policy.Constraint) bool { return c.Kind == kind })
-	}
 	if slices.ContainsFunc(policies, func(p *policy.Policy) bool { return has(p, "location") && !has(p, "keep") }) {
 		warnings = append(warnings, "Other details, such as the name of a Wi-Fi network, can still give the place away. Share only those that are needed.")
 	}

@@ -44,8 +44,6 @@ func (s Speaker) Policy(p *policy.Policy) string {
 // Grant says how, what for and when a policy shares. It does not say what, or with whom.
 func (s Speaker) Grant(p *policy.Policy) string {
 	switch {
-	case p == nil:
-		return "Gets all of it, as one of your devices."
 	case len(p.Constraints) == 0:
 		return sentence("Gets the exact values", s.Circumstances(p))
 	case evaluator.IsExact(p):

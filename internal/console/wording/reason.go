@@ -1,6 +1,7 @@
 package wording
 
 import (
+	"regexp"
 	"strings"
 
 	"github.com/mqttguard/mqttguard/eval"
@@ -25,7 +26,15 @@ func Reason(reason string) string {
 	return Capital(Withheld(reason))
 }
 
+var (
+	constraintName = regexp.MustCompile(`^[a-z]+: `)
+	plainer        = strings.NewReplacer(
+		"the result lacks a part of the entity's pattern", "this device sends one line of text, from which no detail can be left out",
+		"is inside the zone", "is inside the hidden place",
+	)
+)
+
 // Withheld rewords why a constraint holds a value back.
 func Withheld(reason string) string {
-	return strings.Replace(reason, "the result lacks a part of the entity's pattern", "this device sends one line of text, from which no detail can be left out", 1)
+	return plainer.Replace(constraintName.ReplaceAllString(reason, ""))
 }

@@ -43,12 +43,13 @@ policies:
 
 func TestAmounts(t *testing.T) {
 	for got, want := range map[string]string{
-		Count(1002003, "time"):                     "1,002,003 times",
-		During("emergency or deep sleep and away"): "an emergency or “deep sleep” and “away”",
-		Ago(-time.Hour):                            "just now",
-		Ago(119 * time.Second):                     "1 minute ago",
-		Some([]string{"a", "b", "c"}, 2):           "a, b and c",
-		Some([]string{"a", "b", "c", "d", "e"}, 2): "a, b and 3 more",
+		Count(1002003, "time"):                            "1,002,003 times",
+		During("emergency or deep sleep and away"):        "an emergency or “deep sleep” and “away”",
+		Withheld("zone: the position is inside the zone"): "the position is inside the hidden place",
+		Ago(-time.Hour):                                   "just now",
+		Ago(119 * time.Second):                            "1 minute ago",
+		Some([]string{"a", "b", "c"}, 2):                  "a, b and c",
+		Some([]string{"a", "b", "c", "d", "e"}, 2):        "a, b and 3 more",
 	} {
 		if got != want {
 			t.Errorf("got %q, want %q", got, want)
