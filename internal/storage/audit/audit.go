@@ -24,10 +24,11 @@ const (
 	defaultMaxBytes  = 256 << 20
 
 	// Batches are a second apart, or further when writing them would
-	// otherwise take more than a twentieth of the time.
+	// otherwise take more than a twentieth of the time, or a thousand rows a second.
 	minInterval = time.Second
 	maxInterval = 30 * time.Second
 	restPerWork = 20
+	restPerRow  = time.Millisecond
 )
 
 // Options configure a Record. The zero value keeps 90 days and 256 MiB.
@@ -44,6 +45,7 @@ type Record struct {
 	pending *pending
 	denials recentDenials
 	size    atomic.Int64
+	rows    atomic.Int64 // of the last batch
 
 	writing   sync.Mutex // guards the fields below
 	table     *table
@@ -145,6 +147,7 @@ func (r *Record) flushUnlessWithin(age time.Duration) error {
 		return nil
 	}
 	batch := r.pending.take()
+	r.rows.Store(int64(len(batch)))
 	err := r.write(batch, now)
 	if err == nil {
 		err = r.table.trim(now)
@@ -159,10 +162,14 @@ func (r *Record) flushUnlessWithin(age time.Duration) error {
 
 // write files a batch in parts. In a large record each row lands on a page of its
 // own, and bbolt holds all the pages of a transaction in memory.
-func (r *Record) write(batch []Entry, now time.Time) error {
+func (r *Record) write(batch []sum, now time.Time) error {
 	const leastRows, mostParts = 256, 32
+	var part []Entry
 	for size := max(leastRows, len(batch)/mostParts); len(batch) > 0; {
-		part := batch[:min(size, len(batch))]
+		part = part[:0]
+		for _, s := range batch[:min(size, len(batch))] {
+			part = append(part, s.entry())
+		}
 		written, err := r.table.add(part, now)
 		if err != nil {
 			r.pending.restore(batch)
@@ -199,6 +206,6 @@ func (r *Record) run() {
 		}
 		start := time.Now()
 		_ = r.Flush() // logged there, and tried again next time
-		timer.Reset(min(max(restPerWork*time.Since(start), minInterval), maxInterval))
+		timer.Reset(min(max(restPerWork*time.Since(start), restPerRow*time.Duration(r.rows.Load()), minInterval), maxInterval))
 	}
 }

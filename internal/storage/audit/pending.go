@@ -1,6 +1,9 @@
 package audit
 
 import (
+	"cmp"
+	"encoding/binary"
+	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -119,8 +122,24 @@ func (r row) merged(keepOwner bool) row {
 	return r
 }
 
-// take closes the waiting counts, and returns them as entries.
-func (p *pending) take() []Entry {
+// A sum is a count that has been closed.
+type sum struct {
+	count *count
+	n     uint64
+	since int64
+	place uint64 // of its owner in the file
+}
+
+func (s sum) entry() Entry {
+	return Entry{
+		Subject: s.count.subject(), Count: s.n,
+		First: time.Unix(s.since, 0).UTC(), Last: time.Unix(max(s.count.last.Load(), s.since), 0).UTC(),
+	}
+}
+
+// take closes the waiting counts. It returns them in the file's order of owners,
+// so that writing them in parts changes each page once.
+func (p *pending) take() []sum {
 	p.mu.Lock()
 	taken := p.waiting
 	if len(taken) > 0 {
@@ -128,23 +147,18 @@ func (p *pending) take() []Entry {
 	}
 	p.mu.Unlock()
 
-	batch := make([]Entry, len(taken))
+	batch := make([]sum, len(taken))
 	for i, w := range taken {
-		batch[i] = Entry{
-			Subject: w.count.subject(),
-			Count:   w.count.n.Swap(0),
-			First:   time.Unix(w.since, 0).UTC(),
-			Last:    time.Unix(max(w.count.last.Load(), w.since), 0).UTC(),
-		}
+		place := shelfOf(w.count.owner)
+		batch[i] = sum{w.count, w.count.n.Swap(0), w.since, binary.BigEndian.Uint64(place[:])}
 	}
+	slices.SortStableFunc(batch, func(a, b sum) int { return cmp.Compare(a.place, b.place) })
 	return batch
 }
 
 // restore takes back a batch that could not be written.
-func (p *pending) restore(batch []Entry) {
-	for _, e := range batch {
-		kind := e.Subject
-		kind.Owner, kind.Topic = "", ""
-		p.add(row{unique.Make(kind), e.Owner, e.Topic}, e.Count, e.First.Unix(), e.Last.Unix())
+func (p *pending) restore(batch []sum) {
+	for _, s := range batch {
+		p.add(s.count.row, s.n, s.since, s.count.last.Load())
 	}
 }

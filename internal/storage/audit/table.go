@@ -48,7 +48,7 @@ func (t *table) add(batch []Entry, now time.Time) ([]Entry, error) {
 	if hour := hourOf(now); hour != t.hour {
 		t.hour, t.made = hour, map[account]int{}
 	}
-	var filed []Entry
+	filed := make([]Entry, 0, len(batch))
 	var growth int64
 	err := t.db.Update(func(tx *bbolt.Tx) error {
 		rows := tx.Bucket(rowsBucket)
@@ -78,10 +78,11 @@ func (t *table) add(batch []Entry, now time.Time) ([]Entry, error) {
 	return filed, nil
 }
 
-// group sums a batch by row, merging what goes beyond an account's allowance.
+// group sums a batch by row, merging what goes beyond an account's allowance. It changes the batch.
 func (t *table) group(rows *bbolt.Bucket, batch []Entry) map[rowKey]*Entry {
 	grouped := make(map[rowKey]*Entry, len(batch))
-	for _, e := range batch {
+	for i := range batch {
+		e := &batch[i]
 		key := e.key()
 		if grouped[key] == nil && rows.Get(key[:]) == nil && !t.allowRow(e.account()) {
 			// Real owners still learn who wrote to them. Invented ones get no row.
@@ -89,9 +90,9 @@ func (t *table) group(rows *bbolt.Bucket, batch []Entry) map[rowKey]*Entry {
 			key = e.key()
 		}
 		if same := grouped[key]; same != nil {
-			same.absorb(e)
+			same.absorb(*e)
 		} else {
-			grouped[key] = &e
+			grouped[key] = e
 		}
 	}
 	return grouped
