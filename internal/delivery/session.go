@@ -34,6 +34,7 @@ type session struct {
 	listening atomic.Bool                  // it has a connection or a Link
 
 	mu            sync.Mutex
+	ended         bool
 	conn          *Conn
 	link          *Link
 	subscriptions map[string]*subscription // by the filter as the client wrote it
@@ -47,7 +48,6 @@ type session struct {
 	left   time.Time // when the last connection ended; zero while there is one
 	will   *mqtt.Will
 	timers []*time.Timer
-	ended  bool
 }
 
 func (s *session) durable() bool { return s.number != 0 }

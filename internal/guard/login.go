@@ -29,7 +29,7 @@ type Client struct {
 	Trusted bool      // policies do not apply: the broker itself, or an upstream without a name
 
 	resolved atomic.Pointer[eval.Requester]
-	writers  atomic.Pointer[writers]
+	writers  atomic.Pointer[writerForm]
 	outcomes atomic.Pointer[outcome]
 }
 

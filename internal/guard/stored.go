@@ -120,13 +120,22 @@ func (d *Decider) couldWrite(r *recalled) bool {
 	return evaluator.Could(d.set, &request, evaluator.Clock|evaluator.Readings|evaluator.Content).Verdict != eval.Denied
 }
 
-// writers are the forms in which one client's messages name their writer.
-type writers struct {
+// writerForm is a form in which a client's messages name their writer.
+type writerForm struct {
 	purpose string
-	asOwner stored.Writer // shorter, as no condition applies to an owner
-	asThing stored.Writer
-	asOther stored.Writer
+	role    role
+	encoded stored.Writer
+	other   *writerForm // for the same purpose in another role
 }
+
+// role is what a writer is to the topic's owner.
+type role uint8
+
+const (
+	asOther role = iota
+	asThing
+	asOwner
+)
 
 // setOrigin describes an accepted write, and who is charged for it.
 func (d *Decider) setOrigin(req *Request, grant *Grant) {
@@ -142,25 +151,33 @@ func (d *Decider) setOrigin(req *Request, grant *Grant) {
 		author.Topic = from.Name()
 		d.origin = stored.Origin{Owner: d.set.Topic(to).Owner(), Writer: author.Writer()}
 	case c.Name != "" && c.Name == from.Owner():
-		d.origin.Writer = c.writersFor(req.Purpose).asOwner
+		d.origin.Writer = c.writerFor(req.Purpose, asOwner)
 	case author.IsThing:
-		d.origin.Writer = c.writersFor(req.Purpose).asThing
+		d.origin.Writer = c.writerFor(req.Purpose, asThing)
 	default:
-		d.origin.Writer = c.writersFor(req.Purpose).asOther
+		d.origin.Writer = c.writerFor(req.Purpose, asOther)
 	}
 	d.context.user = author.User(d.origin.Owner)
 }
 
-func (c *Client) writersFor(purpose string) *writers {
+func (c *Client) writerFor(purpose string, as role) stored.Writer {
 	known := c.writers.Load()
-	if known == nil || known.purpose != purpose {
-		other := c.author(purpose)
-		thing := other
-		thing.IsThing = true
-		known = &writers{purpose, stored.Author{Name: c.Name, Login: c.Login}.Writer(), thing.Writer(), other.Writer()}
-		c.writers.Store(known)
+	if known != nil && known.purpose != purpose {
+		known = nil
 	}
-	return known
+	for w := known; w != nil; w = w.other {
+		if w.role == as {
+			return w.encoded
+		}
+	}
+	author := c.author(purpose)
+	author.IsThing = as == asThing
+	if as == asOwner { // shorter, as no condition applies to an owner
+		author = stored.Author{Name: c.Name, Login: c.Login}
+	}
+	added := &writerForm{purpose, as, author.Writer(), known}
+	c.writers.Store(added)
+	return added.encoded
 }
 
 func (c *Client) author(purpose string) stored.Author {
