@@ -12,9 +12,10 @@ import (
 )
 
 const (
-	// patience is the interval at which a busy loop is checked. A handler that
-	// blocks or computes holds up other sockets for at most two of them.
+	// patience is the longest that a handler which blocks or computes holds up other sockets.
 	patience = 2 * time.Millisecond
+	// yieldEvery is less than the 10 ms after which Go preempts a goroutine, and then watches closely at some cost.
+	yieldEvery = 8 * time.Millisecond
 	// crowd is how many ready sockets are worth waking another processor for.
 	crowd = 16
 )
@@ -25,7 +26,9 @@ const (
 // if another worker is polling already. So there is one worker unless more are needed.
 type Loop struct {
 	epoll   int
-	closing int // an eventfd that ends the wait for events
+	closing int   // an eventfd that ends the wait for events
+	alarm   alarm // goes off when no poll has ended for a while
+	procs   int
 	workers sync.WaitGroup
 	events  [256]unix.EpollEvent // for the worker that polls
 
@@ -38,16 +41,12 @@ type Loop struct {
 	polling  bool
 	closed   bool
 
-	watch    *time.Timer // runs check while there is work
-	watching bool
-	polled   bool // since the last check
-	checks   int  // since the polling worker last yielded
-	procs    int
+	alarmSet, yielded moment // when each last happened
 }
 
 // Start returns a running Loop.
 func Start() (*Loop, error) {
-	l := &Loop{procs: runtime.GOMAXPROCS(0)}
+	l := &Loop{procs: runtime.GOMAXPROCS(0), alarmSet: -patience}
 	var err error
 	if l.epoll, err = unix.EpollCreate1(unix.EPOLL_CLOEXEC); err != nil {
 		return nil, os.NewSyscallError("epoll_create1", err)
@@ -58,10 +57,11 @@ func Start() (*Loop, error) {
 	if err := l.control(unix.EPOLL_CTL_ADD, l.closing, unix.EPOLLIN); err != nil {
 		return nil, errors.Join(err, unix.Close(l.closing), unix.Close(l.epoll))
 	}
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	l.watch, l.watching = time.AfterFunc(patience, l.check), true
-	l.addWorkers(1)
+	if l.alarm, err = newAlarm(); err != nil {
+		return nil, errors.Join(err, unix.Close(l.closing), unix.Close(l.epoll))
+	}
+	l.workers.Go(func() { l.alarm.run(l.relieve) })
+	l.relieve()
 	return l, nil
 }
 
@@ -70,7 +70,6 @@ func (l *Loop) Close() error {
 	l.mu.Lock()
 	wasClosed := l.closed
 	l.closed = true
-	l.watch.Stop()
 	l.mu.Unlock()
 	if wasClosed {
 		return nil
@@ -78,8 +77,9 @@ func (l *Loop) Close() error {
 	if _, err := unix.Write(l.closing, []byte{1, 0, 0, 0, 0, 0, 0, 0}); err != nil {
 		return os.NewSyscallError("write", err)
 	}
+	err := l.alarm.close()
 	l.workers.Wait()
-	return errors.Join(unix.Close(l.closing), unix.Close(l.epoll))
+	return errors.Join(err, unix.Close(l.closing), unix.Close(l.epoll))
 }
 
 // Adopt takes a connection over, and closes tcp. It keeps a copy of the descriptor,
@@ -165,10 +165,9 @@ func (l *Loop) work() {
 // poll fills the empty queue. It unlocks the loop while it waits.
 func (l *Loop) poll() {
 	// A system call keeps its processor for a while, so goroutines that may need that go first.
-	// And Go takes a goroutine that does not yield for 10 ms for a hog, and watches it at some cost.
-	yield := l.running > 1 || l.procs == 1 || l.checks >= 3
+	yield := l.running > 1 || l.procs == 1 || l.alarmSet-l.yielded > yieldEvery-patience/2
 	if yield {
-		l.checks = 0
+		l.yielded = l.alarmSet
 	}
 	l.polling = true
 	l.mu.Unlock()
@@ -177,7 +176,7 @@ func (l *Loop) poll() {
 	}
 	n, _ := unix.EpollWait(l.epoll, l.events[:], -1) // only a signal can make it fail
 	l.mu.Lock()
-	l.polling, l.polled = false, true
+	l.polling = false
 
 	l.queue, l.taken = l.queue[:0], 0
 	for _, event := range l.events[:max(n, 0)] {
@@ -188,31 +187,16 @@ func (l *Loop) poll() {
 		}
 	}
 	l.addWorkers(min(len(l.queue)/crowd, l.procs-1))
-	if !l.watching && !l.closed {
-		l.watching = true
-		l.watch.Reset(patience)
+	if now := time.Since(epoch); now-l.alarmSet > patience/2 && !l.closed {
+		l.alarmSet = now
+		l.alarm.set(patience)
 	}
 }
 
-// check notices when the workers are held up.
-func (l *Loop) check() {
+// relieve adds a worker for each handler in the queue, and one to poll, unless one is polling.
+func (l *Loop) relieve() {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	switch {
-	case l.polled:
-		l.polled = false
-	case l.polling || l.closed:
-		l.watching = false
-		return
-	default:
-		l.relieve()
-	}
-	l.checks++
-	l.watch.Reset(patience)
-}
-
-// relieve adds a worker for each handler in the queue, and one to poll. The loop is locked.
-func (l *Loop) relieve() {
 	if !l.polling {
 		l.addWorkers(len(l.queue) - l.taken + 1)
 	}

@@ -134,7 +134,7 @@ func TestNoInputIsMissed(t *testing.T) {
 	testkit.Eventually(t, "one worker to be left", func() bool {
 		r.mu.Lock()
 		defer r.mu.Unlock()
-		return r.running == 1 && r.polling && !r.watching
+		return r.running == 1 && r.polling
 	})
 }
 

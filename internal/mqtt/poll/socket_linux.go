@@ -111,11 +111,7 @@ func (s *socket) Park(h Handler) bool {
 	return true
 }
 
-func (s *socket) StepAside() {
-	s.loop.mu.Lock()
-	defer s.loop.mu.Unlock()
-	s.loop.relieve()
-}
+func (s *socket) StepAside() { s.loop.relieve() }
 
 // Write is for one goroutine at a time.
 func (s *socket) Write(p []byte) (written int, err error) {
