@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"net/http"
@@ -13,18 +14,16 @@ import (
 	"github.com/mqttguard/mqttguard/internal/testkit"
 )
 
-func TestRootMakesNoFilesInTheServicesDataFolder(t *testing.T) {
+func TestOnlyItsOwnerImportsIntoADataFolder(t *testing.T) {
 	t.Parallel()
-	if os.Geteuid() != 0 {
-		t.Skip("this is about root")
-	}
+	service, isRoot := cmp.Or(os.Geteuid(), 1883), os.Geteuid() == 0
 	dir := testkit.Dir(t, map[string]string{"mqttguard.yaml": "data_dir: data"})
 	data := filepath.Join(dir, "data")
-	if err := errors.Join(os.Mkdir(data, 0o700), os.Chown(data, 1883, 1883)); err != nil {
+	if err := errors.Join(os.Mkdir(data, 0o700), os.Chown(data, service, -1)); err != nil {
 		t.Fatal(err)
 	}
 	result := testkit.Run(t, dir, "import", "retained", consoleServe(t, nil).Address)
-	if made, _ := os.ReadDir(data); len(made) > 0 || !strings.Contains(result.Stderr, "run this command as that user") {
+	if made, _ := os.ReadDir(data); (len(made) == 0) != isRoot || strings.Contains(result.Stderr, "run this command as that user") != isRoot {
 		t.Errorf("%+v made %v", result, made)
 	}
 }

@@ -3,6 +3,7 @@
 package passwd
 
 import (
+	"cmp"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -37,10 +38,8 @@ func TestSetKeepsModeOwnerAndLink(t *testing.T) {
 }
 
 func TestRootFollowsAnotherUsersLinkOnlyIntoHisFolders(t *testing.T) {
-	if os.Geteuid() != 0 {
-		t.Skip("only root has rights that another user could borrow")
-	}
-	const service, rootsText = 1883, "root:hers\n"
+	const rootsText = "root:hers\n"
+	service, me := cmp.Or(os.Geteuid(), 1883), os.Geteuid()
 	rootsFile := writeFile(t, rootsText)
 	rootsFolder, own := filepath.Dir(rootsFile), t.TempDir()
 	must(t, os.Chown(own, service, service))
@@ -51,13 +50,17 @@ func TestRootFollowsAnotherUsersLinkOnlyIntoHisFolders(t *testing.T) {
 		return path
 	}
 	for _, path := range []string{
-		link(t.TempDir(), "passwd", link(own, "file", rootsFile, service), 0), // as under the package
+		link(t.TempDir(), "passwd", link(own, "file", rootsFile, service), me), // as under the package
 		link(own, "relative", "../"+filepath.Base(rootsFolder)+"/"+filepath.Base(rootsFile), service),
 		link(own, "dangling", filepath.Join(rootsFolder, "nologin"), service),
 		link(own, "folder", rootsFolder, service) + "/" + filepath.Base(rootsFile),
-		link(own, "movable", rootsFile, 0),
+		link(own, "movable", rootsFile, me),
 		link(t.TempDir(), "in-a-shared-folder", rootsFile, service),
 	} {
+		if me != 0 { // has no rights that another could borrow, and follows them all
+			must(t, Set(path, "bob", "secret"))
+			continue
+		}
 		_, inviteErr := Invite(path, "bob", time.Now().Add(time.Hour))
 		for _, err := range []error{Set(path, "bob", "secret"), Delete(path, "root"), inviteErr} {
 			if err == nil || !strings.Contains(err.Error(), "root does not follow") {
@@ -65,7 +68,7 @@ func TestRootFollowsAnotherUsersLinkOnlyIntoHisFolders(t *testing.T) {
 			}
 		}
 	}
-	if entries, _ := os.ReadDir(rootsFolder); len(entries) != 1 || content(t, rootsFile) != rootsText {
+	if entries, _ := os.ReadDir(rootsFolder); me == 0 && (len(entries) != 1 || content(t, rootsFile) != rootsText) {
 		t.Errorf("root's folder has changed: %v", entries)
 	}
 
