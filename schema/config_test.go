@@ -119,7 +119,8 @@ func TestConfigSchemaStatesTheRealDefaults(t *testing.T) {
 	}
 	want := load("listeners.address", ":1")
 	for key, value := range schemaDefaults(t) {
-		if value == "" && strings.HasPrefix(key, "limits.") {
+		isSection := key == "limits.per_user"
+		if value == "" && strings.HasPrefix(key, "limits.") && !isSection {
 			t.Errorf("%s states no default", key)
 		} else if value != "" && !cmp.Equal(want, load(key, value)) {
 			t.Errorf("the default of %s is not %s", key, value)
