@@ -1,12 +1,14 @@
 package e2e
 
 import (
+	"encoding/json"
 	"fmt"
 	"net/http"
 	"os"
 	"path/filepath"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/mqttguard/mqttguard/internal/testkit"
 )
@@ -107,6 +109,21 @@ func TestErasureFinishesAfterAnOutageAndACrash(t *testing.T) {
 	if files := api.exported("alice"); files["history.jsonl"] != "" {
 		t.Errorf("exported: %s", files["history.jsonl"])
 	}
+}
+
+func TestAnErasuresClearingIsNoHistory(t *testing.T) {
+	t.Parallel()
+	db := testkit.InfluxDB(t)
+	api := newAPIClient(t, serveHistory(t, db))
+	var erased struct{ Time time.Time }
+	if err := json.Unmarshal([]byte(api.call("alice", "POST /api/v1/erase", `{"topics":"#"}`).body), &erased); err != nil {
+		t.Fatal(err)
+	}
+	// Another node's clearing comes a moment after the erasure, and is recorded like any.
+	for i, raw := range []string{"", "72"} {
+		db.Write(fmt.Sprintf(`mqttguard,owner=alice,topic=%s raw=%q %d`, aliceHeart, raw, erased.Time.UnixNano()+int64(i+1)))
+	}
+	api.expectHistory("alice", aliceHeart, "72")
 }
 
 func TestErasureClearsTheUpstream(t *testing.T) {

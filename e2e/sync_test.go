@@ -294,6 +294,7 @@ func TestANodeThatReturnsKeepsWhatCameAfterAnErasure(t *testing.T) {
 			awaitBridgeRetained(t, m.Address, "", name, want)
 			awaitBridgeRetained(t, b.Address, "alice", name, want)
 		}
+		b.alice().get("/api/v1/values/home/alice/gone").is(http.StatusNotFound)
 	})
 }
 

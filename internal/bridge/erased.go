@@ -32,8 +32,8 @@ func (c *connection) expectErased() {
 	}
 }
 
-// mayBeErased lets clearings pass, and notes them.
-func (c *connection) mayBeErased(m *mqtt.Message) bool {
+// skipErased reports whether a message is on an erased topic, and must not be published.
+func (c *connection) skipErased(m *mqtt.Message) bool {
 	q := &c.erased
 	q.mu.Lock()
 	defer q.mu.Unlock()
@@ -41,13 +41,18 @@ func (c *connection) mayBeErased(m *mqtt.Message) bool {
 		return false
 	}
 	local, _ := c.link.localTopic(m.Topic)
-	if len(m.Payload) > 0 {
-		return q.isErased(local)
+	switch {
+	case !q.isErased(local):
+		return false
+	case len(m.Payload) > 0: // if it is newer and retained, the replay brings it
+		c.report.skipped("in", m.Topic, errMayBeErased)
+		return true
+	case c.link.syncs && (m.Retain || c.plain()) && len(c.link.Retained(m.Topic)) == 0:
+		q.cleared[local] = m.Topic // our own erasure has done the same here
+		return true
+	default:
+		return false
 	}
-	if c.link.syncs && (m.Retain || c.plain()) && c.link.Owes(m.Topic) {
-		q.cleared[local] = m.Topic
-	}
-	return false
 }
 
 // takeQueued returns when the upstream has sent what it kept for us. If some of

@@ -61,8 +61,7 @@ func (c *connection) accept(p client.Packet) store.Ticket {
 	if replayed := c.plain() && m.Retain; !replayed && c.echoes.take(m) {
 		return store.Ticket{}
 	}
-	if c.mayBeErased(m) { // if it is newer and retained, the replay brings it
-		c.report.skipped("in", m.Topic, errMayBeErased)
+	if c.skipErased(m) {
 		return store.Ticket{}
 	}
 	return c.retained.Accept(m)

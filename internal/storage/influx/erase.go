@@ -24,6 +24,17 @@ func (c *Client) isErased(owner, topic string, at time.Time) bool {
 	return !until.IsZero() && !at.After(until)
 }
 
+// clearingDelay is how long after an erasure its clearings may come from another node.
+const clearingDelay = 2 * time.Second
+
+// isShown leaves out those clearings too, so that an erased topic has no history at all.
+func (c *Client) isShown(p history.Point) bool {
+	if len(p.Payload) == 0 {
+		p.Time = p.Time.Add(-clearingDelay)
+	}
+	return !c.isErased(p.Owner, p.Topic, p.Time)
+}
+
 // unerased returns the part of a range that a topic can have points in.
 func (c *Client) unerased(owner, topic string, from, before time.Time) timeRange {
 	r := timeRange{from, before}.within(allTime())

@@ -57,7 +57,7 @@ func (c *Client) page(ctx context.Context, owner, topic string, r timeRange, yie
 			if err != nil {
 				return err
 			}
-			if count, rest = count+1, p.Time.Add(1); !c.isErased(owner, topic, p.Time) && !yield(p, nil) {
+			if count, rest = count+1, p.Time.Add(1); c.isShown(p) && !yield(p, nil) {
 				return errEnough
 			}
 		}
@@ -78,7 +78,7 @@ func readPoint(owner, topic string, row []json.RawMessage) (history.Point, error
 
 // Topics implements [history.Reader].
 func (c *Client) Topics(ctx context.Context, owner string) ([]string, error) {
-	return c.topicsIn(ctx, owner, allTime(), func(p history.Point) bool { return !c.isErased(owner, p.Topic, p.Time) })
+	return c.topicsIn(ctx, owner, allTime(), c.isShown)
 }
 
 // topicsIn returns the sorted topics whose newest point in a range counts.
