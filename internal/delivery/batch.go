@@ -20,6 +20,7 @@ const (
 type batch struct {
 	publisher
 	incoming mqtt.Message
+	began    time.Time // zero before its first message
 }
 
 var batches = sync.Pool{New: func() any { return new(batch) }}
@@ -41,7 +42,17 @@ func (c *Conn) closeBatch() {
 	b.flush()
 	c.batch, c.lastTopicEntry = nil, b.lastTopicEntry
 	b.hub, b.session, b.client, b.lastTopicEntry, b.replaying, b.incoming = nil, nil, nil, nil, nil, mqtt.Message{}
+	b.began = time.Time{}
 	batches.Put(b)
+}
+
+// clock is time.Now at half the cost: after the first message it reads only the monotonic clock.
+func (b *batch) clock() time.Time {
+	if b.began.IsZero() {
+		b.began = time.Now()
+		return b.began
+	}
+	return b.began.Add(time.Since(b.began))
 }
 
 // feeders counts how often the publisher that sends to a connection changes.

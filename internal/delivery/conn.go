@@ -75,7 +75,7 @@ func (c *Conn) Publish(p *mqtt.Publish) error {
 	b := c.openBatch()
 	b.touchedDisk = false
 	m := &b.incoming
-	*m = mqtt.Message{Topic: name, Payload: p.Payload, QoS: p.QoS, Retain: p.Retain, Time: time.Now(), Properties: p.Properties}
+	*m = mqtt.Message{Topic: name, Payload: p.Payload, QoS: p.QoS, Retain: p.Retain, Time: b.clock(), Properties: p.Properties}
 	if p.Lifetime > 0 {
 		m.Expires = m.Time.Add(p.Lifetime)
 	}
