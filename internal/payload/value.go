@@ -86,11 +86,30 @@ func (v Value) Decimal() (decimal.Decimal, bool) {
 
 // Float returns the float64 nearest to Decimal. It is never NaN or infinite.
 func (v Value) Float() (float64, bool) {
+	if v.Kind() == Number {
+		if whole, ok := smallWhole(v.View()); ok {
+			return float64(whole), true
+		}
+	}
 	d, ok := v.Decimal()
 	if !ok {
 		return 0, false
 	}
 	return d.Float()
+}
+
+// smallWhole reads the commonest numbers without the detour through a Decimal.
+func smallWhole(digits string) (whole int, ok bool) {
+	if len(digits) > 9 {
+		return 0, false
+	}
+	for _, c := range []byte(digits) {
+		if c < '0' || c > '9' {
+			return 0, false
+		}
+		whole = whole*10 + int(c-'0')
+	}
+	return whole, digits != ""
 }
 
 // HasDecimalComma reports whether text is a number but for its comma, as 21,4 is.

@@ -1,7 +1,6 @@
 package evaluator
 
 import (
-	"slices"
 	"time"
 
 	"github.com/mqttguard/mqttguard/internal/rules/constraint"
@@ -64,7 +63,7 @@ func (s *Set) begin(r *Request) (Decision, *env) {
 		}
 	case requester.is(topic.owner):
 		return Decision{Verdict: Granted, Reason: Owner}, nil
-	case slices.ContainsFunc(topic.things, requester.is) && r.Access != policy.History:
+	case requester.isAmong(topic.things) && r.Access != policy.History:
 		return Decision{Verdict: Granted, Reason: Thing}, nil
 	}
 	return Decision{}, r.environment(topic, requester, purpose)
@@ -90,7 +89,7 @@ func (e *env) isOwnThing() bool {
 	return (e.requester.Device != nil || e.topic.own != nil && e.isNamedByOwner()) && e.access != policy.History
 }
 
-func (e *env) isNamedByOwner() bool { return slices.ContainsFunc(e.topic.ownThings, e.requester.is) }
+func (e *env) isNamedByOwner() bool { return e.requester.isAmong(e.topic.ownThings) }
 
 // decideOwnThing gives the thing what the owner could grant it by a policy, so
 // the operator can overrule her.

@@ -21,7 +21,41 @@ type scope struct {
 
 // groupIndex files policies under what they select. A policy stands once for each
 // entity or kind of data that it names, however many entities share that kind.
-type groupIndex map[selector.Key]*policyGroup
+type groupIndex struct {
+	everything *policyGroup
+	byEntity   map[*policy.Entity]*policyGroup // two maps, as a key of both is slow to hash
+	byData     map[string]*policyGroup
+}
+
+func (x *groupIndex) get(key selector.Key) *policyGroup {
+	switch {
+	case key.Entity != nil:
+		return x.byEntity[key.Entity]
+	case key.Data != "":
+		return x.byData[key.Data]
+	default:
+		return x.everything
+	}
+}
+
+func (x *groupIndex) set(key selector.Key, group *policyGroup) {
+	switch {
+	case key.Entity != nil:
+		x.byEntity = with(x.byEntity, key.Entity, group)
+	case key.Data != "":
+		x.byData = with(x.byData, key.Data, group)
+	default:
+		x.everything = group
+	}
+}
+
+func with[K comparable](groups map[K]*policyGroup, key K, group *policyGroup) map[K]*policyGroup {
+	if groups == nil {
+		groups = map[K]*policyGroup{}
+	}
+	groups[key] = group
+	return groups
+}
 
 // policyGroup holds the policies that have the same topics and selector.
 type policyGroup struct {
@@ -48,14 +82,13 @@ func (c *compiler) file(p *Policy) {
 }
 
 func (c *compiler) group(index *groupIndex, key selector.Key) *policyGroup {
-	if *index == nil {
-		*index = groupIndex{}
+	group := index.get(key)
+	if group == nil {
+		group = new(policyGroup)
+		index.set(key, group)
+		c.groups = append(c.groups, group)
 	}
-	if (*index)[key] == nil {
-		(*index)[key] = new(policyGroup)
-		c.groups = append(c.groups, (*index)[key])
-	}
-	return (*index)[key]
+	return group
 }
 
 func (s *policyGroup) add(p *Policy) {
@@ -73,8 +106,8 @@ func (s *policyGroup) add(p *Policy) {
 // appendGroups appends the groups that apply to a topic, of those under the keys.
 func (s *scope) appendGroups(groups []*policyGroup, name string, keys ...selector.Key) []*policyGroup {
 	take := func(index *groupIndex) bool {
-		for i := 0; i < len(keys) && len(*index) > 0; i++ {
-			if group := (*index)[keys[i]]; group != nil && !slices.Contains(groups, group) {
+		for _, key := range keys {
+			if group := index.get(key); group != nil && !slices.Contains(groups, group) {
 				groups = append(groups, group)
 			}
 		}

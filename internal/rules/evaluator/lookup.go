@@ -26,10 +26,11 @@ type policyList struct {
 // drops those that cannot decide; the rest are still tried in full.
 type lookup struct {
 	lookupKey
-	subject    operand
-	byConstant map[constantKey][]*Policy
-	denies     []*Policy
-	all        []*Policy
+	subject  operand
+	byText   map[string][]*Policy
+	byNumber map[float64][]*Policy
+	denies   []*Policy
+	all      []*Policy
 }
 
 type lookupKey struct {
@@ -49,10 +50,10 @@ func (s *lookup) candidates(e *env) []*Policy {
 	switch v := s.subject.read(e, &e.left); {
 	case s.numeric:
 		if number, ok := v.float(); ok {
-			return s.byConstant[constantKey{number: number}]
+			return s.byNumber[number]
 		}
 	case v.kind == payload.String:
-		return s.byConstant[constantKey{text: v.text}]
+		return s.byText[v.text]
 	case v.kind == payload.Number:
 		return s.all // it equals every string that spells it
 	}
@@ -97,7 +98,7 @@ func (l *policyList) split() {
 			return popularity[demand{a.lookupKey, a.constants[0]}] - popularity[demand{b.lookupKey, b.constants[0]}]
 		})
 		if lookups[r.lookupKey] == nil {
-			lookups[r.lookupKey] = &lookup{lookupKey: r.lookupKey, subject: r.subject, byConstant: map[constantKey][]*Policy{}}
+			lookups[r.lookupKey] = &lookup{lookupKey: r.lookupKey, subject: r.subject, byText: map[string][]*Policy{}, byNumber: map[float64][]*Policy{}}
 			l.lookups = append(l.lookups, lookups[r.lookupKey])
 		}
 		lookups[r.lookupKey].add(p, r.constants)
@@ -111,7 +112,11 @@ func (s *lookup) add(p *Policy, constants []constantKey) {
 		s.denies = append(s.denies, p)
 	}
 	for _, key := range constants {
-		s.byConstant[key] = append(s.byConstant[key], p)
+		if s.numeric {
+			s.byNumber[key.number] = append(s.byNumber[key.number], p)
+		} else {
+			s.byText[key.text] = append(s.byText[key.text], p)
+		}
 	}
 }
 

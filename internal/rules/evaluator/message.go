@@ -37,9 +37,8 @@ func (m *Message) Reset(t *Topic, body []byte, qos byte, retain bool, at time.Ti
 	if m.hasDoc {
 		m.doc.ResetAs(nil, payload.Auto)
 		m.fields.forget()
-		m.division = division{}
 		clear(m.results)
-		m.hasDoc, m.other, m.results = false, nil, m.results[:0]
+		m.hasDoc, m.other, m.division.by, m.results = false, nil, nil, m.results[:0]
 	}
 	if t == nil {
 		m.env.forget()

@@ -48,7 +48,10 @@ func (s site) payloadField(source *policy.Field) reader {
 
 // forget also lets go of the payload, which the values point into.
 func (m *fieldMemo) forget() {
-	clear(m.fields[:m.count])
+	for i := range m.count { // too few for clear to pay
+		known := &m.fields[i]
+		known.field, known.room.text, known.room.node = nil, "", payload.Value{}
+	}
 	m.count = 0
 }
 

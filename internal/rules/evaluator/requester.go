@@ -86,6 +86,10 @@ func (r *Requester) Purpose(stated string) (purpose string, ok bool) {
 // is reports whether the requester has this name. An anonymous one has none.
 func (r *Requester) is(name string) bool { return name == r.Name && name != "" }
 
+func (r *Requester) isAmong(names []string) bool {
+	return r.Name != "" && slices.Contains(names, r.Name)
+}
+
 func covers(listed []string, purpose string) bool {
 	return slices.ContainsFunc(listed, func(broad string) bool { return policy.PurposeCovers(broad, purpose) })
 }

@@ -71,8 +71,11 @@ func OwnerOf(s *Set, name string) string { return s.locate(name, new([]byte)).ow
 // isBrokersOwn reports whether no client may write a topic. That is all of $SYS,
 // except where a bridging Mosquitto says whether it is connected.
 func isBrokersOwn(name string) bool {
+	if name != "$SYS" && !strings.HasPrefix(name, "$SYS/") {
+		return false
+	}
 	client, ofBridge := strings.CutPrefix(name, "$SYS/broker/connection/")
-	return level(name, 0) == "$SYS" && (!ofBridge || !strings.HasSuffix(client, "/state"))
+	return !ofBridge || !strings.HasSuffix(client, "/state")
 }
 
 func (t *Topic) appendThings(things []string, of *entityPattern) []string {

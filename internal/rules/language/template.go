@@ -77,7 +77,7 @@ func (t Template) String() string {
 
 // Expand fills in the variables. It fails if value does not know one of them.
 func (t Template) Expand(value func(variable string) (string, bool)) (string, bool) {
-	var text strings.Builder
+	text := make([]byte, 0, 64) // on the stack, so that the result is the one allocation
 	for _, part := range t {
 		piece, ok := part.Text, true
 		if part.Variable != "" {
@@ -86,9 +86,9 @@ func (t Template) Expand(value func(variable string) (string, bool)) (string, bo
 		if !ok {
 			return "", false
 		}
-		text.WriteString(piece)
+		text = append(text, piece...)
 	}
-	return text.String(), true
+	return string(text), true
 }
 
 // Variables lists the template's variables, in order.
