@@ -22,6 +22,8 @@ type Options = evaluator.Options
 //	Topic(name string) *Topic        // finds a topic's entity, owner and policies
 //	Decide(*Request) Decision        // the verdict of the first policy that holds, or a denial
 //	Apply(*Request, Decision) Outcome // what that decision lets through
+//	Observe(*Message, *constraint.State) // once for each accepted write, so that averages have its readings
+//	Explain(*Request) Trace          // Decide, with what became of each policy
 type Set = evaluator.Set
 
 // Client is what is known about a connection.
@@ -33,6 +35,11 @@ type Set = evaluator.Set
 type Client = evaluator.Client
 
 // Requester is a [Client] together with what a Set says about it. It must not be changed.
+//
+//	Client
+//
+//	Purpose(stated string) (purpose string, ok bool) // the one that applies; false if it may not state this one
+//	Admin() bool
 type Requester = evaluator.Requester
 
 // Topic is a topic name together with what a Set says about it.
@@ -69,6 +76,11 @@ type Request = evaluator.Request
 
 // Context is what conditions know beyond the request: sensors, situations and
 // sources. The Store of package sensorstate is one.
+//
+//	Sensor(topic []byte) (Reading, bool)
+//	Window(w *Window, topic []byte, now time.Time) (Stats, bool)
+//	Situation(s *Situation, key []byte, now time.Time) Truth
+//	Source(name string, now time.Time) (Reading, bool)
 type Context = evaluator.Context
 
 // Decision is the answer to a request. The zero value denies.

@@ -142,13 +142,29 @@ type Situation = language.Situation
 type Condition = language.Condition
 
 // Pattern is an MQTT topic filter whose levels may hold {variables}. It prints
-// as a file would spell it, and its method Filter returns it with "+" for each variable.
+// as a file would spell it.
+//
+//	Levels []Level
+//	Pos    Pos
+//
+//	Filter() string      // with "+" for each variable
+//	Variables() []string
 type Pattern = language.Pattern
 
-// Template is text with variables in it, such as "{user}-watch".
+// Template is text with variables in it, such as "{user}-watch". It prints as a file would spell it.
+//
+//	Variables() []string
+//	Expand(value func(variable string) (string, bool)) (string, bool) // false if a variable has no value
 type Template = language.Template
 
 // Value is an attribute, or a constant in a condition. It prints as a file would spell it.
+//
+//	Kind   ValueKind // Null, Bool, Number, String, List or Object
+//	Bool   bool
+//	Number float64
+//	Text   string // a String; or a Number as JSON spells it
+//	List   []Value
+//	Object map[string]Value
 type Value = language.Value
 
 // Policy allows or denies access to entities.

@@ -38,7 +38,7 @@ func StringValue(s string) Value { return Value{Kind: String, Text: s} }
 func NumberValue(f float64) Value {
 	format := byte('f')
 	if size := math.Abs(f); size >= 1<<53 || size > 0 && size < 1e-6 {
-		format = 'e' // all its digits would entityPattern more precision than it has, or be mostly zeros
+		format = 'e' // all its digits would suggest more precision than it has, or be mostly zeros
 	}
 	text := strconv.FormatFloat(f, format, -1, 64)
 	return Value{Kind: Number, Number: f, Text: text}
