@@ -12,19 +12,19 @@ import (
 	"github.com/mqttguard/mqttguard/internal/storage/window"
 )
 
-// shelf is an archive with fixed content, in which each topic had a 10 a minute
+// fixedArchive has fixed content, in which each topic had a 10 a minute
 // before its window's first reading.
-type shelf struct {
+type fixedArchive struct {
 	down     atomic.Bool
 	points   []history.Point
 	recorded []string
 }
 
-func (s *shelf) Record(p history.Point) {
+func (s *fixedArchive) Record(p history.Point) {
 	s.recorded = append(s.recorded, p.Topic+"="+string(p.Payload))
 }
 
-func (s *shelf) Latest(_ context.Context, visit func(history.Point)) error {
+func (s *fixedArchive) Latest(_ context.Context, visit func(history.Point)) error {
 	if s.down.Load() {
 		return errors.New("down")
 	}
@@ -35,7 +35,7 @@ func (s *shelf) Latest(_ context.Context, visit func(history.Point)) error {
 	return nil
 }
 
-func (s *shelf) Buckets(_ context.Context, span history.Span) ([]window.Bucket, error) {
+func (s *fixedArchive) Buckets(_ context.Context, span history.Span) ([]window.Bucket, error) {
 	return []window.Bucket{window.Number(span.Before.Add(-time.Minute).UnixNano(), 10)}, nil
 }
 
@@ -46,7 +46,7 @@ func TestWarmStart(t *testing.T) {
 	point := func(topic, owner, payload string) history.Point {
 		return history.Point{Topic: topic, Owner: owner, Payload: []byte(payload)}
 	}
-	archive := &shelf{points: []history.Point{
+	archive := &fixedArchive{points: []history.Point{
 		point("diary/alice", "alice", "20"),
 		point("diary/live", "live", "0"),
 		point("diary/cleared", "cleared", "20"),

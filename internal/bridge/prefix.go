@@ -126,9 +126,9 @@ func (l *renamingLink) write(m *mqtt.Message, write func(*mqtt.Message) store.Ti
 	return write(m)
 }
 
-func (l *renamingLink) Owes(remote string) bool {
+func (l *renamingLink) IsQueued(remote string) bool {
 	local, ok := l.localTopic(remote)
-	if !ok || !l.Link.Owes(local) {
+	if !ok || !l.Link.IsQueued(local) {
 		return false
 	}
 	target, _ := l.out.apply(local)

@@ -102,7 +102,7 @@ func (l *memoryLink) Publish(m *mqtt.Message) store.Ticket {
 
 func (l *memoryLink) Keep(*mqtt.Message) store.Ticket     { return store.Ticket{} }
 func (l *memoryLink) WithdrawClearings(func(string) bool) {}
-func (l *memoryLink) Owes(string) bool                    { return false }
+func (l *memoryLink) IsQueued(string) bool                { return false }
 func (l *memoryLink) Retained(string) []*mqtt.Message     { return l.held }
 
 // A script plays a 3.1.1 broker, packet by packet, for what no real one does on cue.

@@ -123,7 +123,7 @@ func (l *Link) signal() {
 	}
 }
 
-// Next blocks until a message is owed to the upstream. Many may be outstanding.
+// Next blocks until a message is queued for the upstream. Many may be outstanding.
 func (l *Link) Next(ctx context.Context) (Outgoing, error) {
 	for ctx.Err() == nil {
 		out, found, more := l.take()
@@ -205,8 +205,8 @@ func (l *Link) Backlog() int {
 	return l.session.items
 }
 
-// Owes reports whether the backlog sets or clears the topic's retained message.
-func (l *Link) Owes(name string) bool {
+// IsQueued reports whether the backlog sets or clears the topic's retained message.
+func (l *Link) IsQueued(name string) bool {
 	l.session.mu.Lock()
 	defer l.session.mu.Unlock()
 	return l.session.retainedQueued[name] > 0

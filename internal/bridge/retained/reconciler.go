@@ -31,8 +31,8 @@ type Local interface {
 	// Publish delivers a message. Keep only makes it the retained one.
 	Publish(m *mqtt.Message) store.Ticket
 	Keep(m *mqtt.Message) store.Ticket
-	// Owes reports whether the backlog sets or clears the topic's retained message.
-	Owes(topic string) bool
+	// IsQueued reports whether the backlog sets or clears the topic's retained message.
+	IsQueued(topic string) bool
 	Retained(topic string) []*mqtt.Message
 }
 
@@ -108,7 +108,7 @@ func (r *Reconciler) acceptRetained(m *mqtt.Message) store.Ticket {
 	switch {
 	case !replayed && !r.stripsFlag:
 		return r.adopt(m, r.local.Publish)
-	case r.refresh.mayBeOutdated(m.Topic), r.local.Owes(m.Topic):
+	case r.refresh.mayBeOutdated(m.Topic), r.local.IsQueued(m.Topic):
 	case known && (entry.digest == d || a != nil && a.digest == d):
 		entry.confirmed = true
 		r.mirror.set(m.Topic, entry, store.Ticket{})
@@ -124,7 +124,7 @@ func (r *Reconciler) acceptRetained(m *mqtt.Message) store.Ticket {
 
 // adopt makes the upstream's retained message, or its clearing, ours.
 func (r *Reconciler) adopt(m *mqtt.Message, write func(*mqtt.Message) store.Ticket) store.Ticket {
-	if m.Retain = !r.local.Owes(m.Topic); !m.Retain {
+	if m.Retain = !r.local.IsQueued(m.Topic); !m.Retain {
 		return write(m)
 	}
 	safe := write(m)

@@ -123,7 +123,7 @@ func (r *Reconciler) GiveUp(then time.Time) (topics []string) {
 		delete(r.awaited, topic)
 		entry, known := r.mirror.get(topic)
 		switch {
-		case !known || a.overwritten || r.local.Owes(topic):
+		case !known || a.overwritten || r.local.IsQueued(topic):
 		case !entry.confirmed:
 			if len(r.local.Retained(topic)) == 0 {
 				r.mirror.delete(topic, store.Ticket{})
