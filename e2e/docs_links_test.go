@@ -92,3 +92,28 @@ func TestDocsNamedInOtherFilesExist(t *testing.T) {
 		t.Errorf("found %d pages named: %v", named, err)
 	}
 }
+
+func TestDocsArchitectureMatchesTheCode(t *testing.T) {
+	page := docsRead(t, "../docs/architecture.md")
+	folders, err := os.ReadDir("../internal")
+	if err != nil {
+		t.Fatal(err)
+	}
+	for _, folder := range folders {
+		if !strings.Contains(page, "`internal/"+folder.Name()+"`") {
+			t.Errorf("the page leaves out internal/%s", folder.Name())
+		}
+	}
+	places := regexp.MustCompile("`([\\w/]+\\.go)`: `(\\w+(?:`, `\\w+)*)`").FindAllStringSubmatch(page, -1)
+	if len(places) == 0 {
+		t.Error("the page names no functions")
+	}
+	for _, place := range places {
+		source := docsRead(t, "../internal/"+place[1])
+		for name := range strings.SplitSeq(place[2], "`, `") {
+			if !regexp.MustCompile(`(?m)^func (\(.*?\) )?` + name + `\b`).MatchString(source) {
+				t.Errorf("%s has no function %s", place[1], name)
+			}
+		}
+	}
+}
