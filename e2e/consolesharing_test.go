@@ -65,6 +65,7 @@ func TestConsoleSharingLeavesTheDoctorHerEmergencyAccess(t *testing.T) {
 		carol := h.Connect("carol").Subscribe("#")
 		h.alice.get("/share/rule?person=carol&entity=position").is(http.StatusOK, "Take away from carol: “Gets the exact values, when “emergency” is on.”")
 		h.alice.share("person=carol&entity=position").is(http.StatusSeeOther)
+		h.alice.get("/share").is(http.StatusOK, "carol can see your position, blurred").lacks("they are not carol")
 		h.expect(carol, householdPhone, householdPlace, householdRough)
 		h.home.Publish(consoleHeart, `{"bpm":170}`)
 		h.expect(carol, householdPhone, householdPlace, householdPlace)

@@ -172,11 +172,13 @@ func (pl *placer) try(p *policy.Policy, mustDecide bool) bool {
 }
 
 func excepting(p policy.Policy, kept []*audience.Rival, onlyAtTheirTimes bool) *policy.Policy {
+	who, _ := form.SplitWho(p.When)
 	for _, r := range kept {
 		_, times := form.SplitWho(r.Policy.When)
 		people := slices.DeleteFunc(slices.Clone(r.Requesters), func(name string) bool { return name == audience.Anonymous })
-		if slices.Contains(people, audience.Anyone) || slices.Contains(people, audience.TokenHolders) {
-			people = nil
+		isForAll := !who.Everyone && len(who.Groups) == 0 && all(who.People, func(name string) bool { return slices.Contains(people, name) })
+		if isForAll || slices.Contains(people, audience.Anyone) || slices.Contains(people, audience.TokenHolders) {
+			people = nil // so that the exception reads "unless there is an emergency"
 		}
 		if !onlyAtTheirTimes {
 			times = nil
