@@ -81,6 +81,9 @@ func (u *usage) allowFor(policies *node) {
 			u.policies--
 			u.bytes -= endingDenyBytes
 			u.comparisons -= endingDenyComparisons
+			if pair.Value.Get("covered") != nil {
+				u.bytes -= language.MaxCoverage
+			}
 		}
 	}
 }

@@ -8,9 +8,6 @@ import (
 	"github.com/mqttguard/mqttguard/policy"
 )
 
-// maxCoverage is about how many bytes a deny's coverage may add to an owner's file.
-const maxCoverage = 1 << 10
-
 // CoverageOf returns what the operator's entities and kinds of data that an owner's deny
 // names stand for today. It returns nil if that is too much to write into her file.
 func CoverageOf(m *policy.Model, owner string, deny *policy.Policy) (all []language.Coverage) {
@@ -42,7 +39,7 @@ func CoverageOf(m *policy.Model, owner string, deny *policy.Policy) (all []langu
 			all = append(all, language.Coverage{Topics: other, Only: true})
 		}
 	}
-	if sizeOf(all) > maxCoverage {
+	if sizeOf(all) > language.MaxCoverage {
 		return nil
 	}
 	return all
