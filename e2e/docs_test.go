@@ -86,6 +86,20 @@ func TestDocsPoliciesAndConfigurationsAreValid(t *testing.T) {
 	}
 }
 
+func TestDocsProgramsCompile(t *testing.T) {
+	programs := regexp.MustCompile("(?ms)^```go\n(package main\n.*?)^```").FindAllStringSubmatch(docsRead(t, "../docs/guides/embedding.md"), -1)
+	if len(programs) == 0 {
+		t.Error("found no programs")
+	}
+	for _, program := range programs {
+		main := filepath.Join(testkit.Dir(t, map[string]string{"main.go": program[1]}), "main.go")
+		// This compiles, and saves the time of linking.
+		if out, err := testkit.Command("go", "list", "-export", main).CombinedOutput(); err != nil {
+			t.Errorf("%v: %s", err, out)
+		}
+	}
+}
+
 func TestExamplesPassStrictCheck(t *testing.T) {
 	entries, err := os.ReadDir("../examples")
 	if err != nil {
