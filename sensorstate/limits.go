@@ -109,13 +109,17 @@ func (s *Store) isModest(held amount) bool {
 // forgetIfTooLarge forgets a value that a reload has made larger, if there is no
 // room for it. Otherwise an owner could take any amount of memory with policies
 // that put many windows on many topics. A modest user has room until the store is
-// at twice its limit.
+// at twice its limit. At a start all values grow, from their stored form, and in no
+// order. They have had their place, so they may use the reserve.
 func (s *Store) forgetIfTooLarge(e *entry, before int64) {
 	if e.pinnedSize() <= before {
 		return
 	}
 	total, held := s.holdings.pinnedBy(e.user())
 	fits := fair.Fits(s.maxBytes, total.bytes, held.bytes, 0) && fair.Fits(s.maxTopics, total.topics, held.topics, 0)
+	if s.restored != nil {
+		fits = total.bytes <= s.maxBytes && total.topics <= s.maxTopics
+	}
 	if total.bytes/2 > s.maxBytes || !fits && !s.isModest(held) {
 		s.warnFull(e)
 		s.needsSweep.Store(true)

@@ -4,6 +4,7 @@ import (
 	"encoding/hex"
 	"fmt"
 	"path/filepath"
+	"strconv"
 	"strings"
 	"testing"
 	"time"
@@ -137,6 +138,22 @@ func TestTheStoredFormat(t *testing.T) {
 	if got := hex.EncodeToString(encodeInstance(in)); got != storedInstance {
 		t.Errorf("an instance is stored as %s", got)
 	}
+}
+
+// Earlier releases let one user have more of the limit, and so do several users together.
+func TestWhatIsStoredUpToTheFullLimitIsKept(t *testing.T) {
+	const count, hot = 400, entities + `situations: {hot: {when: 'sensor("home/{user}/{room}") > 30'}}`
+	withStore(t, hot, Options{}, func(_ *testing.T, h *harness) {
+		for i := range count {
+			h.publish("home/alice/"+strconv.Itoa(i), "35")
+		}
+		_, h.options.MaxBytes = h.Usage()
+		h.options.MaxTopics = count
+		h.restart(0, hot)
+		for i := range count {
+			h.expectValue("home/alice/"+strconv.Itoa(i), "35")
+		}
+	})
 }
 
 func FuzzRecords(f *testing.F) {
