@@ -17,7 +17,7 @@ import (
 )
 
 // contents returns the files under a folder.
-func contents(t *testing.T, path string) map[string]string {
+func contents(t testing.TB, path string) map[string]string {
 	t.Helper()
 	files := map[string]string{}
 	must(t, fs.WalkDir(os.DirFS(path), ".", func(name string, entry fs.DirEntry, err error) error {
@@ -32,7 +32,7 @@ func contents(t *testing.T, path string) map[string]string {
 }
 
 // sample returns a database with branches, long values, small buckets and free pages, and its records.
-func sample(t *testing.T) (file []byte, records map[string]string) {
+func sample(t testing.TB) (file []byte, records map[string]string) {
 	t.Helper()
 	path := t.TempDir()
 	for round := range 3 {
@@ -109,6 +109,39 @@ func TestDamageIsNamedAndChangesNothing(t *testing.T) {
 	if refused < 100 {
 		t.Errorf("only %d were refused", refused)
 	}
+}
+
+// FuzzDamage overwrites bytes near the start of pages, where the offsets and counts are.
+// bbolt must be able to read and write a file that passes the check.
+func FuzzDamage(f *testing.F) {
+	file, _ := sample(f)
+	size, path := os.Getpagesize(), filepath.Join(f.TempDir(), "test.db")
+	for page := range len(file) / size {
+		f.Add([]byte{byte(page), 10, 1, byte(page), 20, 0})
+	}
+	f.Fuzz(func(t *testing.T, changes []byte) {
+		damaged := slices.Clone(file)
+		for ; len(changes) >= 3; changes = changes[3:] { // page, offset, value
+			damaged[int(changes[0])*size%len(file)+int(changes[1])] = changes[2]
+		}
+		must(t, os.WriteFile(path, damaged, 0o600))
+		if checkDB(path) != nil {
+			return
+		}
+		db, err := bbolt.Open(path, 0o600, &bbolt.Options{NoSync: true, NoGrowSync: true, FreelistType: bbolt.FreelistMapType})
+		must(t, err)
+		defer db.Close()
+		recordsOf(t, db)
+		must(t, db.Update(func(tx *bbolt.Tx) error {
+			return tx.ForEach(func(_ []byte, b *bbolt.Bucket) error {
+				if b == nil {
+					return nil
+				}
+				_ = b.Put([]byte("150"), make([]byte, size)) // it may refuse, but not fault
+				return nil
+			})
+		}))
+	})
 }
 
 func recordsOf(t *testing.T, db *bbolt.DB) map[string]string {
