@@ -156,6 +156,15 @@ func recordsOf(t *testing.T, db *bbolt.DB) map[string]string {
 	return records
 }
 
+func TestASmallBucketWithAPageIDIsDamage(t *testing.T) {
+	file, _ := sample(t)
+	path, start := filepath.Join(t.TempDir(), "test.db"), append([]byte("small"), make([]byte, bucketHeaderSize)...)
+	must(t, os.WriteFile(path, bytes.ReplaceAll(file, slices.Concat(start, []byte{0}), slices.Concat(start, []byte{200})), 0o600))
+	if err := checkDB(path); err == nil || !strings.Contains(err.Error(), "damaged") {
+		t.Errorf("got %v", err)
+	}
+}
+
 func TestAPowerCutDuringACommitIsNoDamage(t *testing.T) {
 	file, _ := sample(t)
 	for page := range 2 {

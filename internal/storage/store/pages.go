@@ -192,7 +192,8 @@ func (w *pageWalk) bucket(id uint64, value []byte, depth int) error {
 	if root != 0 {
 		return w.tree(root, depth)
 	}
-	if len(leaf) < pageHeaderSize || native.Uint16(leaf[8:]) != leafPage {
+	// Such a leaf has no page id. If it had one, the next write would free that page.
+	if len(leaf) < pageHeaderSize || native.Uint64(leaf) != 0 || native.Uint16(leaf[8:]) != leafPage {
 		return badPage(id)
 	}
 	return w.elements(id, leaf, depth)
