@@ -34,7 +34,7 @@ job() {
 		;;
 	*)
 		"$(program "$1")" -test.run '^$' -test.fuzz "^$2\$" -test.fuzztime "${FUZZ_SECONDS}s" -test.parallel 1 \
-			-test.fuzzminimizetime 2s -test.fuzzcachedir "$out/corpus/$1"
+			-test.fuzzminimizetime 20x -test.fuzzcachedir "$out/corpus/$1"
 		;;
 	esac >"$log" 2>&1 </dev/null || verdict=FAIL
 	result=$(sed -n 's/.*: result: //p; s/^fuzz: .* execs: \([1-9][0-9]*\) .*/\1 executions/p' "$log" | tail -n 1)
