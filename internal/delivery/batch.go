@@ -23,7 +23,11 @@ type batch struct {
 	began    time.Time // zero before its first message
 }
 
-var batches = sync.Pool{New: func() any { return new(batch) }}
+var batches = sync.Pool{New: func() any {
+	b := new(batch)
+	b.decider.Reuse()
+	return b
+}}
 
 func (c *Conn) openBatch() *batch {
 	if c.batch == nil {

@@ -9,6 +9,7 @@ import (
 	"github.com/mqttguard/mqttguard/internal/fair"
 	"github.com/mqttguard/mqttguard/internal/mqtt"
 	"github.com/mqttguard/mqttguard/internal/mqtt/topic"
+	"github.com/mqttguard/mqttguard/internal/rules/constraint"
 	"github.com/mqttguard/mqttguard/internal/rules/evaluator"
 	"github.com/mqttguard/mqttguard/internal/storage/stored"
 	"github.com/mqttguard/mqttguard/policy"
@@ -74,6 +75,10 @@ type Grant struct {
 	common     bool // the next reader of this message with this decision gets it too
 }
 
+// Reuse gives a decider that will see many messages memory for the payloads of its
+// grants, which it overwrites for each message.
+func (d *Decider) Reuse() { evaluator.Lend(&d.subject, new(constraint.Workspace)) }
+
 // Open starts on a message. Its payload is only borrowed, and is copied if it must be kept.
 func (d *Decider) Open(g *Guard, where *Topic, m *mqtt.Message, now time.Time) {
 	d.rechecks = g.rechecks.Load()
@@ -82,7 +87,8 @@ func (d *Decider) Open(g *Guard, where *Topic, m *mqtt.Message, now time.Time) {
 		where.resolved = d.set.Topic(where.Name)
 	}
 	d.context = chargedContext{g.context, cmp.Or(where.resolved.Owner(), fair.Nobody)}
-	d.input = eval.Request{Message: &d.subject, Now: now, Context: &d.context, State: g.constraints}
+	d.input = eval.Request{} // and then field by field, which is quicker than copying a literal
+	d.input.Message, d.input.Now, d.input.Context, d.input.State = &d.subject, now, &d.context, g.constraints
 	d.setMessage(where.resolved, m)
 }
 
@@ -233,7 +239,7 @@ func (d *Decider) apply(req *Request, decision eval.Decision) *eval.Outcome {
 		return outcome
 	}
 	d.setRequester(req)
-	if *outcome = d.set.Apply(&d.input, decision); outcome.Levels != 0 && topic.CheckName(outcome.Topic) != nil {
+	if evaluator.ApplyInto(outcome, d.set, &d.input, decision); outcome.Levels != 0 && topic.CheckName(outcome.Topic) != nil {
 		*outcome = eval.Outcome{Decision: eval.Decision{Reason: eval.Withheld, Policy: decision.Policy}, Err: errLongTopic}
 	}
 	return outcome

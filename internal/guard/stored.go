@@ -140,24 +140,24 @@ const (
 // setOrigin describes an accepted write, and who is charged for it.
 func (d *Decider) setOrigin(req *Request, grant *Grant) {
 	c, from, to := req.Client, d.subject.Topic, grant.Message.Topic
-	author := c.author(req.Purpose)
-	author.IsThing = grant.decision.Reason == eval.Thing
+	isThing := grant.decision.Reason == eval.Thing
 	d.origin = stored.Origin{Owner: from.Owner()}
 	switch {
 	case c.Trusted:
 		d.context.user = d.origin.User()
 		return
 	case to != from.Name():
-		author.Topic = from.Name()
+		author := c.author(req.Purpose)
+		author.Topic, author.IsThing = from.Name(), isThing
 		d.origin = stored.Origin{Owner: d.set.Topic(to).Owner(), Writer: author.Writer()}
 	case c.Name != "" && c.Name == from.Owner():
 		d.origin.Writer = c.writerFor(req.Purpose, asOwner)
-	case author.IsThing:
+	case isThing:
 		d.origin.Writer = c.writerFor(req.Purpose, asThing)
 	default:
 		d.origin.Writer = c.writerFor(req.Purpose, asOther)
 	}
-	d.context.user = author.User(d.origin.Owner)
+	d.context.user = stored.User(c.Name, isThing, d.origin.Owner)
 }
 
 func (c *Client) writerFor(purpose string, as role) stored.Writer {

@@ -73,9 +73,14 @@ type node struct {
 	value       token  // of a list or object, only raw is set: its CBOR tags
 	next        uint32 // the index after this node and all that it holds
 	count       uint32 // children of a list or object
+	fingerprint uint64 // of the key
 	kind        Kind
 	flags       uint8
-	fingerprint uint16 // of the key
+
+	// A short number is parsed as it is scanned. It was digits, with so many places after the point.
+	isShort bool
+	places  uint8
+	digits  int32
 }
 
 // ResetAs makes d stand for raw, which must not change while d is in use. Values

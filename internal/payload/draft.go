@@ -105,14 +105,16 @@ func (d *Draft) clear(v Value, kind Kind) {
 // Keep removes everything but the values at the paths, and the lists and
 // objects on the way to them.
 func (d *Draft) Keep(paths []Path) {
+	root := d.Root()
+	isPack := root.IsPack()
 	for _, path := range paths {
-		if root := d.Root(); root.IsPack() {
+		if isPack {
 			markRecords(root, path)
 		} else {
 			mark(root, path)
 		}
 	}
-	d.sweep(d.Root())
+	d.sweep(root)
 }
 
 // mark flags the values at path and reports whether there are any.
@@ -126,8 +128,12 @@ func mark(v Value, path Path) (found bool) {
 			found = mark(child, path[1:]) || found
 		}
 	default:
-		child := v.Child(path[0])
-		found = child.doc != nil && mark(child, path[1:])
+		child := v.child(&path[0])
+		if found = child.doc != nil; found && len(path) == 1 {
+			child.node().flags |= keptWhole
+		} else if found {
+			found = mark(child, path[1:])
+		}
 	}
 	if found {
 		v.node().flags |= keptInPart

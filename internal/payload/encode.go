@@ -64,7 +64,11 @@ func (d *Doc) appendJSON(dst []byte, at uint32) []byte {
 			}
 			dst = append(append(dst, d.raw[key.start:key.end]...), ':')
 		}
-		dst = d.appendJSON(dst, i)
+		if child.kind == Number && child.flags&rewritten != 0 { // the commonest edit
+			dst = append(dst, d.bytes(child.value.text)...)
+		} else {
+			dst = d.appendJSON(dst, i)
+		}
 	}
 	return append(dst, closer)
 }

@@ -113,11 +113,9 @@ func (d *Doc) addBare(start, end int) *node {
 	for end > start && isSpace(d.raw[end-1]) {
 		end--
 	}
-	kind, stop := scanLiteral(d.raw[:end], start)
-	if stop != end {
-		kind = String
-	}
 	n := d.add()
-	n.kind, n.value = kind, token{between(start, end), between(start, end)}
+	if scanLiteral(n, d.raw[:end], start) != end {
+		n.kind, n.value = String, token{between(start, end), between(start, end)}
+	}
 	return n
 }

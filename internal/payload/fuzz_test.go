@@ -3,6 +3,7 @@ package payload
 import (
 	"bytes"
 	"errors"
+	"math"
 	"math/big"
 	"reflect"
 	"testing"
@@ -10,6 +11,8 @@ import (
 	"github.com/fxamacker/cbor/v2"
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/mqttguard/mqttguard/internal/payload/decimal"
 )
 
 func addSeeds(f *testing.F) {
@@ -69,6 +72,8 @@ func encodeUnchanged(t *testing.T, doc *Doc) []byte {
 // FuzzJSON holds the scanner against jsontext: one verdict, and the same values.
 func FuzzJSON(f *testing.F) {
 	addSeeds(f)
+	f.Add([]byte(`[0,-0,-0.0,999999999,-999999999,4294967297,0.00000001,0.000000001,1.5e1,1E0]`))
+	f.Add([]byte(`{"abcd":1,"abcdbcd":2,"abcd1efg":3,"abcd2efg":4,"a":5,"aa":6,"aaa":7,"":8}`))
 	f.Fuzz(func(t *testing.T, raw []byte) {
 		doc := decoded(string(raw), JSON)
 		reference := jsontext.Value(bytes.Clone(bytes.TrimPrefix(bytes.TrimRight(raw, "\x00"), []byte("\ufeff"))))
@@ -78,6 +83,7 @@ func FuzzJSON(f *testing.F) {
 		if doc.Err() != nil {
 			return
 		}
+		checkNumbers(t, doc)
 		var want any
 		if json.Unmarshal(reference, &want) == nil && !reflect.DeepEqual(plainly(doc.Root()), want) {
 			t.Fatalf("got %v, want %v", plainly(doc.Root()), want)
@@ -86,6 +92,22 @@ func FuzzJSON(f *testing.F) {
 			t.Fatalf("encoded as %q, want %q", encodeUnchanged(t, doc), reference)
 		}
 	})
+}
+
+// checkNumbers holds the numbers that the scanner has parsed against their spelling.
+func checkNumbers(t *testing.T, doc *Doc) {
+	for at := range doc.nodes {
+		v := Value{doc, uint32(at)}
+		if v.short() == nil {
+			continue
+		}
+		want, _ := decimal.Parse(v.View())
+		wantFloat, _ := want.Float()
+		got, _ := v.Decimal()
+		if gotFloat, _ := v.Float(); got != want || math.Float64bits(gotFloat) != math.Float64bits(wantFloat) {
+			t.Fatalf("%s reads as %v and %v", v.View(), got, gotFloat)
+		}
+	}
 }
 
 // FuzzCBOR holds the scanner against fxamacker/cbor. We refuse more than it does,

@@ -35,9 +35,7 @@ func (d *Doc) scanJSON(n *node, i, depth int) (end int, err error) {
 		n.kind = String
 		return d.scanString(&n.value, i), nil
 	default:
-		n.kind, end = scanLiteral(d.raw, i)
-		n.value = token{between(i, end), between(i, end)}
-		return end, nil
+		return scanLiteral(n, d.raw, i), nil
 	}
 }
 
@@ -57,11 +55,13 @@ func (d *Doc) scanChildren(kind Kind, closer byte, i, depth int) (int, error) {
 			}
 			i = skipSpace(raw, i+1)
 		}
-		end, err := d.scanJSON(n, i, depth)
-		if err != nil {
+		var err error
+		if peek(raw, i)-'0' <= 9 { // the commonest value, two calls sooner
+			i = scanNumber(n, raw, i)
+		} else if i, err = d.scanJSON(n, i, depth); err != nil {
 			return 0, err
 		}
-		switch i = skipSpace(raw, end); peek(raw, i) {
+		switch i = skipSpace(raw, i); peek(raw, i) {
 		case ',':
 			i = skipSpace(raw, i+1)
 		case closer:
@@ -117,8 +117,8 @@ func (d *Doc) unquote(t *token, start, i int) int {
 	return i + 1
 }
 
-// scanLiteral finds the end of a number, true, false or null.
-func scanLiteral(raw []byte, i int) (Kind, int) {
+// scanLiteral fills in n from a number, true, false or null, and returns where that ends.
+func scanLiteral(n *node, raw []byte, i int) int {
 	kind, word := Bool, "true"
 	switch peek(raw, i) {
 	case 't':
@@ -127,45 +127,54 @@ func scanLiteral(raw []byte, i int) (Kind, int) {
 	case 'n':
 		kind, word = Null, "null"
 	default:
-		return scanNumber(raw, i)
+		return scanNumber(n, raw, i)
 	}
-	if end := i + len(word); end <= len(raw) && string(raw[i:end]) == word {
-		return kind, end
+	end := i + len(word)
+	if end > len(raw) || string(raw[i:end]) != word {
+		return broken
 	}
-	return Missing, broken
+	n.kind, n.value.raw, n.value.text = kind, between(i, end), between(i, end)
+	return end
 }
 
-func scanNumber(raw []byte, i int) (Kind, int) {
+func scanNumber(n *node, raw []byte, start int) int {
+	const shortDigits = 9 // they fit in 32 bits
+	i, sign := start, int32(1)
 	if peek(raw, i) == '-' {
-		i++
+		i, sign = i+1, -1
 	}
-	end := skipDigits(raw, i)
-	if end == i || raw[i] == '0' && end > i+1 {
-		return Missing, broken
+	digits, end := scanDigits(raw, i, 0)
+	whole, places := end-i, 0
+	if whole == 0 || whole > 1 && raw[i] == '0' {
+		return broken
 	}
 	if peek(raw, end) == '.' {
 		i = end + 1
-		if end = skipDigits(raw, i); end == i {
-			return Missing, broken
+		if digits, end = scanDigits(raw, i, digits); end == i {
+			return broken
 		}
+		places = end - i
 	}
-	if c := peek(raw, end); c == 'e' || c == 'E' {
-		i = end + 1
+	n.isShort, n.places, n.digits = whole+places <= shortDigits, uint8(places), sign*digits
+	if peek(raw, end)|0x20 == 'e' {
+		n.isShort, i = false, end+1
 		if c := peek(raw, i); c == '+' || c == '-' {
 			i++
 		}
-		if end = skipDigits(raw, i); end == i {
-			return Missing, broken
+		if _, end = scanDigits(raw, i, 0); end == i {
+			return broken
 		}
 	}
-	return Number, end
+	n.kind, n.value.raw, n.value.text = Number, between(start, end), between(start, end)
+	return end
 }
 
-func skipDigits(raw []byte, i int) int {
-	for uint(i) < uint(len(raw)) && raw[i]-'0' <= 9 {
-		i++
+// scanDigits adds the digits from offset i to those of sum, which may overflow.
+func scanDigits(raw []byte, i int, sum int32) (int32, int) {
+	for ; uint(i) < uint(len(raw)) && raw[i]-'0' <= 9; i++ {
+		sum = sum*10 + int32(raw[i]-'0')
 	}
-	return i
+	return sum, i
 }
 
 // peek returns the byte at i, or past the end a zero, which JSON allows nowhere.

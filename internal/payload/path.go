@@ -13,7 +13,7 @@ type Path []Step
 type Step struct {
 	key         string
 	index       int
-	fingerprint uint16
+	fingerprint uint64
 	matches     uint8
 }
 

@@ -74,6 +74,9 @@ func (v Value) Bool() (value, ok bool) {
 
 // Decimal returns the exact value of a number, or of a string that spells one.
 func (v Value) Decimal() (decimal.Decimal, bool) {
+	if n := v.short(); n != nil {
+		return decimal.New(int64(n.digits), -int(n.places)), true
+	}
 	switch v.Kind() {
 	case Number:
 		return decimal.Parse(v.View())
@@ -86,10 +89,8 @@ func (v Value) Decimal() (decimal.Decimal, bool) {
 
 // Float returns the float64 nearest to Decimal. It is never NaN or infinite.
 func (v Value) Float() (float64, bool) {
-	if v.Kind() == Number {
-		if whole, ok := smallWhole(v.View()); ok {
-			return float64(whole), true
-		}
+	if n := v.short(); n != nil {
+		return float64(n.digits) / shortScales[n.places], true // one operation on exact floats is rounded correctly
 	}
 	d, ok := v.Decimal()
 	if !ok {
@@ -98,18 +99,16 @@ func (v Value) Float() (float64, bool) {
 	return d.Float()
 }
 
-// smallWhole reads the commonest numbers without the detour through a Decimal.
-func smallWhole(digits string) (whole int, ok bool) {
-	if len(digits) > 9 {
-		return 0, false
-	}
-	for _, c := range []byte(digits) {
-		if c < '0' || c > '9' {
-			return 0, false
+var shortScales = [...]float64{1, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8}
+
+// short returns v's node if it is a number that the scanner has parsed, and else nil.
+func (v Value) short() *node {
+	if v.doc != nil {
+		if n := v.node(); n.isShort && n.kind == Number && n.flags&rewritten == 0 {
+			return n
 		}
-		whole = whole*10 + int(c-'0')
 	}
-	return whole, digits != ""
+	return nil
 }
 
 // HasDecimalComma reports whether text is a number but for its comma, as 21,4 is.
@@ -177,18 +176,20 @@ func (v Value) Index(i int) Value {
 
 // Get returns the value at a path below v.
 func (v Value) Get(path Path) Value {
-	for _, step := range path {
-		v = v.Child(step)
+	for i := range path {
+		v = v.child(&path[i])
 	}
 	return v
 }
 
 // Child returns the member or element that a step names.
-func (v Value) Child(step Step) Value {
+func (v Value) Child(step Step) Value { return v.child(&step) }
+
+func (v Value) child(step *Step) Value {
 	switch kind := v.Kind(); {
 	case kind == Object && step.matches&matchKey != 0:
 		if v.doc.byName != 0 && v.at == v.doc.byName {
-			return v.doc.newest(step)
+			return v.doc.newest(*step)
 		}
 		member := v.doc.member(v.at, step.key, step.fingerprint)
 		if member.doc == nil && v.doc.stated == Discovery {

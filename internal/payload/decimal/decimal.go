@@ -7,6 +7,7 @@ package decimal
 import (
 	"math"
 	"math/big"
+	"slices"
 	"strconv"
 	"strings"
 )
@@ -137,29 +138,31 @@ func (d Decimal) Append(dst []byte) []byte {
 
 // appendWord is Append for the usual number. It writes from the last digit back.
 func appendWord(dst []byte, word int64, places int) []byte {
+	if word < 0 {
+		dst = append(dst, '-')
+	}
 	n := uint64(max(word, -word))
 	for ; places > 0 && n%10 == 0; places-- {
 		n /= 10
 	}
-	var buf [len("-0.") + wordDigits]byte
-	i := len(buf)
+	length := places + 1
+	for length <= wordDigits && n >= uint64(powers[length]) {
+		length++
+	}
+	point := -1
 	if places > 0 {
-		for ; places > 0; places-- {
-			i--
-			buf[i], n = '0'+byte(n%10), n/10
+		point, length = length-places, length+1
+	}
+	dst = slices.Grow(dst, length)[:len(dst)+length]
+	text := dst[len(dst)-length:]
+	for i := length - 1; i >= 0; i-- {
+		if i == point {
+			text[i] = '.'
+		} else {
+			text[i], n = '0'+byte(n%10), n/10
 		}
-		i--
-		buf[i] = '.'
 	}
-	for more := true; more; more = n > 0 {
-		i--
-		buf[i], n = '0'+byte(n%10), n/10
-	}
-	if word < 0 {
-		i--
-		buf[i] = '-'
-	}
-	return append(dst, buf[i:]...)
+	return dst
 }
 
 func (d Decimal) String() string { return string(d.Append(nil)) }

@@ -92,7 +92,7 @@ func (a *average) total(w *work, state *State, f *field, message messageID, m ma
 	}
 	key := w.hash(a.identity, w.access(), w.in.Owner, w.in.Topic, f.name, strconv.FormatUint(m.place, 16))
 	if state.past != nil {
-		return state.past.total(&w.in, a, key, value)
+		return state.past.total(w.in, a, key, value)
 	}
 	published, adds := w.in.Published, w.addsToHistory()
 	number := published.UnixNano() / int64(a.window/windowSlots)

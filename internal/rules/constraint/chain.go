@@ -89,16 +89,13 @@ func (c *Chain) Variables() []string { return slices.Clone(c.variables) }
 // Apply runs the chain. An error means that the message is withheld; its text
 // gives the reason and holds nothing from the payload.
 func (c *Chain) Apply(in *Input) (Output, error) {
-	w := startWork(in)
-	defer w.finish()
-	err := w.run(c.steps)
-	if err == nil {
-		w.out.Payload, err = w.result()
-	}
-	if err != nil {
+	w := borrowWork()
+	defer w.giveBack()
+	var out Output
+	if err := w.apply(c, in, &out); err != nil {
 		return Output{}, err
 	}
-	return w.out, nil
+	return out, nil
 }
 
 // Observes reports whether the chain needs to Observe messages.
@@ -110,8 +107,12 @@ func (c *Chain) Observe(in *Input) {
 	if !c.Observes() || in.Preview {
 		return
 	}
-	w := startWork(in)
-	defer w.finish()
-	w.observing, w.in.Write, w.in.Requester = true, false, ""
+	w := borrowWork()
+	defer w.giveBack()
+	w.observed = *in
+	w.observed.Write, w.observed.Requester = false, ""
+	w.start(&w.observed)
+	w.observing = true
+	defer func() { w.observed = Input{} }()
 	_ = w.run(c.steps[:c.observed]) // what is withheld is no part of an average
 }

@@ -66,6 +66,9 @@ func (w *work) eachPosition(root payload.Value, f *positionFields, visit func(la
 	if root.IsPack() {
 		return w.eachPositionInPack(root, f, visit)
 	}
+	if lat, lon := root.Get(f.named[0].path), root.Get(f.named[1].path); lat.Kind() != payload.Missing && lon.Kind() != payload.Missing {
+		return f.visit(lat, lon, visit) // the usual case: no wildcard, and both are there
+	}
 	holders, err := w.find(root, &f.holder)
 	for i := 0; i < len(holders) && err == nil; i++ {
 		lat, lon := holders[i], holders[i]

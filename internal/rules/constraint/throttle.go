@@ -25,7 +25,7 @@ func newThrottle(p *params) action {
 			return err
 		}
 		if state.past != nil {
-			return state.past.throttle(&w.in, chain.periods)
+			return state.past.throttle(w.in, chain.periods)
 		}
 		return w.throttle(state, every)
 	}

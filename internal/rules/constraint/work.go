@@ -2,6 +2,7 @@ package constraint
 
 import (
 	"errors"
+	"slices"
 	"sync"
 
 	"github.com/mqttguard/mqttguard/internal/payload"
@@ -17,9 +18,10 @@ var (
 
 // work is one message passing through one chain.
 type work struct {
-	in        Input
+	in        *Input
 	out       Output
 	observing bool
+	observed  Input // the input while observing, without its requester
 
 	current  *payload.Doc // in.Doc, or replaced
 	replaced payload.Doc
@@ -29,27 +31,47 @@ type work struct {
 
 	matches []match
 	scratch []byte
+	room    []byte // that a Workspace has left for results
 }
 
 var workPool = sync.Pool{New: func() any { return new(work) }}
 
-func startWork(in *Input) *work {
+func borrowWork() *work {
 	w, _ := workPool.Get().(*work)
-	w.in, w.out.Topic, w.current = *in, in.Topic, in.Doc
 	return w
 }
 
-func (w *work) finish() {
-	if w.current == &w.replaced {
-		w.replaced.ResetAs(nil, payload.Auto)
-	}
-	w.in, w.out, w.current = Input{}, Output{}, nil
+func (w *work) giveBack() {
+	w.release()
+	workPool.Put(w)
+}
+
+// start leaves nothing of an earlier message, even if that ended in a panic.
+func (w *work) start(in *Input) {
+	w.in, w.current, w.out = in, in.Doc, Output{Topic: in.Topic}
 	w.observing, w.opened, w.edited = false, false, false
+}
+
+func (w *work) release() {
+	if w.in == nil {
+		return
+	}
+	w.in, w.out, w.current = nil, Output{}, nil
+	w.replaced.ResetAs(nil, payload.Auto)
 	w.draft.Release()
 	if cap(w.scratch) > keptScratch || cap(w.matches) > keptScratch {
 		w.scratch, w.matches = nil, nil
 	}
-	workPool.Put(w)
+}
+
+func (w *work) apply(c *Chain, in *Input, out *Output) (err error) {
+	w.start(in)
+	if err = w.run(c.steps); err != nil {
+		return err
+	}
+	out.Topic, out.Pseudonymized, out.Levels = w.out.Topic, w.out.Pseudonymized, w.out.Levels
+	out.Payload, err = w.result()
+	return err
 }
 
 func (w *work) run(steps []step) error {
@@ -104,6 +126,14 @@ func (w *work) result() ([]byte, error) {
 func (w *work) encode(names payload.Names) ([]byte, error) {
 	if !w.edited {
 		return w.current.Bytes(), nil
+	}
+	if len(w.current.Bytes()) < cap(w.room) {
+		encoded, err := w.draft.Append(w.room, names)
+		if err != nil {
+			return nil, err
+		}
+		w.room = encoded[len(encoded):]
+		return slices.Clip(encoded), nil
 	}
 	encoded, err := w.draft.Append(w.scratch[:0], names)
 	if w.scratch = encoded; err != nil {

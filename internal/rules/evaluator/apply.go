@@ -43,41 +43,54 @@ type resultKey struct {
 // the message, it is denied; no later policy gets a say. The payload that comes
 // back is the message's own or is shared with other readers, and must not be
 // changed. It stays valid after the message is reset.
-func (s *Set) Apply(r *Request, d Decision) Outcome {
-	if d.Verdict != Denied && r.Message.Topic.isView() {
-		return s.applyToView(r, d)
-	}
-	switch d.Verdict {
-	case Granted:
-		return Outcome{Decision: d, Output: constraint.Output{Topic: r.Message.Topic.name, Payload: r.Message.Payload}}
-	case Constrained:
-		output, err := s.constrain(r, d.Policy)
-		if err != nil {
-			return Outcome{Decision: Decision{Denied, Withheld, d.Policy}, Err: err}
+func (s *Set) Apply(r *Request, d Decision) (o Outcome) {
+	ApplyInto(&o, s, r, d)
+	return o
+}
+
+// ApplyInto is Apply without the copying of its result.
+func ApplyInto(o *Outcome, s *Set, r *Request, d Decision) {
+	switch {
+	case d.Verdict != Denied && r.Message.Topic.isView():
+		*o = s.applyToView(r, d)
+	case d.Verdict == Granted:
+		*o = Outcome{Decision: d, Output: constraint.Output{Topic: r.Message.Topic.name, Payload: r.Message.Payload}}
+	case d.Verdict == Constrained:
+		if err := s.constrain(r, d.Policy, &o.Output); err != nil {
+			*o = Outcome{Decision: Decision{Denied, Withheld, d.Policy}, Err: err}
+		} else {
+			o.Decision, o.Err, o.Common = d, nil, !d.Policy.perRequester()
 		}
-		return Outcome{Decision: d, Output: output, Common: !d.Policy.perRequester()}
 	default:
-		return Outcome{Decision: d}
+		*o = Outcome{Decision: d}
 	}
 }
 
-func (s *Set) constrain(r *Request, p *Policy) (output constraint.Output, err error) {
+// Lend makes the constraints of m's readers work in ws. Their payloads are then valid
+// only until m is reset. m keeps ws from message to message.
+func Lend(m *Message, ws *constraint.Workspace) { m.workspace = ws }
+
+func (s *Set) constrain(r *Request, p *Policy, out *constraint.Output) (err error) {
 	m := r.Message
 	key := resultKey{p.chain, p.mix, r.State, p.source.FileOwner != "", p.outranksOwners(), r.Access, r.Preview}
 	for i := range m.results {
 		if known := &m.results[i]; known.resultKey == key {
-			return known.output, known.err
+			*out = known.output
+			return known.err
 		}
 	}
-	if p.mix != nil {
-		output, err = s.applyParts(r, p.mix.parts)
-	} else {
-		output, err = applySafely(p.chain, s.inputFor(r, p))
+	switch {
+	case p.mix != nil:
+		*out, err = s.applyParts(r, p.mix.parts)
+	case r.Access == policy.Write: // its result becomes the next message
+		err = applySafely(nil, p.chain, s.inputFor(r, p), out)
+	default:
+		err = applySafely(m.workspace, p.chain, s.inputFor(r, p), out)
 	}
 	if !p.perRequester() {
-		m.results = append(m.results, result{key, output, err})
+		m.results = append(m.results, result{key, *out, err})
 	}
-	return output, err
+	return err
 }
 
 func (s *Set) inputFor(r *Request, p *Policy) *constraint.Input {
@@ -88,13 +101,18 @@ func (s *Set) inputFor(r *Request, p *Policy) *constraint.Input {
 	return in
 }
 
-func applySafely(chain *constraint.Chain, in *constraint.Input) (output constraint.Output, err error) {
+// applySafely takes fresh memory for the result if ws is nil.
+func applySafely(ws *constraint.Workspace, chain *constraint.Chain, in *constraint.Input, out *constraint.Output) (err error) {
 	defer func() {
 		if recover() != nil {
-			output, err = constraint.Output{}, errPanic
+			err = errPanic
 		}
 	}()
-	return chain.Apply(in)
+	if ws != nil {
+		return ws.Apply(chain, in, out)
+	}
+	*out, err = chain.Apply(in)
+	return err
 }
 
 // Observe shows an accepted write to the constraints that keep a history, such
@@ -141,11 +159,14 @@ func observeSafely(chain *constraint.Chain, in *constraint.Input) {
 }
 
 func (m *Message) inputFor(t *Topic, p *Policy) *constraint.Input {
-	m.input = constraint.Input{Topic: t.name, Variables: t.base, Doc: m.docFor(p.outranksOwners()), Owner: t.owner, Policy: p.source.Name, Retain: m.Retain, Published: m.Time}
+	in := &m.input
+	*in = constraint.Input{} // and then field by field, which is quicker than copying a literal
+	in.Topic, in.Variables, in.Owner, in.Policy = t.name, t.base, t.owner, p.source.Name
+	in.Doc, in.Retain, in.Published = m.docFor(p.outranksOwners()), m.Retain, m.Time
 	if p.source.FileOwner != "" {
-		m.input.Variables, m.input.Author = (*ownersView)(&t.place), p.source.FileOwner
+		in.Variables, in.Author = (*ownersView)(&t.place), p.source.FileOwner
 	}
-	return &m.input
+	return in
 }
 
 // ownersView is a place as the owner's policies see it.

@@ -27,6 +27,8 @@ type Message struct {
 	results  []result
 	env      env
 	input    constraint.Input
+
+	workspace *constraint.Workspace // nil unless it was lent one
 }
 
 // Reset makes m another message and keeps its memory. The payload must not
@@ -40,7 +42,13 @@ func (m *Message) Reset(t *Topic, body []byte, qos byte, retain bool, at time.Ti
 		clear(m.results)
 		m.hasDoc, m.other, m.division.by, m.results = false, nil, nil, m.results[:0]
 	}
+	if m.workspace != nil {
+		m.workspace.Rewind()
+	}
 	if t == nil {
+		if m.workspace != nil {
+			m.workspace.Release()
+		}
 		m.env.forget()
 		m.input, m.side = constraint.Input{}, nil
 	}

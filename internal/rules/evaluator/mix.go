@@ -192,7 +192,9 @@ func (s *Set) applyPart(r *Request, topic *Topic, whole *payload.Doc, p part) (c
 	}
 	in := s.inputFor(r, p.policy)
 	in.Doc = doc
-	return applySafely(p.policy.chain, in)
+	var out constraint.Output
+	err := applySafely(nil, p.policy.chain, in, &out)
+	return out, err
 }
 
 // applyToView is Apply for one kind alone.

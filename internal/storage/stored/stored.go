@@ -107,11 +107,14 @@ type Author struct {
 }
 
 // User is [Origin.User] for a message on a topic of this owner.
-func (a Author) User(owner string) string {
-	if a.IsThing && owner != "" {
+func (a Author) User(owner string) string { return User(a.Name, a.IsThing, owner) }
+
+// User is [Author.User] without the rest of an Author.
+func User(writer string, isThing bool, owner string) string {
+	if isThing && owner != "" {
 		return owner
 	}
-	return a.Name
+	return writer
 }
 
 // decoder takes names and client ids as they came, even if they are not UTF-8.
