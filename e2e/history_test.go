@@ -144,7 +144,7 @@ func TestHistoryExportAndErasure(t *testing.T) {
 	api.expectHistory("doc", aliceHeart, exact)
 	api.expectHistory("alice", aliceHeart, exact)
 	api.call("doc", "GET /api/v1/history/"+bobHeart, "").is(http.StatusNotFound)
-	api.call("alice", "GET /api/v1/activity?event=history&requester=doc", "").is(http.StatusOK, `"outcome":"granted"`, `"outcome":"denied"`)
+	page.waitFor("/api/v1/activity?event=history&requester=doc", `"outcome":"granted"`).is(http.StatusOK, `"outcome":"denied"`)
 
 	api.call("alice", "POST /api/v1/devices", `{"name":"watch","topics":["`+aliceHeart+`"]}`).is(http.StatusCreated)
 	files := api.exported("alice")

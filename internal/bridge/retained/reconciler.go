@@ -105,6 +105,10 @@ func (r *Reconciler) acceptRetained(m *mqtt.Message) store.Ticket {
 	}
 	d := DigestOf(m.Payload)
 	entry, known := r.mirror.get(m.Topic)
+	if a != nil && a.probed && known && !entry.confirmed && a.digest != d && !r.stripsFlag {
+		// The probe is for a write of ours, so this one is live, and the answer will repeat it.
+		r.awaited[m.Topic] = &awaited{digest: d, asked: a.asked, probed: true, overwritten: true}
+	}
 	switch {
 	case !replayed && !r.stripsFlag:
 		return r.adopt(m, r.local.Publish)
