@@ -156,6 +156,25 @@ func TestErasureClearsTheUpstream(t *testing.T) {
 	}
 }
 
+func TestAnErasureThatClearsAnUnknownMessageSaysSo(t *testing.T) {
+	t.Parallel()
+	m := testkit.Mosquitto(t, "")
+	line := newBridgeLine(t, m.Address)
+	s := serveBridged(t, line.address, "5", "")
+	s.Connect("alice").Retain("home/heart", "70")
+	awaitBridgeRetained(t, m.Address, "", "home/heart", "70")
+	line.outage(s, func() {
+		consoleLogin(t, s, "alice").post("/archive/erase", "topics=%23&understood").is(http.StatusSeeOther)
+		// At QoS 0 it is in no queue.
+		if err := bridgeRemote(t, m).Send(testkit.Message{Topic: "home/heart", Payload: "80", Retain: true}); err != nil {
+			t.Fatal(err)
+		}
+		awaitBridgeRetained(t, m.Address, "", "home/heart", "80")
+	})
+	s.WaitLog("upstream message skipped", "home/heart", "removes it in the upstream")
+	awaitBridgeRetained(t, m.Address, "", "home/heart", "")
+}
+
 func TestExportNeedsNoFolderForOwnersFiles(t *testing.T) {
 	t.Parallel()
 	s := consoleServe(t, map[string]string{"mqttguard.yaml": strings.Replace(consoleConfig, "policies: policies", "policies: policies/main.yaml", 1)})

@@ -73,18 +73,24 @@ func TestNoClientReachesTheRecords(t *testing.T) {
 	m := testkit.Mosquitto(t, "")
 	everything := map[string]string{"policies/all.yaml": "entities:\n  all: {topics: [\"#\"], owner: bob}\n"}
 	a := serveSyncNode(t, m.Address, "5", everything)
-	bob, remote := a.Connect("bob").Subscribe("#"), bridgeRemote(t, m).Subscribe("#")
+	everything["mqttguard.yaml"] = bridgeConfig("tcp://"+m.Address, "5", "")
+	withoutSync := serveSyncNode(t, m.Address, "5", everything)
+	bobs, remote := []*testkit.Client{a.Connect("bob").Subscribe("#"), withoutSync.Connect("bob").Subscribe("#")}, bridgeRemote(t, m).Subscribe("#")
 	a.put(sharesHeart)
 	record := nextRecord(remote)
 	remote.Publish("marker", "in")
-	bob.Expect("marker", "in")
+	for _, bob := range bobs {
+		bob.Expect("marker", "in")
+	}
 
-	bob.Retain(record.Topic, "")
-	bob.Retain(record.Topic, "forged")
-	bob.Publish("marker", "out")
-	for m := nextRecord(remote); m.Payload != "out"; m = nextRecord(remote) {
-		if m.Topic != "marker" {
-			t.Fatalf("%q crossed on %s", m.Payload, m.Topic)
+	for _, bob := range bobs {
+		bob.Retain(record.Topic, "")
+		bob.Retain(record.Topic, "forged")
+		bob.Publish("marker", "out")
+		for m := nextRecord(remote); m.Payload != "out"; m = nextRecord(remote) {
+			if m.Topic != "marker" {
+				t.Fatalf("%q crossed on %s", m.Payload, m.Topic)
+			}
 		}
 	}
 }

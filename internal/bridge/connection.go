@@ -57,6 +57,7 @@ func newConnection(b *Bridge, conn upstreamConn) *connection {
 	}
 	c.retained = retained.NewReconciler(retained.Options{
 		Local: b.link, Mirror: b.mirror, Incoming: b.incomingQoS, Trusted: b.trusted, StripsFlag: c.plain(),
+		Overruled: func(topic string) { b.report.skipped("in", topic, errOverruled) },
 	})
 	c.granted.Store(&filters{})
 	if b.state.replayInterrupted() {

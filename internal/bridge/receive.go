@@ -12,7 +12,10 @@ import (
 	"github.com/mqttguard/mqttguard/internal/storage/store"
 )
 
-var errOversized = errors.New("larger than limits.max_packet_size")
+var (
+	errOversized = errors.New("larger than limits.max_packet_size")
+	errOverruled = errors.New("its topic was erased or cleared here while the bridge was down, which removes it in the upstream too")
+)
 
 // receive takes a message from the upstream, and acknowledges it once it is safe.
 func (c *connection) receive(ctx context.Context, p client.Packet) error {

@@ -98,16 +98,16 @@ func (r record) with(e Erasure) record {
 
 // Ledger holds all erasures. It is safe for concurrent use.
 type Ledger struct {
-	records  *table.Table[record]
-	changing sync.Mutex
-	rested   map[string]time.Time // when an owner has her whole burst again; changing guards it
+	records     *table.Table[record]
+	changing    sync.Mutex
+	fullBurstAt map[string]time.Time // when an owner has her whole burst again; changing guards it
 	worker
 }
 
 // Open reads the erasures that db holds. None goes on before Start.
 func Open(db *bbolt.DB) (*Ledger, error) {
 	records, err := table.Open[record](db, "erasures")
-	return &Ledger{records: records, rested: map[string]time.Time{}}, err
+	return &Ledger{records: records, fullBurstAt: map[string]time.Time{}}, err
 }
 
 // Of returns an owner's erasures, oldest first. They must not be changed.
@@ -143,23 +143,23 @@ func (l *Ledger) Until(owner, name string) time.Time {
 // follows in the background. After an error nothing was erased.
 func (l *Ledger) Erase(owner, filter string) (Erasure, error) {
 	e := Erasure{Owner: owner, Topics: filter, At: time.Now().UTC()}
-	if !l.takeTurn(owner) {
+	if !l.withinRate(owner) {
 		return e, ErrTooOften
 	}
 	err := l.add(owner, []Erasure{e}, MaxPerOwner)
 	return l.Current(e), err
 }
 
-func (l *Ledger) takeTurn(owner string) bool {
+func (l *Ledger) withinRate(owner string) bool {
 	l.changing.Lock()
 	defer l.changing.Unlock()
 	now := time.Now()
-	maps.DeleteFunc(l.rested, func(_ string, at time.Time) bool { return at.Before(now) })
-	rested := cmp.Or(l.rested[owner], now).Add(Interval)
-	if rested.Sub(now) > burst*Interval {
+	maps.DeleteFunc(l.fullBurstAt, func(_ string, at time.Time) bool { return at.Before(now) })
+	fullBurstAt := cmp.Or(l.fullBurstAt[owner], now).Add(Interval)
+	if fullBurstAt.Sub(now) > burst*Interval {
 		return false
 	}
-	l.rested[owner] = rested
+	l.fullBurstAt[owner] = fullBurstAt
 	return true
 }
 

@@ -73,7 +73,7 @@ func (c *connection) receiveStatus(m *mqtt.Message) error {
 func (c *connection) receiveRecord(m *mqtt.Message) error {
 	record, err := unseal[records.Copy](c.keys, m.Topic, m.Payload)
 	if err != nil {
-		c.outbox.spoilt(m.Topic)
+		c.outbox.unusable(m.Topic)
 		return err
 	}
 	c.lastRecord = time.Now()

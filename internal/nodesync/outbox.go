@@ -66,8 +66,8 @@ func (o *outbox) seen(topic string, fingerprint uint64) {
 	o.compare(e)
 }
 
-// spoilt takes a topic that was cleared, or holds something that is not ours.
-func (o *outbox) spoilt(topic string) {
+// unusable takes a topic that was cleared, or holds something that is not ours.
+func (o *outbox) unusable(topic string) {
 	if o.byTopic[topic] != nil {
 		o.seen(topic, 0)
 	}

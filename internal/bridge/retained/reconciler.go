@@ -46,6 +46,8 @@ type Options struct {
 	Trusted bool
 	// StripsFlag says that live messages come without their retain flag, as in plain 3.1.1.
 	StripsFlag bool
+	// Overruled is told of an unknown message in the upstream that a clearing of ours will remove.
+	Overruled func(topic string)
 }
 
 // Reconciler decides, for one connection, what each incoming message means. It is
@@ -56,6 +58,7 @@ type Reconciler struct {
 	incoming   func(topic string) (qos byte, ok bool)
 	trusted    bool
 	stripsFlag bool
+	overruled  func(topic string)
 
 	mu sync.Mutex
 	// awaited are the mirrored topics whose replay has yet to come.
@@ -70,7 +73,7 @@ type Reconciler struct {
 // NewReconciler returns the Reconciler for a new connection.
 func NewReconciler(o Options) *Reconciler {
 	return &Reconciler{
-		local: o.Local, mirror: o.Mirror, incoming: o.Incoming, trusted: o.Trusted, stripsFlag: o.StripsFlag,
+		local: o.Local, mirror: o.Mirror, incoming: o.Incoming, trusted: o.Trusted, stripsFlag: o.StripsFlag, overruled: o.Overruled,
 		awaited: map[string]*awaited{}, refresh: refresh{changed: map[string]time.Time{}},
 		hasUnconfirmed: make(chan struct{}, 1),
 	}
@@ -112,7 +115,11 @@ func (r *Reconciler) acceptRetained(m *mqtt.Message) store.Ticket {
 	switch {
 	case !replayed && !r.stripsFlag:
 		return r.adopt(m, r.local.Publish)
-	case r.refresh.mayBeOutdated(m.Topic), r.local.IsQueued(m.Topic):
+	case r.refresh.mayBeOutdated(m.Topic):
+	case r.local.IsQueued(m.Topic):
+		if entry.digest != d && len(r.local.Retained(m.Topic)) == 0 {
+			r.overruled(m.Topic)
+		}
 	case known && (entry.digest == d || a != nil && a.digest == d):
 		entry.confirmed = true
 		r.mirror.set(m.Topic, entry, store.Ticket{})

@@ -18,7 +18,7 @@ func (p *published) Publish(m *mqtt.Message) store.Ticket {
 }
 
 func (*published) Keep(*mqtt.Message) store.Ticket { return store.Ticket{} }
-func (*published) Owes(string) bool                { return false }
+func (*published) IsQueued(string) bool            { return false }
 func (*published) Retained(string) []*mqtt.Message { return nil }
 
 func TestAMessageThatOvertakesAProbeComesOnce(t *testing.T) {
