@@ -16,7 +16,8 @@ import (
 )
 
 func TestInitNamesWhatIsWrong(t *testing.T) {
-	r := newRig(t, "  broken: {entities: [nowhere]}\n").mochi()
+	r := newRig(t, "  broken: {entities: [nowhere]}\n")
+	r.server = mochi.New(&mochi.Options{Logger: r.logger()}) // not serving, as hooks are added before that
 	other := mochi.New(&mochi.Options{Logger: r.logger()})
 	for _, c := range []struct {
 		options any
