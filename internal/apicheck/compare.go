@@ -32,8 +32,10 @@ func (c *comparison) packages(released, today *types.Package) {
 
 // finish looks inside each type that has been reached, and returns all breaks.
 func (c *comparison) finish() []string {
-	for i := 0; i < len(c.unvisited); i++ { // members reach further types
-		c.members(c.unvisited[i], c.successor[c.unvisited[i]])
+	for len(c.unvisited) > 0 { // members reach further types
+		next := c.unvisited[0]
+		c.unvisited = c.unvisited[1:]
+		c.members(next, c.successor[next])
 	}
 	slices.Sort(c.breaks)
 	return c.breaks
