@@ -105,7 +105,7 @@ func (c *Conn) topicOf(p *mqtt.Publish) (string, error) {
 		}
 		return name, nil
 	}
-	if string(p.Topic) != c.lastTopic {
+	if string(p.Topic) != c.lastTopic && !c.recallTopic(p.Topic) {
 		name := string(p.Topic)
 		if err := c.hub.CheckTopic(name); err != nil {
 			if p.Retain && len(p.Payload) == 0 {
@@ -125,6 +125,16 @@ func (c *Conn) topicOf(p *mqtt.Publish) (string, error) {
 		c.aliases[p.Alias] = c.lastTopic
 	}
 	return c.lastTopic, nil
+}
+
+// recallTopic makes a cached topic the last one, which spares the check and the copy too.
+func (c *Conn) recallTopic(name []byte) bool {
+	e := c.hub.topics.find(name)
+	if e == nil || !e.valid {
+		return false
+	}
+	c.lastTopic, c.openBatch().lastTopicEntry = e.topic.Name, e
+	return true
 }
 
 var errTooDeep = errors.New("a topic has more levels than limits.max_topic_levels")

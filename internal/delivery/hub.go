@@ -67,7 +67,7 @@ type Hub struct {
 func Open(o Options) (*Hub, error) {
 	h := &Hub{guard: o.Guard, limits: o.Limits, log: ratelog.New(o.Log)}
 	h.sessions, h.users = map[sessionKey]*session{}, map[string]*user{}
-	h.topics.byTopic, h.topics.disabled = map[string]*topicEntry{}, o.NoCache
+	h.topics.disabled = o.NoCache
 	h.retained.expiring = map[string]*retainedMessage{}
 	var err error
 	if h.journal, err = store.OpenJournal(o.DB, o.Log, (&loader{hub: h}).load); err != nil {

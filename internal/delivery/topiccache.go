@@ -1,6 +1,7 @@
 package delivery
 
 import (
+	"hash/maphash"
 	"sync"
 	"sync/atomic"
 
@@ -18,10 +19,13 @@ const (
 // subscribes. It caches no decision. A topic has one entry
 // at a time, so its lock puts the topic's messages in one order for everyone.
 type topicEntry struct {
+	indexed // under the lock of the cache
+
 	mu      sync.Mutex
 	topic   guard.Topic
 	writes  guard.Tally
 	size    int64
+	valid   bool // clients may publish to it; the broker can clear others too
 	used    bool
 	evicted bool
 	// unretained is set if the topic's last write is known not to have been retained.
@@ -42,7 +46,7 @@ func (h *Hub) refresh(e *topicEntry) {
 // topicCache holds the entries of recently used topics.
 type topicCache struct {
 	mu       sync.RWMutex
-	byTopic  map[string]*topicEntry
+	byTopic  topicIndex
 	size     atomic.Int64
 	disabled bool
 }
@@ -51,7 +55,7 @@ type topicCache struct {
 func (p *publisher) lockTopic(name string) *topicEntry {
 	for e := p.lastTopicEntry; ; e = nil {
 		if e == nil || e.topic.Name != name {
-			e = p.hub.topics.get(name)
+			e = p.hub.entryOf(name)
 		}
 		e.mu.Lock()
 		if !e.evicted {
@@ -62,18 +66,30 @@ func (p *publisher) lockTopic(name string) *topicEntry {
 	}
 }
 
-func (tc *topicCache) get(name string) *topicEntry {
+// find returns a topic's entry, or nil. Without its lock, only its name and valid may be read.
+func (tc *topicCache) find(name []byte) *topicEntry {
+	hash := maphash.Bytes(topicSeed, name)
 	tc.mu.RLock()
-	e := tc.byTopic[name]
+	e := lookUp(&tc.byTopic, hash, name)
+	tc.mu.RUnlock()
+	return e
+}
+
+// entryOf finds or adds a topic's entry.
+func (h *Hub) entryOf(name string) *topicEntry {
+	tc, hash := &h.topics, maphash.String(topicSeed, name)
+	tc.mu.RLock()
+	e := lookUp(&tc.byTopic, hash, name)
 	tc.mu.RUnlock()
 	if e != nil {
 		return e
 	}
+	valid := h.CheckTopic(name) == nil
 	tc.mu.Lock()
 	defer tc.mu.Unlock()
-	if e = tc.byTopic[name]; e == nil {
-		e = &topicEntry{topic: guard.Topic{Name: name}, size: int64(entrySize + len(name))}
-		tc.byTopic[name] = e
+	if e = lookUp(&tc.byTopic, hash, name); e == nil {
+		e = &topicEntry{indexed: indexed{hash: hash}, topic: guard.Topic{Name: name}, valid: valid, size: int64(entrySize + len(name))}
+		tc.byTopic.add(e)
 		tc.size.Add(e.size)
 	}
 	return e
@@ -93,7 +109,7 @@ func (tc *topicCache) unlock(e *topicEntry) {
 
 // evict needs both locks. A publisher may still point to the entry, so it is emptied.
 func (tc *topicCache) evict(e *topicEntry) {
-	delete(tc.byTopic, e.topic.Name)
+	tc.byTopic.remove(e)
 	tc.size.Add(-e.size)
 	e.evicted, e.readers, e.writes = true, readers{}, guard.Tally{}
 	e.topic.Forget()
@@ -111,7 +127,7 @@ func (tc *topicCache) evictUnused() {
 func (tc *topicCache) evictIf(condition func(*topicEntry) bool) {
 	tc.mu.Lock()
 	defer tc.mu.Unlock()
-	for _, e := range tc.byTopic {
+	for e := range tc.byTopic.all {
 		if e.mu.TryLock() { // against the lock order, and a busy entry is in use anyway
 			if condition(e) {
 				tc.evict(e)

@@ -7,7 +7,9 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/mqttguard/mqttguard/internal/guard"
 	"github.com/mqttguard/mqttguard/internal/guard/guardtest"
+	"github.com/mqttguard/mqttguard/internal/mqtt"
 	"github.com/mqttguard/mqttguard/internal/mqtt/topic"
 )
 
@@ -102,7 +104,46 @@ func TestTheCacheGivesBackAllThatItCharges(t *testing.T) {
 	}
 	h.topics.evictUnused()
 	h.topics.evictUnused()
-	if size, entries := h.topics.size.Load(), len(h.topics.byTopic); size != 0 || entries != 0 {
+	if size, entries := h.topics.size.Load(), h.topics.byTopic.count; size != 0 || entries != 0 {
 		t.Errorf("%d entries of %d bytes are left", entries, size)
+	}
+}
+
+func TestTheIndexAgreesWithAMap(t *testing.T) {
+	random := rand.New(rand.NewPCG(2, 9))
+	var x topicIndex
+	model := map[string]*topicEntry{}
+	for step := range 20_000 {
+		n := random.Uint64N(1000)
+		name, hash := fmt.Sprint(n), n%300*7 // so that whole hashes collide too
+		e := model[name]
+		if lookUp(&x, hash, name) != e || lookUp(&x, hash, []byte(name)) != e || x.count != len(model) {
+			t.Fatalf("step %d: %s is found wrongly, among %d of %d", step, name, x.count, len(model))
+		}
+		switch {
+		case step%5000 == 4999:
+			for e := range x.all {
+				x.remove(e)
+			}
+			clear(model)
+		case e == nil:
+			model[name] = &topicEntry{indexed: indexed{hash: hash}, topic: guard.Topic{Name: name}}
+			x.add(model[name])
+		default:
+			x.remove(e)
+			delete(model, name)
+		}
+	}
+}
+
+func TestACachedTopicIsNotTakenForAValidOne(t *testing.T) {
+	h, _ := openHub(t, guardtest.New(t, alicesFlat), guardtest.DB(t))
+	c := &Conn{hub: h}
+	defer c.closeBatch()
+	for name, valid := range map[string]bool{"flat/a": true, "flat/\x01": false, "flat" + strings.Repeat("/a", 1000): false} {
+		publishAs(t, h, "alice", name, "", true) // as the clearing of an old message does
+		if got, err := c.topicOf(&mqtt.Publish{Topic: []byte(name)}); (err == nil) != valid || valid && got != name {
+			t.Errorf("%.20q gives %.20q and %v", name, got, err)
+		}
 	}
 }
