@@ -133,8 +133,9 @@ func (p *publisher) clearErased(name string, published time.Time, covers func(st
 	for readers := range r.bySession {
 		// An upstream that she has stopped since still holds what it got before.
 		if !p.deliver(readers) && readers[0].session.key == (sessionKey{}) {
-			request := readers[0].request()
-			p.decider.BeforeStops(&request, published, func() { p.deliver(readers) })
+			var c candidate
+			readers[0].fill(&c, false)
+			p.decider.BeforeStops(&c.Request, published, func() { p.deliver(readers) })
 		}
 	}
 	for _, group := range r.groups {

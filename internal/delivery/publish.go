@@ -98,8 +98,7 @@ func (p *publisher) deliver(readers []reader) bool {
 	own := s == p.session && p.replaying == nil
 	p.candidates = slices.Grow(p.candidates[:0], len(readers))[:len(readers)]
 	for i := range readers {
-		r, c := &readers[i], &p.candidates[i]
-		c.Subscription, c.Request, c.Skip = r.subscription, r.request(), own && r.NoLocal // [MQTT-3.8.3-3]
+		readers[i].fill(&p.candidates[i], own && readers[i].NoLocal) // [MQTT-3.8.3-3]
 	}
 	chosen, grant := guard.Choose(&p.decider, p.candidates)
 	if grant == nil {
@@ -117,12 +116,11 @@ func (p *publisher) deliver(readers []reader) bool {
 // share hands the message to the members of a shared subscription whose turn it is.
 func (p *publisher) share(group []reader) {
 	m := p.decider.Message()
-	p.members = p.members[:0]
+	p.members = slices.Grow(p.members[:0], len(group))[:len(group)]
 	for i := range group {
-		r := &group[i]
-		away := !r.session.listening.Load()
-		c := candidate{Subscription: r.subscription, Request: r.request(), Skip: away && min(m.QoS, r.QoS) == 0}
-		p.members = append(p.members, member{Candidate: c, Turn: &r.turn, Away: away})
+		r, c := &group[i], &p.members[i]
+		c.Turn, c.Away = &r.turn, !r.session.listening.Load()
+		r.fill(&c.Candidate, c.Away && min(m.QoS, r.QoS) == 0)
 	}
 	guard.Share(&p.decider, p.members, func(c *candidate, grant *guard.Grant) bool {
 		var e mqtt.Envelope

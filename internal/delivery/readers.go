@@ -18,9 +18,11 @@ type reader struct {
 	tally guard.Tally
 }
 
-// request is made for each message, as a session's client changes when it connects again.
-func (r *reader) request() guard.Request {
-	return guard.Request{Client: r.session.client.Load(), Purpose: r.Purpose, Filter: r.filter, Tally: &r.tally}
+// fill makes c stand for r. That is done for each message, as a session's client
+// changes when it connects again.
+func (r *reader) fill(c *candidate, skip bool) {
+	c.Subscription, c.Skip = r.subscription, skip
+	c.Request.Client, c.Request.Purpose, c.Request.Filter, c.Request.Tally = r.session.client.Load(), r.Purpose, r.filter, &r.tally
 }
 
 // readers are all the subscriptions that match one topic. The zero value is right
@@ -61,12 +63,14 @@ func (rs *readers) bySession(yield func([]reader) bool) {
 func (ss *subscriptions) update(rs *readers, name string) (changed bool) {
 	ss.mu.RLock()
 	defer ss.mu.RUnlock()
-	matching := make([]*subscribers, 0, 8)
-	ss.byFilter.Matching(name, func(all *subscribers) {
-		matching, changed = append(matching, all), changed || all.changed > rs.generation
-	})
-	if changed = changed || len(matching) != rs.filters; changed { // a filter that is gone shows in the number
-		*rs = newReaders(matching)
+	if ss.changes.mayConcern(name, rs.generation) {
+		matching := make([]*subscribers, 0, 8)
+		ss.byFilter.Matching(name, func(all *subscribers) {
+			matching, changed = append(matching, all), changed || all.changed > rs.generation
+		})
+		if changed = changed || len(matching) != rs.filters; changed { // a filter that is gone shows in the number
+			*rs = newReaders(matching)
+		}
 	}
 	rs.generation = ss.generation.Load()
 	return changed

@@ -24,6 +24,7 @@ type subscription struct {
 type subscriptions struct {
 	mu         sync.RWMutex
 	byFilter   topic.Tree[*subscribers]
+	changes    filterChanges
 	count      atomic.Int64
 	generation atomic.Uint64 // rises with each change
 }
@@ -42,9 +43,11 @@ func (ss *subscriptions) replace(old, next *subscription) {
 	generation := ss.generation.Add(1)
 	if next != nil {
 		ss.add(next).changed = generation
+		ss.changes.note(next.filter, generation)
 	}
 	if old != nil {
 		ss.remove(old).changed = generation
+		ss.changes.note(old.filter, generation)
 	}
 }
 

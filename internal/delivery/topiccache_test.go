@@ -42,10 +42,10 @@ func listed(t *testing.T, rs *readers) (all []string) {
 
 func TestCachedReadersFollowEveryChange(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 9))
-	filters := strings.Fields("# a/# a/+ +/b +/+ a/b a/c a c/# c/b")
+	filters := strings.Fields("# a/# a/+ +/b +/+ a/b a/c a c/# c/b $d/# /b +/")
 	sessions := []*session{{serial: 1}, {serial: 2}, {serial: 3}}
-	cached := map[string]*readers{"a": {}, "a/b": {}, "a/c": {}, "c/b": {}, "$d/b": {}}
-	names := []string{"a", "a/b", "a/c", "c/b", "$d/b"}
+	cached := map[string]*readers{"a": {}, "a/b": {}, "a/c": {}, "c/b": {}, "$d/b": {}, "/b": {}, "a/": {}}
+	names := []string{"a", "a/b", "a/c", "c/b", "$d/b", "/b", "a/"}
 	var ss subscriptions
 	var live []*subscription
 	for step := range 5000 {

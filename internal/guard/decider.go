@@ -227,8 +227,9 @@ func (d *Decider) Constrain(req *Request, decision eval.Decision) *Grant {
 	d.reduced = *d.message
 	d.reduced.Topic, d.reduced.Payload = outcome.Topic, outcome.Payload
 	d.reduced.Properties = reduceProperties(d.message.Properties, outcome.Pseudonymized)
-	d.grant = Grant{Message: &d.reduced, Pseudonyms: outcome.Levels, decision: decision, common: outcome.Common}
-	return &d.grant
+	g := &d.grant
+	g.Message, g.Pseudonyms, g.decision, g.common = &d.reduced, outcome.Levels, decision, outcome.Common
+	return g
 }
 
 // apply returns an outcome that is valid until the next call.

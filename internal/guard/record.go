@@ -53,16 +53,18 @@ func (d *Decider) record(req *Request, decision eval.Decision, withheld error) {
 	if req.Client.Trusted {
 		return
 	}
-	key := outcomeKey{client: req.Client, set: d.set, decision: decision, access: d.input.Access, purpose: req.Purpose}
+	var reason string
 	if withheld != nil {
-		key.withheld = withheld.Error()
+		reason = withheld.Error()
 	}
 	t := req.Tally
 	if t == nil {
 		t, d.spare.logged = &d.spare, 0
 	}
-	if t.outcome == nil || t.outcome.outcomeKey != key {
-		t.outcome, t.logged = d.guard.outcomeOf(key), 0
+	// Field by field, which is quicker than making a key to compare.
+	if o := t.outcome; o == nil || o.client != req.Client || o.set != d.set || o.decision != decision ||
+		o.access != d.input.Access || o.purpose != req.Purpose || o.withheld != reason {
+		t.outcome, t.logged = d.guard.outcomeOf(outcomeKey{req.Client, d.set, decision, d.input.Access, req.Purpose, reason}), 0
 	}
 	where := d.subject.Topic
 	t.outcome.kind.Count(&t.slot, where.Owner(), where.Name(), d.input.Now)

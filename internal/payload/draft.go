@@ -123,7 +123,7 @@ func mark(v Value, path Path) (found bool) {
 	case len(path) == 0:
 		v.node().flags |= keptWhole
 		return true
-	case path[0].Wild():
+	case path[0].matches == matchAll:
 		for child := range v.Children() {
 			found = mark(child, path[1:]) || found
 		}

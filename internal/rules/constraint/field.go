@@ -67,7 +67,8 @@ func (w *work) find(root payload.Value, f *field) ([]match, error) {
 		return w.matches, err
 	}
 	if v := root.Get(f.path); v.Kind() != payload.Missing { // the usual case: no wildcard, and it is there
-		w.matches = append(w.matches, match{value: v})
+		w.matches = append(w.matches, match{})
+		w.matches[0].value = v
 		return w.matches, nil
 	}
 	if err := w.descend(match{value: root}, f.path, f.optional); err != nil {

@@ -48,7 +48,8 @@ func (w *work) giveBack() {
 
 // start leaves nothing of an earlier message, even if that ended in a panic.
 func (w *work) start(in *Input) {
-	w.in, w.current, w.out = in, in.Doc, Output{Topic: in.Topic}
+	w.out = Output{}
+	w.in, w.current, w.out.Topic = in, in.Doc, in.Topic
 	w.observing, w.opened, w.edited = false, false, false
 }
 
