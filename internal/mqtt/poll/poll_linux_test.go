@@ -150,7 +150,7 @@ func TestHandlersThatAreStuckHoldUpNoOther(t *testing.T) {
 	for n := range 50 {
 		near, far := r.pair()
 		startEcho(near, func() {
-			for stuck.Add(1); n < 2 && !free.Load(); { //nolint:revive // these two compute, and the others block
+			for stuck.Add(1); n < 2 && !free.Load(); { // these two compute, and the others block
 			}
 			gate.Wait()
 		})

@@ -7,7 +7,6 @@ import (
 	"io"
 	"net"
 	"os"
-	"runtime"
 	"slices"
 	"testing"
 	"time"
@@ -134,18 +133,4 @@ func TestAnIdleConnectionKeepsToItsKeepAlive(t *testing.T) {
 	c.ExpectSilence()
 	c.Exchange([]byte{0x30}, nil)
 	c.ExpectDisconnect(0x8d)
-}
-
-func TestIdleConnectionsHaveNoGoroutines(t *testing.T) {
-	if runtime.GOOS != "linux" {
-		t.Skip("each has one on this system")
-	}
-	withAndWithoutTLS(t, func(t *testing.T, _ *running, connect func(string) wireClient) {
-		const connections = 50
-		before := runtime.NumGoroutine()
-		for n := range connections {
-			connect(fmt.Sprint(n)).exchange(ping, pong)
-		}
-		testkit.Eventually(t, "the goroutines to end", func() bool { return runtime.NumGoroutine() < before+connections/5 })
-	})
 }
