@@ -79,6 +79,8 @@ func (s *session) wake(p *publisher) {
 	case s.link != nil:
 		s.link.signal()
 	case c == nil:
+	case c.backlog() >= writeAt && c.flusher == p && len(p.toFlush) == 1:
+		c.writeNow() // one stream need not wait for a writer to be scheduled
 	case c.backlog() >= writeAt:
 		c.startWriter()
 	case c.flusher != p:
