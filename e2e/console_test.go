@@ -139,7 +139,7 @@ func TestConsoleTwoEditsAtOnceLoseNeither(t *testing.T) {
 	laptop.post("/share/delete", "section=policies&name=heart_for_bob&revision="+opened).is(http.StatusConflict)
 	laptop.post("/share/file", "text=owner:+alice&save&revision="+opened).is(http.StatusConflict, "heart_for_bob")
 	laptop.post("/share/rule", second+"&save&revision="+told.revision()).is(http.StatusSeeOther)
-	phone.get("/share").is(http.StatusOK, "bob can see your heart rate.", "doc can see your home.")
+	phone.get("/share").is(http.StatusOK, "bob can see your heart rate.", "doc can see your home data.")
 }
 
 func TestConsoleWithOnePolicyFileIsReadOnly(t *testing.T) {
@@ -158,7 +158,7 @@ func TestConsolePagesThroughManyTopics(t *testing.T) {
 		home.Publish(fmt.Sprintf("home/alice/lamp%d", i+1), "ON")
 	}
 	alice := consoleLogin(t, s, "alice")
-	alice.get("/").is(http.StatusOK, "Home 60 things", "Lamp 2 ON", "Show all 60", "Nothing has arrived yet").lacks("Lamp 9")
+	alice.get("/").is(http.StatusOK, "Home data 60 things", "Lamp 2 ON", "Show all 60", "Nothing has arrived yet").lacks("Lamp 9")
 	alice.get("/?group=home").is(http.StatusOK, "Lamp 9 ON", "Lamp 50", "Next").lacks("Lamp 51")
 	alice.get("/?group=home&page=2").is(http.StatusOK, "Lamp 60").lacks("Next")
 	alice.get("/?q="+url.QueryEscape("LAMP 17")).is(http.StatusOK, "Lamp 17").lacks("Lamp 18")

@@ -231,3 +231,16 @@ func TestConsoleInChromiumGrantsARequestForADay(t *testing.T) {
 	h.expect(bob, householdPhone, householdPlace, "")
 	h.alice.get("/people").is(http.StatusOK).lacks(">bob")
 }
+
+func TestConsoleInChromiumSharesThreeKindsOnOnePhoneScreen(t *testing.T) {
+	b, h := newConsoleBrowser(t), newHousehold(t, householdPolicy)
+	h.home.Publish("zigbee/room1", `{"t":21.4,"battery":90}`)
+	h.home.Publish("zigbee/room2", `{"t":19.2,"battery":80}`)
+	b.login(h.Server, "alice")
+	b.do(chromedp.EmulateViewport(390, 780))
+	b.load(chromedp.Navigate("http://" + h.HTTP + "/share/rule?person=carol&entity=position&entity=heart&entity=zigbee"))
+	b.wait(`innerWidth == 390 && document.querySelectorAll(".part").length == 3`)
+	if !b.holds(`scrollY == 0 && document.querySelector("#long").getBoundingClientRect().bottom <= document.querySelector("#save").getBoundingClientRect().top`) {
+		t.Error("“How long?” is not in sight above Save")
+	}
+}

@@ -52,7 +52,13 @@ func TestConsoleAnnouncesGrantsOnTopicsThatHaveSentNothing(t *testing.T) {
 		h.home.Publish("rooms/alice/hall", "21")
 		if name == "Your rooms" {
 			h.alice.get("/people").is(http.StatusOK, "A part of your rooms that has sent nothing yet")
-			h.alice.get("/?topic=rooms/alice/hall").is(http.StatusOK, "Only you get this")
+			others := "Only you get this"
+			if strings.Contains(grant, "== topic.room") { // a certificate could be made out to "hall"
+				others = "Anyone whose name fits"
+			} else if strings.Contains(grant, "{requester}") {
+				others = "hall Stop sharing"
+			}
+			h.alice.get("/?topic=rooms/alice/hall").is(http.StatusOK, others)
 		}
 	}
 }
@@ -86,7 +92,7 @@ func TestWhyListsARuleOnceForAllKindsThatFareAlike(t *testing.T) {
 	t.Parallel()
 	h := householdWith(t, "", "  warmth: {data: [climate, upkeep], priority: 1}\n  guests: {entities: zigbee, when: 'requester.name == \"eve\"'}\n  never: {entities: zigbee, priority: 2, when: 'requester.name == \"dave\"'}\n")
 	h.home.Publish("zigbee/hall", `{"t":21,"occupancy":true,"battery":90}`)
-	page := h.alice.get("/why?requester=bob&topic=zigbee/hall").is(http.StatusOK, "For climate and upkeep · Warmth", "For presence · Guests", "zigbee. Never ·")
+	page := h.alice.get("/why?requester=bob&topic=zigbee/hall").is(http.StatusOK, "For climate and upkeep · Warmth", "For presence · Guests", "zigbee data. Never ·")
 	if n := strings.Count(page.text(), "Never ·"); n != 1 {
 		t.Errorf("the rule is listed %d times", n)
 	}
@@ -123,5 +129,48 @@ func TestConsoleStopsWhileTheOwnersFileIsSuspended(t *testing.T) {
 	h.expect(h.Connect("bob").Subscribe("#"), consoleHeart, `{"bpm":63}`, "")
 	if file := consoleOwnerFile(h.Server, "alice"); !strings.Contains(file, "entities: shed") {
 		t.Errorf("her own rule is gone:\n%s", file)
+	}
+}
+
+// An empty list tells as much as a full one: that there is no emergency, or that there is a stop.
+func TestALookAtWhatIsSharedIsInTheOwnersActivity(t *testing.T) {
+	t.Parallel()
+	h := householdWith(t, "", `  racing: {data: heart_rate, when: ['requester.name == "bob"', payload.bpm > 100]}`)
+	api := newAPIClient(t, h.Server)
+	h.alice.post("/stop", "who=study&scope=all").is(http.StatusSeeOther)
+	for _, reader := range []string{"ops", "carol", "bob", "study"} {
+		api.call(reader, "GET /api/v1/shared", "").is(http.StatusOK, `"shared":[]`)
+	}
+	for _, reader := range []string{"carol", "bob", "study"} {
+		h.alice.waitFor("/activity", reader+" Checked What you share with them")
+	}
+	h.alice.get("/activity").lacks("received in full")
+	h.alice.get("/api/v1/activity?event=look").is(http.StatusOK, "carol").lacks("ops") // no rule is for ops
+}
+
+func TestConsoleShowsGrantsToNamesThatItHasNotSeen(t *testing.T) {
+	t.Parallel()
+	const standIn = "Anyone whose name fits"
+	h := householdWith(t, "", `  own: {data: heart_rate, when: requester.name == topic.user or requester.name == entity.owner}`)
+	h.alice.get("/people").is(http.StatusOK).lacks(standIn)
+	h.home.Publish("zigbee/guest7", "1")
+	h.WriteFile("policies/more.yaml", `policies:
+  clinic: {data: heart_rate, when: requester.name startsWith "clinic-"}
+  guests: {topics: "zigbee/{requester}"}`)
+	h.Reload()
+	h.alice.waitFor("/people", standIn).is(http.StatusOK, "For people whose name starts with", "clinic-", "guest7")
+	h.alice.get("/?topic="+consoleHeart).is(http.StatusOK, standIn, "Possibly now For people whose name")
+	h.alice.post("/stop", "who=&scope=all").is(http.StatusSeeOther)
+	h.alice.get("/people").is(http.StatusOK).lacks(standIn)
+}
+
+func TestDevicesAreGivenDataByName(t *testing.T) {
+	t.Parallel()
+	h := newHousehold(t, householdPolicy)
+	added := h.alice.post("/devices", "name=Hub&topic=zigbee/%23&topic=owntracks/alice/%2B").is(http.StatusOK, "zigbee/…", "owntracks/alice/(any name)")
+	for _, page := range []consoleAnswer{added, h.alice.get("/devices").is(http.StatusOK, "Zigbee data")} {
+		if strings.ContainsAny(page.text(), "#+") {
+			t.Errorf("a wildcard is shown: %s", page.text())
+		}
 	}
 }

@@ -80,7 +80,7 @@ func TestConsoleReducesEachKindInItsOwnWay(t *testing.T) {
 	t.Parallel()
 	h := newHousehold(t, householdPolicy)
 	bob := h.Connect("bob").Subscribe("#")
-	h.alice.get("/").is(http.StatusOK, "kind of message location", "Dec 2026").lacks(">1797750334<")
+	h.alice.get("/").is(http.StatusOK, "latitude 48.7451", "Dec 2026").lacks(">1797750334<", "_type", "kind of message")
 	h.alice.share("person=bob&entity=position&entity=heart").is(http.StatusSeeOther)
 	h.expect(bob, householdPhone, householdPlace, householdRough)
 	h.expect(bob, consoleHeart, `{"bpm":87,"added_later":1}`, `{"bpm":90}`)
@@ -133,7 +133,7 @@ func TestConsoleStopsCoverWhatTheySay(t *testing.T) {
 	h.alice.post("/stop", "who=bob&scope=all").is(http.StatusSeeOther)
 	h.expect(bob, "zigbee/hall/light", "ON", "")
 	h.alice.get("/people").is(http.StatusOK,
-		"bob cannot see Room 1 (zigbee).", "bob cannot see your zigbee (apart from lights).", "bob cannot see or change any of your data.")
+		"bob cannot see Room 1.", "bob cannot see your zigbee data (apart from lights).", "bob cannot see or change any of your data.")
 	h.alice.post("/stop", "lift=stop_all_for_bob").is(http.StatusSeeOther)
 	h.expect(bob, "zigbee/hall/light", "ON", "ON")
 }
@@ -145,7 +145,7 @@ func TestConsoleSharesOneKindInsideAMessage(t *testing.T) {
 	h.home.Publish("zigbee/room1", reading)
 	bob := h.Connect("bob").Subscribe("#")
 	h.alice.share("person=bob&data=Climate", "level", "hourly").is(http.StatusSeeOther)
-	consoleLogin(t, h.Server, "bob").get("/shared").is(http.StatusOK, "Zigbee: Room 1 Climate: t rounded to a whole number", "Show the value")
+	consoleLogin(t, h.Server, "bob").get("/shared").is(http.StatusOK, "Zigbee data: Room 1 Climate: t rounded to a whole number", "Show the value")
 	h.expect(bob, "zigbee/room1", reading, `{"t":21}`) // looking has not used up the throttle
 }
 
@@ -177,6 +177,12 @@ func TestConsoleActivityNamesOnlyTheOperatorsRulesThatTouchTheOwner(t *testing.T
 	h.alice.waitFor("/activity", "The operator added a rule: landlord can see your climate.")
 	bob := consoleLogin(t, h.Server, "bob")
 	bob.waitFor("/activity", "The operator’s rules were changed.").lacks("landlord", "damp")
+	bob.get("/api/v1/activity").is(http.StatusOK).lacks("landlord", "damp")
+
+	h.home.Publish("zigbee/room1", `{"t":21}`)
+	h.WriteFile("policies/more.yaml", `policies: {}`)
+	h.Reload()
+	h.alice.waitFor("/activity", "The operator removed a rule about your data: landlord can see your climate.")
 	bob.get("/api/v1/activity").is(http.StatusOK).lacks("landlord", "damp")
 }
 

@@ -29,6 +29,7 @@ entities:
   multi: {topics: ["m/{user}"], owner: "{user}", data: climate, fields: {presence: [hot]}}
   alarm: {topics: ["alarm/{user}"], owner: "{user}"}
   marker: {topics: [marker], owner: ops}
+  shed: {topics: ["s/#"], owner: ops} # with two such entities, pages say which one a topic is in
 situations:
   emergency: {when: 'sensor("alarm/{user}") == true'}
 policies:

@@ -264,7 +264,7 @@ func TestAnErasureReachesANodeThatWasAway(t *testing.T) {
 	onB.get("/api/v1/values/"+later).is(http.StatusOK, "74")
 	onB.get("/api/v1/values/" + before).is(http.StatusNotFound)
 	onB.get("/api/v1/values/" + during).is(http.StatusNotFound)
-	onA.waitFor("/archive", "notes/#")
+	onA.waitFor("/archive", "notes/…")
 	publisher.Publish(during, "75")
 	onB.waitFor("/api/v1/values/"+during, "75")
 }

@@ -106,22 +106,25 @@ var deeds = map[audit.Event]map[audit.Outcome]string{
 	audit.Read:    {audit.Granted: "Received", audit.Constrained: "Received, reduced", audit.Denied: "Was refused"},
 	audit.Write:   {audit.Granted: "Wrote", audit.Constrained: "Wrote, reduced", audit.Denied: "Could not write"},
 	audit.History: {audit.Granted: "Looked back", audit.Constrained: "Looked back, reduced", audit.Denied: "Got no history"},
+	audit.Look:    {audit.Granted: "Checked"},
 	audit.Export:  {audit.Granted: "Exported"},
 	audit.Erasure: {audit.Granted: "Erased"},
 }
 
 func (v *visit) activityRow(view *audience.View, e audit.Entry) activityRow {
-	row := activityRow{Entry: e, Who: cmp.Or(e.Requester, label(audience.Anonymous)), Did: deeds[e.Event][e.Outcome], Data: "Various topics"}
+	row := activityRow{Entry: e, Who: cmp.Or(e.Requester, label(audience.Anonymous)), Did: deeds[e.Event][e.Outcome], Data: "Various things"}
 	row.Because = wording.Reason(e.Reason)
 	row.Hours = e.First.In(v.Location).Format("15:04")
 	if last := e.Last.In(v.Location).Format("15:04"); last != row.Hours {
 		row.Hours += "–" + last
 	}
 	switch {
+	case e.Event == audit.Look:
+		row.Data, row.Because = "What you share with them at the moment", "Shows which rules apply, but no values"
 	case e.Event == audit.Export, e.Event == audit.Erasure && e.Topic == erasure.Everything:
 		row.Data, row.Topic = "All your data", ""
 	case e.Event == audit.Erasure:
-		row.Data, row.Topic = "Your data under "+e.Topic, ""
+		row.Data, row.Topic = "Your data under "+wording.Address(e.Topic), ""
 	case e.Topic != "":
 		row.Data = wording.Capital(strings.TrimPrefix(view.Say().Topic(e.Topic), "your "))
 	}

@@ -48,8 +48,8 @@ func activityQuery(asked url.Values) (audit.Query, error) {
 		problem = "offset must be a number from 0"
 	case sinceErr != nil:
 		problem = "since must be a time such as 2026-12-24T18:00:00Z"
-	case !slices.Contains([]audit.Event{"", audit.Read, audit.Write, audit.History, audit.PolicyChange, audit.Export, audit.Erasure}, q.Event):
-		problem = "event must be read, write, history, policy_change, export or erasure"
+	case !slices.Contains([]audit.Event{"", audit.Read, audit.Write, audit.History, audit.Look, audit.PolicyChange, audit.Export, audit.Erasure}, q.Event):
+		problem = "event must be read, write, history, look, policy_change, export or erasure"
 	case !slices.Contains([]audit.Outcome{"", audit.Granted, audit.Constrained, audit.Denied}, q.Outcome):
 		problem = "outcome must be granted, constrained or denied"
 	default:

@@ -5,6 +5,7 @@ import (
 
 	"github.com/mqttguard/mqttguard/internal/console/audience"
 	"github.com/mqttguard/mqttguard/internal/console/form"
+	"github.com/mqttguard/mqttguard/internal/console/wording"
 )
 
 // builder is one group or term of the condition builder, with what its inputs offer.
@@ -16,7 +17,12 @@ type builder struct {
 type offers struct {
 	Situations, Topics, Fields []string
 	ForSituation               bool // there is no message to compare
+
+	say wording.Speaker
 }
+
+// NameOf names one of the Topics.
+func (o *offers) NameOf(topic string) string { return wording.Capital(o.say.Topic(topic)) }
 
 // Children returns the terms of a group.
 func (b builder) Children() []builder {
@@ -29,7 +35,7 @@ func (b builder) Children() []builder {
 
 // builder offers the fields of the chosen holdings, and of those that the terms read.
 func (v *visit) builder(view *audience.View, root *form.Term, holdings, chosen []audience.Holding) builder {
-	o := &offers{}
+	o := &offers{say: view.Say()}
 	for _, s := range view.Model.SituationsFor(v.user) {
 		o.Situations = append(o.Situations, s.Name)
 	}

@@ -71,7 +71,11 @@ func (v *visit) bareCard(view *audience.View, h audience.Holding) *card {
 	c := &card{Holding: h, ID: shortID(h.Topic), Place: h.Topic, Content: &figure.Content{}}
 	latest, ok := v.Readings.Latest(h.Topic)
 	if !ok {
-		c.Place = strings.Join(view.Patterns(h.Entity), ", ")
+		var places []string
+		for _, filter := range view.Patterns(h.Entity) {
+			places = append(places, wording.Address(filter))
+		}
+		c.Place = strings.Join(places, ", ")
 		return c
 	}
 	c.Updated, c.Stamp = wording.Ago(v.now.Sub(latest.Time)), strconv.FormatInt(latest.Time.UnixMilli(), 10)

@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/mqttguard/mqttguard/internal/console/audience"
+	"github.com/mqttguard/mqttguard/internal/console/wording"
 	"github.com/mqttguard/mqttguard/internal/guard/devices"
 )
 
@@ -78,6 +79,15 @@ func (v *visit) renderDevices(page devicesPage, problem error) error {
 	view := v.view(v.Policies.InForce())
 	for _, filter := range firstOf(ownFilters(view), offeredDeviceTopics) {
 		page.Own = append(page.Own, choice{Value: filter, Label: view.NameOf(filter)})
+	}
+	labelled := map[string]int{}
+	for _, own := range page.Own {
+		labelled[own.Label]++
+	}
+	for i, own := range page.Own {
+		if own.Label == "" || labelled[own.Label] > 1 {
+			page.Own[i].Label = strings.TrimSpace(own.Label + " at " + wording.Address(own.Value))
+		}
 	}
 	for _, d := range v.Devices.Of(v.user) {
 		page.Devices = append(page.Devices, deviceRow{Device: d, Works: v.Guard.DeviceWorks(d)})

@@ -126,7 +126,7 @@ func nameOfFilter(holdings []audience.Holding, filter string) string {
 	if at := slices.IndexFunc(holdings, func(h audience.Holding) bool { return h.Topic == filter }); at >= 0 {
 		return holdings[at].Name
 	}
-	return filter
+	return wording.Address(filter)
 }
 
 type erasePage struct {

@@ -528,7 +528,7 @@ components:
         time: {type: string, format: date-time}
         stage: {enum: [begun, points_wait, points_remain, done], description: "With points_remain, InfluxDB does not delete."}
         message: {type: string, description: "The stage, in words."}
-    Event: {enum: [read, write, history, policy_change, export, erasure]}
+    Event: {enum: [read, write, history, look, policy_change, export, erasure]}
     Outcome: {enum: [granted, constrained, denied]}
     Entry:
       type: object

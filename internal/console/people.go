@@ -113,7 +113,7 @@ func recipientOf(view *audience.View, name string, ways []*audience.Way) *recipi
 			how = view.Say().Write(w.Policy)
 		}
 		what := wording.List(namesOf(view, w.Holdings), "and")
-		r.Ways = append(r.Ways, way{w.Policy, wording.Capital(what), wording.Only(w.Kinds) + how})
+		r.Ways = append(r.Ways, way{w.Policy, wording.Capital(what), whichNames(name, w.Policy) + wording.Only(w.Kinds) + how})
 		r.Stoppable = r.Stoppable || w.Policy.Priority <= ownerfile.StopPriority
 	}
 	return r
@@ -122,7 +122,7 @@ func recipientOf(view *audience.View, name string, ways []*audience.Way) *recipi
 // lastReceived says when each of some requesters last got any of the user's data.
 func (v *visit) lastReceived(names []string) (map[string]time.Time, error) {
 	last := map[string]time.Time{}
-	names = slices.DeleteFunc(slices.Clone(names), func(name string) bool { return name == audience.Anyone || name == audience.TokenHolders })
+	names = slices.DeleteFunc(slices.Clone(names), audience.IsStandIn)
 	err := v.Activity.Each(audit.Query{Owner: v.user, Event: audit.Read, AndHistory: true, Allowed: true}, func(e audit.Entry) bool {
 		if last[e.Requester].IsZero() && slices.Contains(names, e.Requester) {
 			last[e.Requester] = e.Last

@@ -9,6 +9,7 @@ import (
 	"github.com/mqttguard/mqttguard/eval"
 	"github.com/mqttguard/mqttguard/internal/console/audience"
 	"github.com/mqttguard/mqttguard/internal/console/figure"
+	"github.com/mqttguard/mqttguard/internal/console/form"
 	"github.com/mqttguard/mqttguard/internal/console/ownerfile"
 	"github.com/mqttguard/mqttguard/internal/console/wording"
 	"github.com/mqttguard/mqttguard/internal/rules/evaluator"
@@ -85,10 +86,20 @@ func label(requester string) string {
 		return "Anyone who can log in"
 	case audience.TokenHolders:
 		return "Some who log in by single sign-on"
+	case audience.Unseen:
+		return "Anyone whose name fits"
 	case audience.Anonymous:
 		return "Anyone without a login"
 	}
 	return requester
+}
+
+// whichNames goes before a sentence about [audience.Unseen]. It is "" for others.
+func whichNames(requester string, p *policy.Policy) string {
+	if who, _ := form.SplitWho(p.When); requester == audience.Unseen && !who.Everyone {
+		return "For " + wording.Who(who) + ". "
+	}
+	return ""
 }
 
 func (c *card) person(view *audience.View, sights []audience.Sight) *person {
@@ -109,7 +120,7 @@ func (c *card) person(view *audience.View, sights []audience.Sight) *person {
 func (c *card) sight(view *audience.View, s audience.Sight) *sight {
 	shown := &sight{
 		Card: c, ID: shortID(c.Topic, s.Requester, s.Policy.FileOwner, s.Policy.Name), Policy: s.Policy,
-		Now: s.When == audience.Now, Perhaps: s.When == audience.Perhaps, Sentence: wording.Only(s.Kinds) + view.Say().Grant(s.Policy),
+		Now: s.When == audience.Now, Perhaps: s.When == audience.Perhaps, Sentence: whichNames(s.Requester, s.Policy) + wording.Only(s.Kinds) + view.Say().Grant(s.Policy),
 		IsLess: s.Kinds != nil || len(s.Policy.Constraints) > 0,
 	}
 	if c.Content.IsEmpty() {

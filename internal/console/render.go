@@ -33,6 +33,8 @@ var functions = template.FuncMap{
 	"distance": wording.Distance,
 	"relation": wording.Relation,
 	"duration": wording.Duration,
+	"address":  wording.Address,
+	"isNoise":  func(field string, among int) bool { return among > 1 && wording.IsForPrograms(field) },
 	"details":  wording.Details,
 	"fields":   wording.Fields,
 	"list":     func(items []string) string { return wording.List(items, "and") },

@@ -37,7 +37,9 @@ type share struct {
 }
 
 // shares lists what the user can read at this moment, or look back at, of the topics that have a value.
-func (v *visit) shares(access policy.Access) ([]share, error) {
+// What is in the list and what is missing tells of an owner's situations, readings and stops. So each
+// owner who has a grant for the user, holding or not, gets the look in her activity, and is added to told.
+func (v *visit) shares(access policy.Access, told map[string]bool) ([]share, error) {
 	directory, reader := v.directory(v.Policies.InForce()), &guard.Client{Client: v.client()}
 	requester, all := directory.Set.Requester(reader.Client), []share{}
 	for _, name := range v.Readings.AllTopics() {
@@ -52,6 +54,10 @@ func (v *visit) shares(access policy.Access) ([]share, error) {
 		for _, purpose := range directory.Purposes(requester, t.Policies()) {
 			request := eval.Request{
 				Requester: requester, Access: access, Purpose: purpose, Now: v.now, Context: v.Readings, State: v.Guard.ConstraintState(), Preview: true,
+			}
+			if !told[t.Owner()] && hasGrant(t, request) {
+				told[t.Owner()] = true
+				v.Activity.Looked(t.Owner(), v.user, v.now)
 			}
 			grants := v.grantsOn(t, request)
 			if len(grants) == 0 {
@@ -69,6 +75,15 @@ func (v *visit) shares(access policy.Access) ([]share, error) {
 	return sortShares(all), nil
 }
 
+func hasGrant(t *eval.Topic, request eval.Request) bool {
+	empty := new(eval.Message)
+	empty.Reset(t, nil, 0, true, request.Now)
+	return slices.ContainsFunc(audience.ByKind(empty), func(part *eval.Message) bool {
+		request.Message = part
+		return evaluator.HasGrant(t.Set(), &request, evaluator.Readings|evaluator.Content)
+	})
+}
+
 // sortShares does not go by the real topic: the order would tell which pseudonym is whose.
 func sortShares(all []share) []share {
 	order := audience.NaturalOrder()
@@ -83,7 +98,7 @@ type grant struct {
 	topic string // as it is received
 }
 
-// grantsOn decides on an empty message. Looking is neither recorded nor throttled,
+// grantsOn decides on an empty message. Looking is not throttled,
 // so it must not tell whether a constraint would let the latest value pass.
 func (v *visit) grantsOn(t *eval.Topic, request eval.Request) (grants []grant) {
 	set, empty := t.Set(), new(eval.Message)

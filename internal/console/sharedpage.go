@@ -65,11 +65,12 @@ func (v *visit) sharedWithMe() error {
 
 // allShares lists reading and looking back as one share where their terms are the same.
 func (v *visit) allShares() ([]share, error) {
-	all, err := v.shares(policy.Read)
+	told := map[string]bool{}
+	all, err := v.shares(policy.Read, told)
 	if err != nil || v.Archive == nil {
 		return all, err
 	}
-	pasts, err := v.shares(policy.History)
+	pasts, err := v.shares(policy.History, told)
 	places := map[string]int{}
 	for i, s := range all {
 		places[s.terms()] = i

@@ -42,7 +42,7 @@ func (v *visit) summarise(view *audience.View, since time.Time, only string) (s 
 	totals, highlights := map[string]*total{}, map[[2]string]*highlight{}
 	names := map[string]string{} // of the data, by topic
 	err = v.Activity.Each(audit.Query{Owner: v.user, Since: since}, func(e audit.Entry) bool {
-		if e.Event == audit.PolicyChange || e.Requester == v.user || e.Reason == eval.Thing.String() || only != "" && e.Requester != only {
+		if e.Event == audit.PolicyChange || e.Event == audit.Look || e.Requester == v.user || e.Reason == eval.Thing.String() || only != "" && e.Requester != only {
 			return true
 		}
 		if _, known := names[e.Topic]; !known {

@@ -20,6 +20,9 @@ const (
 	Anyone    = "\x00" // who logs in; no real name holds this character
 )
 
+// IsStandIn reports whether a requester stands for many who log in.
+func IsStandIn(name string) bool { return name == Anyone || name == TokenHolders || name == Unseen }
+
 // Directory is a set of rules, prepared for asking about everyone. It does not change.
 type Directory struct {
 	*ruleset.Rules

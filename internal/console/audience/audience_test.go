@@ -76,7 +76,7 @@ func TestSights(t *testing.T) {
 			[]string{"by-certificate now " + rough, "doc now " + rough, "doc at times " + exact}},
 		"a nested purpose":   {"a: {data: heart_rate, purposes: research/heart}", []string{"doc now " + exact}},
 		"everyone, as one":   {"a: {data: heart_rate}", []string{"* now " + exact}},
-		"a rule by name":     {`a: {data: heart_rate, when: 'requester.name startsWith "e"'}`, []string{"eve now " + exact}},
+		"a rule by name":     {`a: {data: heart_rate, when: 'requester.name startsWith "e"'}`, []string{"eve now " + exact, "*unseen perhaps " + exact}},
 		"by the connection":  {`a: {data: heart_rate, when: 'requester.name == "bob" and not (not requester.tls)'}`, []string{"bob perhaps " + exact}},
 		"by the client's id": {`a: {topics: "health/{client_id}/heart"}`, []string{"* perhaps " + exact}},
 		"exact below a rounding that holds at times": {`

@@ -75,6 +75,9 @@ func effects(before, after *View, topic string, access policy.Access) map[string
 	for _, p := range was.policies {
 		names = append(names, namedIn(p.Definition())...) // they may be named no longer
 	}
+	if was.unseenSights() != nil {
+		names = append(names, Unseen)
+	}
 	names = slices.DeleteFunc(names, func(name string) bool { return name == after.Owner })
 	found := map[string]effect{}
 	for _, name := range names {

@@ -86,6 +86,9 @@ func (q question) everybody() []string {
 	if q.Token != nil {
 		names = append(names, TokenHolders)
 	}
+	if q.unseenSights() != nil {
+		names = append(names, Unseen)
+	}
 	if q.Anonymous {
 		names = append(names, Anonymous)
 	}

@@ -37,7 +37,7 @@ func (q question) names() []string {
 	}
 	names := slices.Clone(q.everyone)
 	for _, p := range q.policies {
-		for _, name := range namedIn(p.Definition()) {
+		for _, name := range append(namedIn(p.Definition()), namedByTopic(p.Definition(), q.latest.Topic.Name())...) {
 			if at, found := slices.BinarySearch(names, name); !found {
 				names = slices.Insert(names, at, name)
 			}
@@ -109,6 +109,9 @@ func (v *View) possible(r *eval.Request) (grants []eval.Decision) {
 	open := evaluator.Changing | evaluator.Future | evaluator.Unnamed
 	if r.Requester.Token != nil {
 		open |= evaluator.Claims
+	}
+	if r.Requester.Name == Unseen {
+		open |= evaluator.Name
 	}
 	for _, way := range evaluator.Possible(v.Set, r, open) {
 		if way.Verdict != eval.Denied {

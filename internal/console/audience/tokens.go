@@ -23,9 +23,9 @@ func (v *View) requester(name string) *eval.Requester {
 	return v.Set.Requester(client)
 }
 
-// onlyByToken returns those sights of [TokenHolders] that not everyone has. Whether
-// someone has such a token now, only the identity provider knows.
-func onlyByToken(sights, common []Sight) (only []Sight) {
+// beyond returns those sights of [TokenHolders] or [Unseen] that are not common. Whether
+// someone has such a token or name now, the broker does not know.
+func beyond(sights, common []Sight) (only []Sight) {
 	for _, s := range sights {
 		if !slices.ContainsFunc(common, func(other Sight) bool { return other.Policy == s.Policy && slices.Equal(other.Kinds, s.Kinds) }) {
 			s.When = Perhaps

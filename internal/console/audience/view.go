@@ -43,7 +43,7 @@ type View struct {
 func (v *View) Owns(topic string) bool { return v.Owner != "" && v.Set.Topic(topic).Owner() == v.Owner }
 
 // Say returns the words for policies under these rules.
-func (v *View) Say() wording.Speaker { return wording.Speaker{Set: v.Set, Owner: v.Owner, Now: v.Now} }
+func (v *View) Say() wording.Speaker { return wording.SpeakerFor(v.Rules, v.Owner, v.Now) }
 
 // HasEnded reports whether a policy's period is over.
 func (v *View) HasEnded(p *policy.Policy) bool { return evaluator.PeriodOf(v.Set, p).HasEnded(v.Now) }
@@ -79,7 +79,7 @@ func (v *View) Sights(topic string, access policy.Access) []Sight {
 	q := v.question(topic, access)
 	all := q.sightsOf(Anyone)
 	common, byToken := slices.Clone(all), q.sightsOf(TokenHolders)
-	all = append(all, onlyByToken(byToken, common)...)
+	all = slices.Concat(all, beyond(byToken, common), q.unseenSights())
 	if v.Anonymous {
 		all = append(all, q.sightsOf(Anonymous)...)
 	}

@@ -177,7 +177,7 @@ func excepting(p policy.Policy, kept []*audience.Rival, onlyAtTheirTimes bool) *
 		_, times := form.SplitWho(r.Policy.When)
 		people := slices.DeleteFunc(slices.Clone(r.Requesters), func(name string) bool { return name == audience.Anonymous })
 		isForAll := !who.Everyone && len(who.Groups) == 0 && all(who.People, func(name string) bool { return slices.Contains(people, name) })
-		if isForAll || slices.Contains(people, audience.Anyone) || slices.Contains(people, audience.TokenHolders) {
+		if isForAll || slices.ContainsFunc(people, audience.IsStandIn) {
 			people = nil // so that the exception reads "unless there is an emergency"
 		}
 		if !onlyAtTheirTimes {

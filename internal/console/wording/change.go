@@ -12,7 +12,10 @@ import (
 )
 
 // Change is what happened to one policy.
-type Change struct{ Policy, Sentence string }
+type Change struct {
+	Policy, Sentence string
+	Existed          bool // before the change
+}
 
 // Changes says how an owner's policies, or with an empty owner the operator's, differ
 // between two revisions. It leaves out what had ended already.
@@ -20,7 +23,7 @@ func Changes(before, after *ruleset.Rules, owner string, now time.Time) (changes
 	was, is := policiesInForce(before, owner, now), policiesInForce(after, owner, now)
 	all := maps.Clone(was)
 	maps.Copy(all, is)
-	say, whose := Speaker{Set: after.Set, Owner: owner, Now: now}, "You "
+	say, whose := SpeakerFor(after, owner, now), "You "
 	if owner == "" {
 		whose = "The operator "
 	}
@@ -45,7 +48,7 @@ func Changes(before, after *ruleset.Rules, owner string, now time.Time) (changes
 		default:
 			continue
 		}
-		changes = append(changes, Change{name, whose + sentence})
+		changes = append(changes, Change{name, whose + sentence, old != nil})
 	}
 	return changes
 }

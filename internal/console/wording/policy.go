@@ -9,6 +9,7 @@ import (
 	"github.com/mqttguard/mqttguard/eval"
 	"github.com/mqttguard/mqttguard/internal/console/form"
 	"github.com/mqttguard/mqttguard/internal/rules/evaluator"
+	"github.com/mqttguard/mqttguard/internal/rules/ruleset"
 	"github.com/mqttguard/mqttguard/policy"
 )
 
@@ -17,6 +18,13 @@ type Speaker struct {
 	Set   *eval.Set
 	Owner string
 	Now   time.Time // in the zone in which times are given
+
+	entities []*policy.Entity
+}
+
+// SpeakerFor returns the Speaker for an owner under some rules.
+func SpeakerFor(rules *ruleset.Rules, owner string, now time.Time) Speaker {
+	return Speaker{rules.Set, owner, now, rules.Model.Entities}
 }
 
 // Policy says in one sentence what a policy does.
@@ -111,12 +119,21 @@ func Group(expression string) string {
 	return "people for whom " + clause
 }
 
-// Entity names an entity. One called heart whose data is heart_rate is a "heart rate".
+// Entity names an entity. One called heart whose data is heart_rate is a "heart rate",
+// and one called zigbee for all under zigbee/# is "zigbee data".
 func Entity(e *policy.Entity) string {
+	if isCollection(e) && !strings.HasSuffix(e.Name, "s") && !strings.HasSuffix(e.Name, "data") {
+		return Words(e.Name) + " data"
+	}
 	if e.FileOwner == "" && strings.HasPrefix(e.Data, e.Name+"_") {
 		return Words(e.Data)
 	}
 	return Words(e.Name)
+}
+
+// isCollection reports whether an entity holds whatever is sent below some address.
+func isCollection(e *policy.Entity) bool {
+	return slices.ContainsFunc(e.Topics, func(p policy.Pattern) bool { return p.Levels[len(p.Levels)-1].Kind == policy.LevelRest })
 }
 
 const allData = "all your data"
@@ -131,9 +148,9 @@ func (s Speaker) Data(p *policy.Policy) string {
 
 func (s Speaker) targets(p *policy.Policy) string {
 	names := slices.Concat(each(p.Entities, Entity), each(p.Data, Words))
-	topics, single := List(each(p.Topics, policy.Pattern.String), "and"), form.SingleTopics(p)
+	topics, single := List(each(p.Topics, func(p policy.Pattern) string { return Address(p.String()) }), "and"), form.SingleTopics(p)
 	switch {
-	case len(names) == 0 && (topics == "#" || topics == ""):
+	case len(names) == 0 && (topics == Address("#") || topics == ""):
 		return allData
 	case len(names) == 0 && single != nil:
 		return List(each(single, s.Topic), "and")

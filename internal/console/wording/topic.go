@@ -41,10 +41,32 @@ func (s Speaker) Topic(name string) string {
 	if t.Definition() == nil || t.Owner() != s.Owner {
 		return name
 	}
-	if part := Part(t.Definition(), name, s.Owner); part != "" {
-		return part + " (" + Entity(t.Definition()) + ")"
+	e := t.Definition()
+	isRival := func(other *policy.Entity) bool { // it could have a part of the same name
+		return other.Name != e.Name && isCollection(other) && (other.FileOwner == "" || other.FileOwner == s.Owner)
 	}
-	return "your " + Entity(t.Definition())
+	switch part := Part(e, name, s.Owner); {
+	case part == "":
+		return "your " + Entity(e)
+	case isCollection(e) && !slices.ContainsFunc(s.entities, isRival):
+		return part
+	default:
+		return part + " (" + Entity(e) + ")"
+	}
+}
+
+// Address spells a filter without MQTT's signs, as in home/(any name)/door and home/….
+func Address(filter string) string {
+	levels := strings.Split(filter, "/")
+	for i, level := range levels {
+		switch level {
+		case "+":
+			levels[i] = "(any name)"
+		case "#":
+			levels[i] = "…"
+		}
+	}
+	return strings.Join(levels, "/")
 }
 
 // Condition is the function Condition, with the owner's own sensors called by their names.

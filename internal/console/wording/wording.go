@@ -29,7 +29,7 @@ func Capital(text string) string {
 }
 
 var fieldNames = map[string]string{
-	"": "value", "_type": "kind of message", "lat": "latitude", "lon": "longitude", "tst": "time", "ts": "time", "batt": "battery",
+	"": "value", "lat": "latitude", "lon": "longitude", "tst": "time", "ts": "time", "batt": "battery",
 	"acc": "accuracy", "alt": "altitude", "vel": "speed", "SSID": "Wi-Fi name", "linkquality": "signal",
 	"BSSID": "Wi-Fi address", "tid": "initials", "conn": "connection", "vac": "altitude accuracy", "bs": "charging state",
 	"cog": "heading", "desc": "description", "inregions": "inside places", "rssi": "signal", "rh": "humidity",
@@ -41,9 +41,12 @@ func Field(name string) string { return cmp.Or(fieldNames[name], Words(name), na
 // Fields labels several.
 func Fields(names []string) []string { return each(names, Field) }
 
-// Details is Fields without those that only tell programs what the message is.
+// IsForPrograms reports whether a field only tells programs what the message is. Pages leave it out beside others.
+func IsForPrograms(name string) bool { return name == "_type" }
+
+// Details is Fields without those that are for programs.
 func Details(names []string) []string {
-	return Fields(slices.DeleteFunc(slices.Clone(names), func(name string) bool { return name == "_type" }))
+	return Fields(slices.DeleteFunc(slices.Clone(names), IsForPrograms))
 }
 
 // List joins items as in "a, b and c".

@@ -27,6 +27,18 @@ func Could(s *Set, r *Request, open Facts) Decision {
 	return d
 }
 
+// HasGrant reports whether some grant could hold for a request, were there no denials.
+func HasGrant(s *Set, r *Request, open Facts) bool {
+	d, e := s.begin(r)
+	if e == nil {
+		return d.Verdict != Denied
+	}
+	e.leaveOpen(open)
+	return e.isOwnThing() || slices.ContainsFunc(e.topic.Policies(), func(p *Policy) bool {
+		return !p.deny && p.isFor(e.access) && p.outlook(e).CanBe(True)
+	})
+}
+
 func (e *env) leaveOpen(open Facts) {
 	if len(e.requester.purposes) == 0 {
 		open &^= Purpose // it can state none

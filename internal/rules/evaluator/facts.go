@@ -19,6 +19,7 @@ const (
 	Future                       // any time from now on, so that periods begin and end
 	Claims                       // the attributes that the requester's [Token] lists as Open
 	Unnamed                      // the topic's levels that are [AnyLevel]
+	Name                         // requester.name: any but the owner's and those that a condition spells out
 
 	// These are open only where there is no topic to ask about; see [Analyzer].
 	topicFacts  // message.topic and topic.NAME
@@ -79,6 +80,9 @@ func factsOfField(f *policy.Field) Facts {
 		}
 		if f.IsAttribute() {
 			return Claims
+		}
+		if f.Name == "name" {
+			return Name
 		}
 		return 0
 	case policy.RootEntity:

@@ -51,6 +51,9 @@ func (c *condition) outlook(e *env) Outlook {
 	if composite, ok := c.source.(*policy.Composite); ok {
 		return c.outlookOfTerms(composite.Connective, e)
 	}
+	if e.open&Name != 0 && c.asksForKnownName(e) {
+		return only(c.holds(e))
+	}
 	isOpen := c.situation != nil && e.open&Readings != 0
 	for i := range c.operands {
 		isOpen = isOpen || c.operands[i].isOpen(e)
@@ -64,6 +67,22 @@ func (c *condition) outlook(e *env) Outlook {
 		}
 	}
 	return anyTruth
+}
+
+// asksForKnownName reports whether c is like requester.name == "bob", or sets that name against the owner's.
+func (c *condition) asksForKnownName(e *env) bool {
+	comparison, ok := c.source.(*policy.Comparison)
+	if !ok || !slices.Contains([]policy.Operator{policy.Equal, policy.NotEqual, policy.In, policy.NotIn}, comparison.Operator) {
+		return false
+	}
+	for i, name := range c.operands {
+		if _, isField := name.source.(*policy.Field); isField && name.facts == Name {
+			other := &c.operands[1-i]
+			_, isLiteral := other.source.(*policy.Literal)
+			return isLiteral || !other.isOpen(e) && other.read(e, &e.left).text == e.topic.owner
+		}
+	}
+	return false
 }
 
 func (c *condition) outlookOfTerms(connective policy.Connective, e *env) Outlook {

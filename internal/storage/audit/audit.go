@@ -118,6 +118,11 @@ func (r *Record) ItemChanged(owner, revision, policy, change string, at time.Tim
 	r.pending.counter(s).Add(at)
 }
 
+// Looked notes a Look.
+func (r *Record) Looked(owner, requester string, at time.Time) {
+	r.pending.counter(Subject{Event: Look, Owner: owner, Requester: requester, Outcome: Granted}).Add(at)
+}
+
 // OwnerDid notes an Export or an Erasure.
 func (r *Record) OwnerDid(event Event, owner, topics string, at time.Time) {
 	s := Subject{Event: event, Owner: owner, Requester: owner, Topic: topics, Outcome: Granted}

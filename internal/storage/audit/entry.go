@@ -30,6 +30,7 @@ const (
 	Write        Event = "write"
 	PolicyChange Event = "policy_change"
 	History      Event = "history" // a query for the past
+	Look         Event = "look"    // at the list of what the owner shares with the requester
 	Export       Event = "export"
 	Erasure      Event = "erasure" // its Topic is the filter
 )
