@@ -64,31 +64,31 @@ func printStatus(w io.Writer, s *control.Status) {
 	line("Broker", fmt.Sprintf("%s, running for %s as process %d", state, time.Since(s.Started).Round(time.Second), s.PID))
 	line("Listening", strings.Join(s.Listeners, ", "))
 	line("Policies", fmt.Sprintf("revision %s, loaded %s", s.Revision, s.Loaded.Local().Format(time.DateTime)))
-	line("Clients", fmt.Sprintf("%d connected, %d sessions, %d subscriptions", s.Connections, s.Sessions, s.Subscriptions))
+	line("Clients", fmt.Sprintf("%d connected, %s, %s", s.Connections, counted(s.Sessions, "session"), counted(s.Subscriptions, "subscription")))
 	line("Messages", fmt.Sprintf("%d received, %d sent, %d dropped", s.Received, s.Sent, s.Dropped))
-	line("Retained", describeUsage(s.Retained, "messages"))
-	line("Queued", describeUsage(s.Queued, "messages"))
-	line("Context", describeUsage(s.Context, "values"))
+	line("Retained", describeUsage(s.Retained, "message"))
+	line("Queued", describeUsage(s.Queued, "message"))
+	line("Context", describeUsage(s.Context, "value"))
 	if s.Upstream != nil {
-		line("Upstream", describePeer(s.Upstream, "messages"))
+		line("Upstream", describePeer(s.Upstream, "message"))
 	}
 	if s.InfluxDB != nil {
-		line("InfluxDB", describePeer(s.InfluxDB, "points"))
+		line("InfluxDB", describePeer(s.InfluxDB, "point"))
 	}
 	for _, problem := range s.Problems {
 		line("Problem", red.paint(w, problem))
 	}
 }
 
-func describeUsage(u control.Usage, things string) string {
-	return fmt.Sprintf("%d %s, %s of %s", u.Count, things, describeSize(u.Bytes), describeSize(u.MaxBytes))
+func describeUsage(u control.Usage, thing string) string {
+	return fmt.Sprintf("%s, %s of %s", counted(u.Count, thing), describeSize(u.Bytes), describeSize(u.MaxBytes))
 }
 
-func describePeer(p *control.Peer, things string) string {
+func describePeer(p *control.Peer, thing string) string {
 	if p.Working {
-		return fmt.Sprintf("working, %d %s waiting", p.Waiting, things)
+		return fmt.Sprintf("working, %s waiting", counted(p.Waiting, thing))
 	}
-	return fmt.Sprintf("not working, %d %s waiting", p.Waiting, things)
+	return fmt.Sprintf("not working, %s waiting", counted(p.Waiting, thing))
 }
 
 func describeSize(bytes int64) string {
@@ -99,4 +99,11 @@ func describeSize(bytes int64) string {
 		}
 	}
 	return strings.TrimSuffix(fmt.Sprintf("%.1f", size), ".0") + " " + unit
+}
+
+func counted[N int | int64](n N, thing string) string {
+	if n == 1 {
+		return "1 " + thing
+	}
+	return fmt.Sprintf("%d %ss", n, thing)
 }
