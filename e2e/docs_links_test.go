@@ -16,7 +16,7 @@ var (
 	docsLink        = regexp.MustCompile(`\]\(([^)#\s]*)(?:#([^)\s]*))?\)`)
 	docsHeading     = regexp.MustCompile(`(?m)^#+ (.*)`)
 	docsPunctuation = regexp.MustCompile(`[^\pL\pN _-]`)
-	docsPath        = regexp.MustCompile(`(/usr/share/doc/mqttguard/)?\b(docs/[\w/-]+\.md)`)
+	docsPath        = regexp.MustCompile(`\bdocs/[\w/-]+\.md`)
 )
 
 // docsAnchors names a page's headings as GitHub does.
@@ -65,7 +65,7 @@ func TestDocsLinksResolve(t *testing.T) {
 
 // Comments, help texts and the files that users get name pages too.
 func TestDocsNamedInOtherFilesExist(t *testing.T) {
-	dist, named := docsRead(t, "../scripts/dist.sh"), 0
+	named := 0
 	err := filepath.WalkDir("..", func(path string, entry fs.DirEntry, err error) error {
 		if err != nil {
 			return err
@@ -76,14 +76,10 @@ func TestDocsNamedInOtherFilesExist(t *testing.T) {
 		if !entry.Type().IsRegular() {
 			return nil
 		}
-		for _, match := range docsPath.FindAllStringSubmatch(docsRead(t, path), -1) {
+		for _, page := range docsPath.FindAllString(docsRead(t, path), -1) {
 			named++
-			page, inPackage := match[2], match[1] != ""
-			if link := "reference/" + filepath.Base(page); inPackage && strings.Contains(dist, " "+link+" ") {
-				page = filepath.Join("docs", link) // the Debian package has a link there
-			}
 			if _, err := os.Stat(filepath.Join("..", page)); err != nil {
-				t.Errorf("%s names %s, which does not exist", path, match[0])
+				t.Errorf("%s names %s, which does not exist", path, page)
 			}
 		}
 		return nil

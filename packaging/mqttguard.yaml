@@ -1,5 +1,5 @@
 # yaml-language-server: $schema=/usr/share/doc/mqttguard/schema/config.schema.json
-# /usr/share/doc/mqttguard/docs/configuration.md describes every key.
+# /usr/share/doc/mqttguard/docs/reference/configuration.md describes every key.
 #
 # Add a user:       sudo mqttguard -c /etc/mqttguard/mqttguard.yaml passwd alice
 # Check the files:  sudo mqttguard -c /etc/mqttguard/mqttguard.yaml check
@@ -12,4 +12,4 @@ policies: policies
 data_dir: /var/lib/mqttguard
 
 # The console, the API and the metrics:
-# http: {address: 127.0.0.1:8080}
+# http: {address: 127.0.0.1:8080, metrics: admin}

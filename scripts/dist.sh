@@ -32,8 +32,6 @@ deb() {
 	install -m 644 packaging/mqttguard.yaml "$root/etc/mqttguard/"
 	install -m 644 packaging/policies.yaml "$root/etc/mqttguard/policies/"
 	manual "$root/usr/share/doc/mqttguard"
-	# The files in /etc name these two paths. Changing those files would make dpkg ask on every upgrade of an edited one.
-	ln -s reference/configuration.md reference/policies.md "$root/usr/share/doc/mqttguard/docs/"
 	install -m 644 packaging/deb/conffiles "$root/DEBIAN/"
 	install -m 755 packaging/deb/postinst packaging/deb/prerm packaging/deb/postrm "$root/DEBIAN/"
 	# In Debian's order 1.0.0~rc1 comes before 1.0.0, and 1.0.0+3.gabc after it.
