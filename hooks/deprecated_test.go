@@ -47,7 +47,7 @@ func TestReleasedNamesCarryAMessage(t *testing.T) {
 		t.Fatal("only the owner may write")
 	}
 	trial.UpdateContext()
-	if latest, _ := context.Latest(m.Topic); string(latest.Payload) != "42" {
+	if latest, _ := context.Latest(m.Topic); string(latest.Payload) != "42" { //nolint:staticcheck // Released programs call it.
 		t.Errorf("the latest value is %q", latest.Payload)
 	}
 	read := &hooks.Claim{Client: bob, Filter: "meter/+"}
