@@ -44,6 +44,9 @@ func (w *series) add(e *entry, doc *payload.Doc) {
 		return
 	}
 	w.noteWriter(e.writer, e.time)
+	if e.withheld { // a copy of a retained message, whose writer was judged before it came here
+		w.withheldUntil = max(w.withheldUntil, w.gone(windowWriter{e.writer, e.time}))
+	}
 }
 
 // useWindows gives e these windows, keeping the readings of those that it has.

@@ -4,8 +4,10 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"strconv"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/mqttguard/mqttguard/internal/guard"
 	"github.com/mqttguard/mqttguard/internal/guard/guardtest"
@@ -129,5 +131,34 @@ func TestARetainedMessageKeepsItsOneRecord(t *testing.T) {
 	want := strings.Fields("flat/0=once flat/1=once flat/2=once flat/left=old flat/new=2 flat/replaced=2")
 	if slices.Sort(got); !slices.Equal(got, want) {
 		t.Errorf("got %q", got)
+	}
+}
+
+const countsDoor = "  busy: {entities: [flat], when: 'count(sensor(\"flat/door\"), \"5m\") > 1'}\n"
+
+// doorCount returns what countsDoor sees.
+func doorCount(t *testing.T, g *guard.Guard) string {
+	t.Helper()
+	window := guardtest.Set(t, alicesFlat+countsDoor).Topic("flat/door").Uses().Windows[0]
+	stats, ok := g.Readings().Window(window, []byte("flat/door"), time.Now())
+	if !ok {
+		return "unknown"
+	}
+	return strconv.Itoa(stats.Count)
+}
+
+func TestALostWritersRetainedValueKeepsANewWindowUnknown(t *testing.T) {
+	for writer, want := range map[string]string{"alice": "2", "guest": "unknown"} {
+		db := guardtest.DB(t)
+		h, closeHub := openHub(t, guardtest.New(t, alicesFlat+guestWrite), db)
+		publishAs(t, h, writer, "flat/door", "open", true)
+		closeHub()
+
+		g := guardtest.New(t, alicesFlat+countsDoor)
+		h, _ = openHub(t, g, db)
+		publishAs(t, h, "alice", "flat/door", "shut", true)
+		if got := doorCount(t, g); got != want {
+			t.Errorf("after a reading of %s the count is %s, want %s", writer, got, want)
+		}
 	}
 }
