@@ -53,6 +53,7 @@ type entry struct {
 	fresh    bool // written since eviction last passed it over
 	queued   bool // evictable
 	dropped  bool // from its shard, for good
+	copied   bool // by a reload, from a retained message whose own Update may be still to come
 
 	stored             bool // the database has a record of it
 	noted, notedUrgent bool // what the shard's notes say, to spare a write the look-up

@@ -100,10 +100,14 @@ func (s *Store) write(e *entry, m *eval.Message, w *stored.Write) (feeds []eval.
 		return nil
 	}
 	e.setPayload(m.Payload)
-	e.time, e.qos, e.retain = m.Time.UnixNano(), m.QoS, m.Retain
+	at := m.Time.UnixNano()
+	counted := e.copied && e.time == at
+	e.time, e.qos, e.retain, e.copied = at, m.QoS, m.Retain, false
 	e.provenance, e.withheld, e.fresh = provenanceOf(w), w.Withheld, true
-	for _, series := range e.windows {
-		series.add(e, m.Doc())
+	if !counted {
+		for _, series := range e.windows {
+			series.add(e, m.Doc())
+		}
 	}
 	s.charge(e, w.User)
 	s.markUnsaved(e)

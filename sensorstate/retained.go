@@ -34,7 +34,7 @@ func (s *Store) copyRetained(set *eval.Set) (copied bool) {
 		s.adopt(set, m, withheld, func(e *entry, m *eval.Message, w *stored.Write) bool {
 			defer e.shard.Unlock()
 			s.write(e, m, w)
-			copied = true
+			e.copied, copied = true, true
 			return true
 		})
 	})

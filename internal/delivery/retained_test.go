@@ -162,3 +162,24 @@ func TestALostWritersRetainedValueKeepsANewWindowUnknown(t *testing.T) {
 		}
 	}
 }
+
+func TestAReloadThatOvertakesARetainedWriteCountsItOnce(t *testing.T) {
+	for _, before := range []string{alicesFlat, alicesFlat + countsDoor} {
+		g := guardtest.New(t, before)
+		h, _ := openHub(t, g, guardtest.DB(t))
+		p := publisher{hub: h, client: guardtest.Client("alice")}
+		where := &guard.Topic{Name: "flat/door"}
+		m := &mqtt.Message{Topic: where.Name, Payload: []byte("open"), Retain: true, Time: time.Now()}
+
+		p.decider.Open(g, where, m, m.Time)
+		p.retain(p.decider.Write(&guard.Request{Client: p.client}), unacknowledged)
+		g.UsePolicies(guardtest.Set(t, alicesFlat+countsDoor))
+		p.decider.UpdateContextAt(where, true)
+		if got := doorCount(t, g); got != "1" {
+			t.Errorf("the count is %s, want 1", got)
+		}
+		if p.publish(m, "", unacknowledged); doorCount(t, g) != "2" { // a coarse clock gives it the same time
+			t.Errorf("after another write the count is %s, want 2", doorCount(t, g))
+		}
+	}
+}
