@@ -128,6 +128,26 @@ func TestATakeoverEndsAConnectionThatIsIdleOrStuckInAWrite(t *testing.T) {
 	})
 }
 
+func TestAClientThatClosesItsHalfGetsAllItsAnswers(t *testing.T) {
+	withAndWithoutTLS(t, func(t *testing.T, _ *running, connect func(string) wireClient) {
+		c := connect("c")
+		var messages, want []byte
+		for id := byte(1); id <= 200; id++ { // more than one read takes
+			messages = append(messages, raw.Packet(0x32, raw.Text("alice/a"), []byte{0, id}, make([]byte, 1000))...)
+			want = append(want, 0x40, 2, 0, id)
+		}
+		c.exchange(messages, nil)
+		if secure, ok := c.Conn.(*tls.Conn); ok {
+			must(t, secure.CloseWrite()) // the socket stays open, so only TLS knows of the end
+		} else {
+			must(t, c.socket.Conn.(*net.TCPConn).CloseWrite())
+		}
+		if got, err := io.ReadAll(c); !bytes.Equal(got, want) || err != nil {
+			t.Errorf("got %d bytes of %d (error %v)", len(got), len(want), err)
+		}
+	})
+}
+
 func TestAnIdleConnectionKeepsToItsKeepAlive(t *testing.T) {
 	c := start(t, nil, "").connect("alice", func(c *packets.Connect) { c.KeepAlive = 1 })
 	c.ExpectSilence()
