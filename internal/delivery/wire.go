@@ -99,7 +99,10 @@ func (c *Conn) reply(packet []byte, onceSaved bool) {
 // others. It is called before each read that may block.
 func (c *Conn) Flush() error {
 	c.closeBatch()
-	if !c.unflushed.Load() || !c.repliesPileUp() {
+	if !c.unflushed.Load() {
+		return nil
+	}
+	if piledUp := c.writeReplies(); !piledUp {
 		return nil
 	}
 	c.socket.StepAside()
@@ -109,8 +112,8 @@ func (c *Conn) Flush() error {
 	return nil
 }
 
-// repliesPileUp starts the writer, and reports whether replies pile up in front of it.
-func (c *Conn) repliesPileUp() bool {
+// writeReplies sends what the client's own packets have caused, and reports whether too many replies are left.
+func (c *Conn) writeReplies() (piledUp bool) {
 	c.session.mu.Lock()
 	defer c.session.mu.Unlock()
 	c.unflushed.Store(false)

@@ -165,6 +165,7 @@ func (l *Loop) work() {
 // poll fills the empty queue. It unlocks the loop while it waits.
 func (l *Loop) poll() {
 	// A system call keeps its processor for a while, so goroutines that may need that go first.
+	// alarmSet serves as the clock: it is at most patience/2 before the end of the last poll.
 	yield := l.running > 1 || l.procs == 1 || l.alarmSet-l.yielded > yieldEvery-patience/2
 	if yield {
 		l.yielded = l.alarmSet

@@ -7,7 +7,7 @@ import (
 	"time"
 )
 
-// A moment is a time in a third of the room: how long after epoch it is. 0 is none.
+// A moment is a time, counted from epoch; 0 is none. It takes 8 bytes, where a time.Time takes 24.
 type moment = time.Duration
 
 var epoch = time.Now()
