@@ -28,6 +28,35 @@ func TestOnlyItsOwnerImportsIntoADataFolder(t *testing.T) {
 	}
 }
 
+func TestRootWritesThroughNoLinkOfTheServiceUser(t *testing.T) {
+	t.Parallel()
+	service, isRoot := cmp.Or(os.Geteuid(), 1883), os.Geteuid() == 0
+	dir := testkit.Dir(t, map[string]string{"mosquitto.conf": "listener 1883"})
+	s := consoleServe(t, nil)
+	backup := filepath.Join(dir, "backup.tar.gz")
+	if result := testkit.Run(t, s.Dir, "backup", backup); result.Code != 0 {
+		t.Fatal(result.Stderr)
+	}
+	for _, command := range []string{
+		"backup LINK/new", "restore BACKUP --data-dir LINK", "restore BACKUP --data-dir LINK/new",
+		"import mosquitto CONF --to LINK/new", "init -c LINK/mqttguard.yaml",
+	} {
+		own, outside := t.TempDir(), t.TempDir()
+		link := filepath.Join(own, "link")
+		if err := errors.Join(os.Chown(own, service, -1), os.Symlink(outside, link)); err != nil {
+			t.Fatal(err)
+		}
+		args := strings.Fields(command)
+		for i, arg := range args {
+			args[i] = strings.NewReplacer("LINK", link, "BACKUP", backup, "CONF", filepath.Join(dir, "mosquitto.conf")).Replace(arg)
+		}
+		result := testkit.Run(t, s.Dir, args...)
+		if made, _ := os.ReadDir(outside); (len(made) == 0) != isRoot || strings.Contains(result.Stderr, "root does not follow") != isRoot {
+			t.Errorf("%s: %+v made %v", command, result, made)
+		}
+	}
+}
+
 // The package's script runs as it is, but for its folders and the service's user.
 func TestPackageUpgradeLetsUsersChangePasswords(t *testing.T) {
 	t.Parallel()

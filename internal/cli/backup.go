@@ -35,7 +35,7 @@ data folder. Copy them as well.`,
 		if err := checkBackupFile(args[0], folder); err != nil {
 			return err
 		}
-		if err := store.WriteStream(args[0], 0o600, write); err != nil {
+		if err := writeBackupFile(args[0], write); err != nil {
 			return fmt.Errorf("%s is not written: %w", args[0], err)
 		}
 		fmt.Fprintf(cmd.OutOrStdout(), "Saved %s as %s. Copy the configuration, passwords and policies too.\n", folder, args[0])
@@ -57,6 +57,10 @@ func checkBackupFile(path, folder string) error {
 		return fmt.Errorf("%s is in the data folder; keep a backup elsewhere", path)
 	}
 	return nil
+}
+
+func writeBackupFile(path string, write func(io.Writer) error) error {
+	return inFolderOf(path, func(folder *os.Root, name string) error { return store.WriteStream(folder, name, 0o600, write) })
 }
 
 func newRestoreCommand() *cobra.Command {

@@ -94,7 +94,7 @@ func createAll(dir string, files []confimport.File) error {
 	for i, file := range files {
 		if err := createFile(filepath.Join(dir, file.Name), file.Content, file.Mode); err != nil {
 			for _, made := range files[:i] {
-				err = errors.Join(err, os.Remove(filepath.Join(dir, made.Name)))
+				err = errors.Join(err, inFolderOf(filepath.Join(dir, made.Name), (*os.Root).Remove))
 			}
 			return err
 		}

@@ -2,7 +2,6 @@ package cli
 
 import (
 	"embed"
-	"errors"
 	"fmt"
 	"io"
 	"io/fs"
@@ -110,21 +109,6 @@ func checkUnused(dir, configFile string) error {
 	policies := filepath.Join(dir, "policies")
 	if entries, err := os.ReadDir(policies); len(entries) > 0 || err != nil && exists(policies) {
 		return fmt.Errorf("%s already exists; nothing was written", policies)
-	}
-	return nil
-}
-
-func createFile(path string, content []byte, mode fs.FileMode) error {
-	if err := os.MkdirAll(filepath.Dir(path), 0o755); err != nil {
-		return err
-	}
-	file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, mode)
-	if err != nil {
-		return err
-	}
-	_, err = file.Write(content)
-	if err = errors.Join(err, file.Close()); err != nil {
-		return errors.Join(err, os.Remove(path))
 	}
 	return nil
 }

@@ -7,6 +7,8 @@ import (
 	"os"
 	"slices"
 	"strings"
+
+	"github.com/mqttguard/mqttguard/internal/files/locate"
 )
 
 // MaxPasswordBytes is the longest password that a CONNECT packet can carry.
@@ -58,11 +60,12 @@ func belongsTo(user string) func(line string) bool {
 
 // edit replaces the file with a changed copy, in UTF-8 as Mosquitto needs it.
 func edit(path string, createFlag int, change func(lines []string) ([]string, error)) error {
-	at, err := locate(path, createFlag)
+	folder, name, err := locate.File(path, createFlag)
 	if err != nil {
 		return fmt.Errorf("cannot open the password file: %w", err)
 	}
-	defer at.folder.Close()
+	defer folder.Close()
+	at := place{folder, name}
 	raw, info, unlock, err := at.lock(createFlag)
 	if err != nil {
 		return fmt.Errorf("cannot open the password file %s: %w", path, err)

@@ -8,8 +8,6 @@ import (
 	"os"
 )
 
-func locate(path string, createFlag int) (place, error) { return locateByName(path, createFlag) }
-
 // lock takes no lock here, because Windows cannot replace a file that is open.
 func (p place) lock(createFlag int) (raw []byte, info fs.FileInfo, unlock func(), err error) {
 	file, err := p.folder.OpenFile(p.name, os.O_RDWR|createFlag, 0o600)

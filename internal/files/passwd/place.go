@@ -6,7 +6,6 @@ import (
 	"io"
 	"io/fs"
 	"os"
-	"path/filepath"
 )
 
 // A place is where a password file really is, behind any links. An edit reads and
@@ -14,20 +13,6 @@ import (
 type place struct {
 	folder *os.Root
 	name   string
-}
-
-// locateByName follows all links, for a user who has no rights that another could borrow.
-func locateByName(path string, createFlag int) (place, error) {
-	file, err := os.OpenFile(path, os.O_RDWR|createFlag, 0o600)
-	if err != nil {
-		return place{}, err
-	}
-	_ = file.Close() // nothing was written
-	if path, err = filepath.EvalSymlinks(path); err != nil {
-		return place{}, err
-	}
-	folder, err := os.OpenRoot(filepath.Dir(path))
-	return place{folder, filepath.Base(path)}, err
 }
 
 func readRegular(file *os.File) ([]byte, fs.FileInfo, error) {

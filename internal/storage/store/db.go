@@ -88,7 +88,7 @@ func createIfAbsent(path string) error {
 	if err != nil {
 		return errors.Join(err, os.RemoveAll(fresh))
 	}
-	return syncFolder(filepath.Dir(path))
+	return syncFolder(os.Open(filepath.Dir(path)))
 }
 
 // Prepare sets up the buckets of a new database, and refuses one that has a newer

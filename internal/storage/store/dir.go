@@ -100,6 +100,10 @@ func (d *Dir) readFormat() (int, error) {
 	if err != nil {
 		return 0, err
 	}
+	return parseFormat(text)
+}
+
+func parseFormat(text []byte) (int, error) {
 	version, err := strconv.Atoi(strings.TrimSpace(string(text)))
 	switch {
 	case err != nil || version < 1:

@@ -1,7 +1,9 @@
 package store
 
 import (
+	"crypto/rand"
 	"errors"
+	"fmt"
 	"io"
 	"io/fs"
 	"os"
@@ -14,30 +16,39 @@ const savingPrefix = ".saving-"
 // WriteFile replaces the file at path so that a reader, or a restart after a
 // crash, finds either the old contents or the new. Its temporary file is hidden.
 func WriteFile(path string, data []byte, perm fs.FileMode) error {
-	return WriteStream(path, perm, func(w io.Writer) error {
+	folder, err := os.OpenRoot(filepath.Dir(path))
+	if err != nil {
+		return err
+	}
+	defer folder.Close()
+	err = WriteStream(folder, filepath.Base(path), perm, func(w io.Writer) error {
 		_, err := w.Write(data)
 		return err
 	})
+	if err != nil {
+		return fmt.Errorf("saving %s: %w", path, err)
+	}
+	return nil
 }
 
-// WriteStream is WriteFile for what write produces. If that fails, path stays as it was.
-func WriteStream(path string, perm fs.FileMode, write func(io.Writer) error) error {
-	dir := filepath.Dir(path)
-	f, err := os.CreateTemp(dir, savingPrefix+"*")
+// WriteStream is WriteFile for what write produces. If that fails, the file stays as it was.
+func WriteStream(folder *os.Root, name string, perm fs.FileMode, write func(io.Writer) error) error {
+	temp := savingPrefix + rand.Text()
+	f, err := folder.OpenFile(temp, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
 	if err != nil {
 		return err
 	}
 	if err = errors.Join(write(f), f.Chmod(perm), f.Sync(), f.Close()); err == nil {
-		err = os.Rename(f.Name(), path)
+		err = folder.Rename(temp, name)
 	}
 	if err != nil {
-		return errors.Join(err, os.Remove(f.Name()))
+		return errors.Join(err, folder.Remove(temp))
 	}
-	return syncFolder(dir)
+	return syncFolder(folder.Open("."))
 }
 
-func syncFolder(dir string) error {
-	folder, err := os.Open(dir)
+// syncFolder takes the results of opening a folder, and closes it.
+func syncFolder(folder *os.File, err error) error {
 	if err != nil {
 		return err
 	}

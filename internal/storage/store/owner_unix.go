@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
-	"path/filepath"
 	"syscall"
 )
 
@@ -21,17 +20,11 @@ func CheckUser(folder string) error {
 	return nil
 }
 
-// giveToOwnerOf lets the broker's user have what root has unpacked for it.
-func giveToOwnerOf(folder, tree string) error {
-	info, err := os.Stat(folder)
-	if err != nil || os.Geteuid() != 0 {
-		return err
+// giveTo lets the broker's user have what root has unpacked for it.
+func giveTo(ownerOf fs.FileInfo, file *os.File) error {
+	if os.Geteuid() != 0 {
+		return nil
 	}
-	owner := info.Sys().(*syscall.Stat_t)
-	return filepath.WalkDir(tree, func(path string, _ fs.DirEntry, err error) error {
-		if err != nil || path == tree { // which stays closed to others meanwhile
-			return err
-		}
-		return os.Lchown(path, int(owner.Uid), int(owner.Gid))
-	})
+	owner := ownerOf.Sys().(*syscall.Stat_t)
+	return file.Chown(int(owner.Uid), int(owner.Gid))
 }

@@ -10,6 +10,8 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+
+	"github.com/mqttguard/mqttguard/internal/files/locate"
 )
 
 // restoring is the folder, inside the data folder, in which a backup is unpacked and checked.
@@ -18,44 +20,62 @@ const restoring = ".restoring"
 // Restore unpacks a gzipped tar archive of a data folder at path, which must be
 // empty or absent. The files get that folder's owner. After an error nothing is left.
 func Restore(path string, backup io.Reader, readers ...Reader) (err error) {
-	if err := checkEmpty(path, lostAndFound); err != nil {
+	above, missing, err := locate.Folder(path)
+	if err != nil {
 		return err
 	}
-	made := missingFolders(path)
+	defer above.Close()
 	defer func() {
-		for _, folder := range made {
-			if err != nil {
-				_ = os.Remove(folder) // only if it is empty
-			}
+		for made := missing; err != nil && made != "."; made = filepath.Dir(made) {
+			_ = above.Remove(made) // only if it is empty
 		}
 	}()
-	if err := os.MkdirAll(path, 0o700); err != nil {
+	if err := above.MkdirAll(missing, 0o700); err != nil {
+		return fmt.Errorf("cannot make %s: %w", path, err)
+	}
+	data, err := above.OpenRoot(missing)
+	if err != nil {
 		return err
 	}
-	staged := filepath.Join(path, restoring)
-	if err := os.Mkdir(staged, 0o700); err != nil {
-		return err
-	}
-	defer func() { err = errors.Join(err, os.RemoveAll(staged)) }()
-
-	if err := unpack(backup, staged); err != nil {
-		return err
-	}
-	if err := checkUnpacked(staged, readers); err != nil {
-		return fmt.Errorf("the archive holds no usable data folder: %w", err)
-	}
-	if err := giveToOwnerOf(path, staged); err != nil {
-		return err
-	}
-	if err := checkEmpty(path, lostAndFound, restoring); err != nil { // a broker may have started
-		return err
-	}
-	return moveIn(staged, path)
+	defer data.Close()
+	return restoreInto(data, path, backup, readers)
 }
 
-func checkEmpty(path string, allowed ...string) error {
-	entries, err := os.ReadDir(path)
-	if err != nil && !errors.Is(err, fs.ErrNotExist) {
+// restoreInto writes only through open folders, as the data folder's owner could
+// put a link in the place of any name in it meanwhile.
+func restoreInto(data *os.Root, path string, backup io.Reader, readers []Reader) (err error) {
+	if err := checkEmpty(data, path, lostAndFound); err != nil {
+		return err
+	}
+	owner, err := data.Stat(".")
+	if err != nil {
+		return err
+	}
+	if err := data.Mkdir(restoring, 0o700); err != nil {
+		return fmt.Errorf("cannot write in %s: %w", path, err)
+	}
+	defer func() { err = errors.Join(err, data.RemoveAll(restoring)) }()
+	staged, err := data.OpenRoot(restoring)
+	if err != nil {
+		return err
+	}
+	defer staged.Close()
+
+	if err := unpack(backup, staged, owner); err != nil {
+		return err
+	}
+	if err := checkUnpacked(staged, filepath.Join(path, restoring), readers); err != nil {
+		return fmt.Errorf("the archive holds no usable data folder: %w", err)
+	}
+	if err := checkEmpty(data, path, lostAndFound, restoring); err != nil { // a broker may have started
+		return err
+	}
+	return moveIn(data)
+}
+
+func checkEmpty(data *os.Root, path string, allowed ...string) error {
+	entries, err := fs.ReadDir(data.FS(), ".")
+	if err != nil {
 		return err
 	}
 	for _, entry := range entries {
@@ -66,18 +86,7 @@ func checkEmpty(path string, allowed ...string) error {
 	return nil
 }
 
-// missingFolders lists path and those of its parents that do not exist, the innermost first.
-func missingFolders(path string) (missing []string) {
-	for path = filepath.Clean(path); path != filepath.Dir(path); path = filepath.Dir(path) {
-		if _, err := os.Lstat(path); !errors.Is(err, fs.ErrNotExist) {
-			break
-		}
-		missing = append(missing, path)
-	}
-	return missing
-}
-
-func unpack(backup io.Reader, folder string) error {
+func unpack(backup io.Reader, folder *os.Root, owner fs.FileInfo) error {
 	zipped, err := gzip.NewReader(backup)
 	if _, unreadable := errors.AsType[*fs.PathError](err); unreadable {
 		return err
@@ -94,7 +103,7 @@ func unpack(backup io.Reader, folder string) error {
 		if err != nil {
 			return archiveError(err)
 		}
-		if err := unpackEntry(header, archive, folder); err != nil {
+		if err := unpackEntry(header, archive, folder, owner); err != nil {
 			return err
 		}
 	}
@@ -112,7 +121,7 @@ func archiveError(err error) error {
 	}
 }
 
-func unpackEntry(header *tar.Header, contents io.Reader, folder string) error {
+func unpackEntry(header *tar.Header, contents io.Reader, folder *os.Root, owner fs.FileInfo) error {
 	switch {
 	case !filepath.IsLocal(header.Name):
 		return fmt.Errorf("the archive's entry %.200q leads out of the data folder", header.Name)
@@ -121,11 +130,11 @@ func unpackEntry(header *tar.Header, contents io.Reader, folder string) error {
 	case header.Typeflag != tar.TypeReg && header.Typeflag != tar.TypeGNUSparse:
 		return fmt.Errorf("the archive's entry %.200q is not a plain file", header.Name)
 	}
-	path := filepath.Join(folder, header.Name) //nolint:gosec // it is local, and no links are made
-	if err := os.MkdirAll(filepath.Dir(path), 0o700); err != nil {
+	name := filepath.Clean(header.Name)
+	if err := makeFolders(folder, filepath.Dir(name), owner); err != nil {
 		return err
 	}
-	file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
+	file, err := folder.OpenFile(name, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
 	if errors.Is(err, fs.ErrExist) {
 		return fmt.Errorf("the archive has %.200q twice", header.Name)
 	}
@@ -133,22 +142,39 @@ func unpackEntry(header *tar.Header, contents io.Reader, folder string) error {
 		return err
 	}
 	_, err = io.Copy(file, contents)
-	return errors.Join(archiveError(err), file.Sync(), file.Close())
+	return errors.Join(archiveError(err), giveTo(owner, file), file.Sync(), file.Close())
 }
 
-func checkUnpacked(folder string, readers []Reader) error {
-	if _, err := os.Stat(filepath.Join(folder, "format")); err != nil {
-		return errors.New(`the file "format" is not at its top`)
-	}
-	if _, err := (&Dir{path: folder}).readFormat(); err != nil {
+func makeFolders(top *os.Root, name string, owner fs.FileInfo) error {
+	if err := top.MkdirAll(name, 0o700); err != nil {
 		return err
 	}
-	return checkFolder(folder, readers)
+	for ; name != "."; name = filepath.Dir(name) {
+		folder, err := top.Open(name + "/.") // never a file, which could be a hard link
+		if err != nil {
+			return err
+		}
+		if err := errors.Join(giveTo(owner, folder), folder.Close()); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func checkUnpacked(folder *os.Root, path string, readers []Reader) error {
+	text, err := folder.ReadFile("format")
+	if err != nil {
+		return errors.New(`the file "format" is not at its top`)
+	}
+	if _, err := parseFormat(text); err != nil {
+		return err
+	}
+	return checkFolder(path, readers) // which only reads
 }
 
 // moveIn moves "format" last: without it, no broker starts on some of the databases.
-func moveIn(staged, path string) error {
-	entries, err := os.ReadDir(staged)
+func moveIn(data *os.Root) error {
+	entries, err := fs.ReadDir(data.FS(), restoring)
 	if err != nil {
 		return err
 	}
@@ -159,12 +185,12 @@ func moveIn(staged, path string) error {
 		}
 	}
 	for i, name := range append(names, "format") {
-		if err := os.Rename(filepath.Join(staged, name), filepath.Join(path, name)); err != nil {
+		if err := data.Rename(filepath.Join(restoring, name), name); err != nil {
 			for _, moved := range names[:i] {
-				err = errors.Join(err, os.RemoveAll(filepath.Join(path, moved)))
+				err = errors.Join(err, data.RemoveAll(moved))
 			}
 			return err
 		}
 	}
-	return syncFolder(path)
+	return syncFolder(data.Open("."))
 }

@@ -35,7 +35,7 @@ func (d *Dir) scrubIfDue() error {
 			return fmt.Errorf("removing erased data from %s: %w", name, err)
 		}
 	}
-	if err := syncFolder(d.path); err != nil {
+	if err := syncFolder(os.Open(d.path)); err != nil {
 		return err
 	}
 	return os.Remove(mark)
