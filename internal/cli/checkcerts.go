@@ -1,9 +1,6 @@
 package cli
 
 import (
-	"crypto/x509"
-	"errors"
-	"os"
 	"time"
 
 	"github.com/mqttguard/mqttguard/config"
@@ -25,10 +22,7 @@ func (r *checkReport) checkCertificates(cfg *config.Config) {
 		r.checkKeyPair(&config.TLS{Cert: files.Cert, Key: files.Key})
 	}
 	if files.CA != "" {
-		pem, err := os.ReadFile(files.CA)
-		if err == nil && !x509.NewCertPool().AppendCertsFromPEM(pem) {
-			err = errors.New("the file holds no PEM certificate")
-		}
+		_, err := certs.LoadClient(&config.UpstreamTLS{CA: files.CA})
 		r.passes(files.CA, err)
 	}
 }

@@ -8,7 +8,6 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
-	"os"
 	"sync/atomic"
 
 	"github.com/mqttguard/mqttguard/config"
@@ -23,7 +22,7 @@ var rsaKeyExchange = []uint16{
 
 // Load reads a certificate, its key and, if they are named, the clients' CA and its revocations.
 func Load(files *config.TLS) (*tls.Config, error) {
-	pair, err := tls.LoadX509KeyPair(files.Cert, files.Key)
+	pair, err := loadPair(files.Cert, files.Key)
 	if err != nil {
 		return nil, fmt.Errorf("certificate %s with key %s: %w", files.Cert, files.Key, err)
 	}
@@ -40,7 +39,7 @@ func Load(files *config.TLS) (*tls.Config, error) {
 	if files.ClientCA == "" {
 		return loaded, nil
 	}
-	pem, err := os.ReadFile(files.ClientCA)
+	pem, err := readFile(files.ClientCA)
 	if err != nil {
 		return nil, fmt.Errorf("client_ca: %w", err)
 	}

@@ -81,3 +81,39 @@ func TestRevocationListsAsOpenSSLWritesThem(t *testing.T) {
 		}
 	}
 }
+
+func TestPEMAsEditorsSaveIt(t *testing.T) {
+	ca := testkit.NewCA(t)
+	alice, lists := ca.Issue("alice"), testkit.NewCA(t).Revoke()
+	revoked := ca.Revoke(alice)
+	identify := func(save func(string) string, crl string) error {
+		dir := testkit.Dir(t, map[string]string{"cert": save(alice.Cert), "key": save(alice.Key), "ca": save(ca.PEM), "crl": crl})
+		in := func(name string) string { return filepath.Join(dir, name) }
+		loaded, err := Load(&config.TLS{Cert: in("cert"), Key: in("key"), ClientCA: in("ca"), CRL: in("crl")})
+		if err != nil {
+			return err
+		}
+		var holder Holder
+		holder.Use(loaded)
+		return holder.Verify([]*x509.Certificate{loaded.Certificates[0].Leaf})
+	}
+	for name, save := range map[string]func(string) string{
+		"a mark":          func(s string) string { return "\ufeff" + strings.ReplaceAll(s, "\n-----BEGIN", "\n\ufeff-----BEGIN") },
+		"CRLF":            strings.NewReplacer("\n", "\r\n").Replace,
+		"CR":              strings.NewReplacer("\n", "\r").Replace,
+		"no last newline": strings.TrimSpace,
+		"UTF-16":          func(s string) string { return "\xff\xfe" + strings.Join(strings.Split(s, ""), "\x00") + "\x00" },
+		"Latin-1 above":   func(s string) string { return "f\xfcr alle\n" + s },
+	} {
+		if err := identify(save, save(lists+revoked)); err == nil || !strings.Contains(err.Error(), "is revoked") {
+			t.Errorf("with %s: %v", name, err)
+		}
+	}
+	for crl, want := range map[string]string{
+		"": "is empty", ca.Revoke() + revoked[8:]: "cut off or damaged", ca.Revoke() + revoked[:80]: "cut off or damaged",
+	} {
+		if err := identify(strings.Clone, crl); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("got %v, want %q", err, want)
+		}
+	}
+}

@@ -4,7 +4,6 @@ import (
 	"crypto/tls"
 	"crypto/x509"
 	"fmt"
-	"os"
 
 	"github.com/mqttguard/mqttguard/config"
 )
@@ -14,7 +13,7 @@ import (
 func LoadClient(files *config.UpstreamTLS) (*tls.Config, error) {
 	loaded := &tls.Config{MinVersion: tls.VersionTLS12}
 	if files.CA != "" {
-		pem, err := os.ReadFile(files.CA)
+		pem, err := readFile(files.CA)
 		if err != nil {
 			return nil, fmt.Errorf("ca: %w", err)
 		}
@@ -23,7 +22,7 @@ func LoadClient(files *config.UpstreamTLS) (*tls.Config, error) {
 		}
 	}
 	if files.Cert != "" || files.Key != "" {
-		pair, err := tls.LoadX509KeyPair(files.Cert, files.Key)
+		pair, err := loadPair(files.Cert, files.Key)
 		if err != nil {
 			return nil, fmt.Errorf("cert and key: %w", err)
 		}

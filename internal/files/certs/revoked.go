@@ -8,7 +8,6 @@ import (
 	"encoding/pem"
 	"errors"
 	"fmt"
-	"os"
 	"sync"
 	"time"
 )
@@ -27,7 +26,7 @@ type serials map[string]bool
 
 // LoadRevocations reads one list in DER, or any number in PEM.
 func LoadRevocations(path string) (*Revocations, error) {
-	raw, err := os.ReadFile(path)
+	raw, err := readFile(path)
 	if err != nil {
 		return nil, fmt.Errorf("crl: %w", err)
 	}
@@ -55,7 +54,7 @@ func splitLists(raw []byte) ([][]byte, error) {
 		}
 	}
 	switch {
-	case len(lists) < bytes.Count(raw, []byte("-----BEGIN "+kind)): // pem.Decode passes over damage
+	case len(lists) < max(bytes.Count(raw, []byte("-BEGIN "+kind)), bytes.Count(raw, []byte("-END "+kind))): // pem.Decode passes over damage
 		return nil, errors.New("a list in it is cut off or damaged")
 	case len(lists) == 0:
 		return [][]byte{raw}, nil
