@@ -176,7 +176,8 @@ func (s *Set) receive(c Copy) {
 		r.Unsent = nil
 		s.save(r)
 	}
-	if all := r.Copy.Versions.with(c.Versions...); !all.equal(r.Copy.Versions) {
+	// None is left if faulty versions claim to replace each other.
+	if all := r.Copy.Versions.with(c.Versions...); len(all) > 0 && !all.equal(r.Copy.Versions) {
 		s.setVersions(r, all, r.written())
 	}
 }

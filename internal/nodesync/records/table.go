@@ -82,6 +82,8 @@ func (t *Table[T]) replace(changes []Change) (written []*T, err error) {
 		if err := json.Unmarshal(c.New, &next); err != nil {
 			return nil, err
 		}
+		// Not an error, which would hold up every other user's changes.
+		maps.DeleteFunc(next, func(_ string, row *T) bool { return row == nil || t.User(row) != c.Key })
 		for key := range users[c.Key] {
 			rows[key] = nil
 		}

@@ -5,8 +5,11 @@ import (
 	"cmp"
 	"crypto/sha256"
 	"encoding/binary"
+	"errors"
 	"slices"
 	"time"
+
+	"github.com/fxamacker/cbor/v2"
 )
 
 // Edit names one change of a record.
@@ -47,6 +50,15 @@ func (v *version) includes(e Edit) bool {
 
 // versions are those of one record that no other has replaced, the latest first.
 type versions []*version
+
+// UnmarshalCBOR refuses a list with a gap, which nothing else here expects.
+func (vs *versions) UnmarshalCBOR(data []byte) error {
+	err := cbor.Unmarshal(data, (*[]*version)(vs))
+	if err == nil && slices.Contains(*vs, nil) {
+		return errors.New("a version is missing")
+	}
+	return err
+}
 
 // with returns the versions that are left when more become known.
 func (vs versions) with(more ...*version) versions {
