@@ -5,6 +5,7 @@ import (
 	"bytes"
 	"compress/gzip"
 	"errors"
+	"fmt"
 	"io"
 	"log/slog"
 	"maps"
@@ -74,7 +75,7 @@ type archived struct {
 	kind       byte
 }
 
-func archiveOf(t *testing.T, entries ...archived) []byte {
+func archiveOf(t testing.TB, entries ...archived) []byte {
 	t.Helper()
 	var out bytes.Buffer
 	zipped := gzip.NewWriter(&out)
@@ -124,4 +125,68 @@ func TestABadArchiveIsRefusedAndLeavesNothing(t *testing.T) {
 	if err := Restore(parent, bytes.NewReader(good)); err == nil || !strings.Contains(err.Error(), "is not empty") || !maps.Equal(contents(t, parent), before) {
 		t.Errorf("restoring over a folder gives %v", err)
 	}
+}
+
+// The input is the archive before gzip, whose checksum would refuse nearly every change.
+func FuzzRestore(f *testing.F) {
+	format := archived{name: "format", data: "2\n"}
+	for _, entries := range [][]archived{
+		{format, {name: "more/", kind: tar.TypeDir}, {name: "more/" + strings.Repeat("x", 101), data: "x"}},
+		{format, {name: "sessions.db", data: "x"}},
+		{format, {name: "link", kind: tar.TypeSymlink}},
+		{format, {name: "a/../../out"}},
+		{format, {name: restoring + "/format"}},
+		{format, {name: "lock.db/x"}},
+	} {
+		zipped, err := gzip.NewReader(bytes.NewReader(archiveOf(f, entries...)))
+		must(f, err)
+		plain, err := io.ReadAll(zipped)
+		must(f, err)
+		f.Add(plain)
+	}
+	f.Fuzz(func(t *testing.T, plain []byte) {
+		plain = withChecksums(plain)
+		want := map[string]string{}
+		for archive := tar.NewReader(bytes.NewReader(plain)); ; {
+			header, err := archive.Next()
+			if err != nil {
+				break
+			}
+			if header.Size > 1<<20 || strings.HasPrefix(header.Name, "/") || strings.Count(header.Name, "..") > 2 {
+				return // it could fill the disk or, if a check failed, leave the test's folder
+			}
+			if data, _ := io.ReadAll(archive); header.Typeflag != tar.TypeDir {
+				want[filepath.ToSlash(filepath.Join("new/data", header.Name))] = string(data)
+			}
+		}
+		var backup bytes.Buffer
+		zipped, _ := gzip.NewWriterLevel(&backup, gzip.NoCompression)
+		_, err := zipped.Write(plain)
+		must(t, errors.Join(err, zipped.Close()))
+
+		parent := t.TempDir()
+		if err := Restore(filepath.Join(parent, "new", "data"), &backup); err != nil {
+			if left, _ := os.ReadDir(parent); len(left) > 0 {
+				t.Fatalf("%v is left after: %v", left, err)
+			}
+		} else if got := contents(t, parent); !maps.Equal(got, want) || got["new/data/format"] == "" {
+			t.Fatalf("restored %q, want %q", got, want)
+		}
+	})
+}
+
+// withChecksums mends each block that looks like a tar header, so that changes to it are read.
+func withChecksums(plain []byte) []byte {
+	plain = slices.Clone(plain)
+	for block := range slices.Chunk(plain, 512) {
+		if len(block) == 512 && bytes.HasPrefix(block[257:], []byte("ustar")) {
+			copy(block[148:], "        ")
+			sum := 0
+			for _, b := range block {
+				sum += int(b)
+			}
+			copy(block[148:], fmt.Sprintf("%06o\x00", sum))
+		}
+	}
+	return plain
 }
