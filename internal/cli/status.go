@@ -68,7 +68,11 @@ func printStatus(w io.Writer, s *control.Status) {
 	line("Messages", fmt.Sprintf("%d received, %d sent, %d dropped", s.Received, s.Sent, s.Dropped))
 	line("Retained", describeUsage(s.Retained, "message"))
 	line("Queued", describeUsage(s.Queued, "message"))
-	line("Context", describeUsage(s.Context, "value"))
+	context := describeUsage(s.Context, "value")
+	if s.Retained.Count > 0 {
+		context += "; retained messages serve as values too"
+	}
+	line("Context", context)
 	if s.Upstream != nil {
 		line("Upstream", describePeer(s.Upstream, "message"))
 	}

@@ -59,7 +59,7 @@ func (c collector) Collect(metrics chan<- prometheus.Metric) {
 	out.gauge("policies", "Policies in force.", float64(len(s.Rules.Model.Policies)))
 	out.gauge("reload_successful", "Whether the last reload succeeded.", truth(s.ReloadError == nil))
 	out.gauge("reload_success_timestamp_seconds", "When the files in force were loaded.", float64(s.LoadedAt.Unix()))
-	out.gauge("context_topics", "Topics whose latest value is kept.", float64(s.ContextTopics))
+	out.gauge("context_topics", "Topics whose latest value is kept, other than as a retained message alone.", float64(s.ContextTopics))
 	out.gauge("context_bytes", "Memory taken by latest values.", float64(s.ContextBytes))
 	out.gauge("activity_bytes", "Size of the activity record.", float64(s.Activity.Bytes))
 	out.counter("activity_lost_total", "Decisions that the activity record had no room for.", s.Activity.Lost)
