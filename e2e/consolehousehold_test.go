@@ -88,6 +88,16 @@ func TestConsoleProposesAReductionThatDeliversInEveryFormat(t *testing.T) {
 	h.alice.get("/?topic=gps").is(http.StatusOK, "Held back", "one line of text")
 }
 
+func TestWhyShowsWhatIsDeliveredAsFields(t *testing.T) {
+	t.Parallel()
+	h := householdWith(t, "", "  warmth: {entities: zigbee, constraints: [drop: [occupancy]]}\n")
+	h.home.Publish("zigbee/hall", `{"humidity":48,"occupancy":true}`)
+	page := h.alice.get("/why?requester=bob&topic=zigbee/hall").is(http.StatusOK, `{"humidity":48}`).page()
+	if fields := page.all(".verdict")[0].all(".fields"); len(fields) != 1 || !strings.EqualFold(fields[0].text(), "humidity 48") {
+		t.Errorf("the fields are not as delivered: %s", page.text())
+	}
+}
+
 func TestWhyListsARuleOnceForAllKindsThatFareAlike(t *testing.T) {
 	t.Parallel()
 	h := householdWith(t, "", "  warmth: {data: [climate, upkeep], priority: 1}\n  guests: {entities: zigbee, when: 'requester.name == \"eve\"'}\n  never: {entities: zigbee, priority: 2, when: 'requester.name == \"dave\"'}\n")

@@ -20,6 +20,7 @@ type whyPage struct {
 	People, Purposes  []string
 	Problem           string
 	Report            *explain.Report
+	Delivered         *figure.Content
 	Headline, Because string
 	Tone              string   // a decision, for the colour
 	Ways              []*sight // all in which the requester can get at the topic
@@ -104,6 +105,9 @@ func (page *whyPage) explain(view *audience.View) {
 		if s.Policy != nil && access == policy.Read {
 			page.Ways = append(page.Ways, (&card{Content: &figure.Content{}}).sight(view, s))
 		}
+	}
+	if r.Delivered != nil {
+		page.Delivered = figure.Read(r.Delivered.Raw, view.Set.Topic(r.Topic).Layout()).ShowTimes(view.Now.Location())
 	}
 	page.Steps = stepsOf(view, r)
 }

@@ -45,6 +45,7 @@ type Report struct {
 type Message struct {
 	Topic   string `json:"topic"`
 	Payload string `json:"payload"` // as Show spells it
+	Raw     []byte `json:"-"`
 }
 
 // Policy is what became of one policy.
@@ -126,7 +127,7 @@ func (to reader) report(set *eval.Set, request *eval.Request) *Report {
 		report.Withheld = outcome.Err.Error()
 	}
 	if outcome.Verdict != eval.Denied {
-		report.Delivered = &Message{outcome.Topic, Show(outcome.Payload, topic.Layout())}
+		report.Delivered = &Message{outcome.Topic, Show(outcome.Payload, topic.Layout()), outcome.Payload}
 	}
 	return report
 }
