@@ -48,8 +48,12 @@ const (
 	maxVarintLen = 4
 )
 
-// spareBuffers are lent to readers that have released their own.
-var spareBuffers = sync.Pool{New: func() any { return new([busyBuffer]byte) }}
+// These are lent to readers that have released their own buffer. A client with small
+// packets gets a small one, as thousands may each hold one when the broker is held up.
+var (
+	smallBuffers = sync.Pool{New: func() any { return new([idleBuffer]byte) }}
+	largeBuffers = sync.Pool{New: func() any { return new([busyBuffer]byte) }}
+)
 
 // Reader cuts a stream into frames. Its buffer follows the traffic: small for an
 // idle client, and never much larger than what has really arrived.
@@ -64,7 +68,7 @@ type Reader struct {
 	start, end int
 	quiet      uint8
 	released   bool // buf holds only the start of a packet
-	borrowed   bool // buf is one of spareBuffers
+	borrowed   bool // buf goes back to its pool
 }
 
 // NewReader returns a Reader that reads source only when it has no whole frame left.
@@ -135,25 +139,37 @@ func (r *Reader) Release() {
 // moveTo goes on in another buffer.
 func (r *Reader) moveTo(buf []byte) {
 	r.start, r.end = 0, copy(buf, r.buf[r.start:r.end])
-	if r.borrowed {
-		spareBuffers.Put((*[busyBuffer]byte)(r.buf))
+	if r.borrowed && len(r.buf) == idleBuffer {
+		smallBuffers.Put((*[idleBuffer]byte)(r.buf))
+	} else if r.borrowed {
+		largeBuffers.Put((*[busyBuffer]byte)(r.buf))
 	}
 	r.buf, r.released, r.borrowed = buf, false, false
+}
+
+func (r *Reader) borrow(small bool) {
+	if small {
+		buf, _ := smallBuffers.Get().(*[idleBuffer]byte)
+		r.moveTo(buf[:])
+	} else {
+		buf, _ := largeBuffers.Get().(*[busyBuffer]byte)
+		r.moveTo(buf[:])
+	}
+	r.borrowed = true
 }
 
 func (r *Reader) fill(need int) error {
 	pending := r.buf[r.start:r.end]
 	size := len(r.buf)
 	switch {
-	case r.released:
-		spare, _ := spareBuffers.Get().(*[busyBuffer]byte)
-		r.moveTo(spare[:])
-		size, r.borrowed, r.quiet = busyBuffer, true, 0
+	case r.released, r.borrowed && r.end == idleBuffer && size == idleBuffer:
+		r.borrow(r.quiet > 0 && len(pending) <= idleBuffer/2)
+		size = len(r.buf)
 	case len(pending) == size:
 		size = min(4*size, max(need, busyBuffer))
 	case r.end == size && size < busyBuffer:
 		size *= 4
-	case len(pending) == 0 && (size > busyBuffer || r.quiet >= quietReads):
+	case len(pending) == 0 && !r.borrowed && (size > busyBuffer || r.quiet >= quietReads):
 		size = idleBuffer
 	}
 	if size != len(r.buf) {
@@ -165,7 +181,7 @@ func (r *Reader) fill(need int) error {
 	r.end += n
 	if r.end > idleBuffer/2 {
 		r.quiet = 0
-	} else {
+	} else if n > 0 {
 		r.quiet = min(r.quiet+1, quietReads)
 	}
 	return err

@@ -129,3 +129,26 @@ func TestReadersThatShareBuffersKeepTheirOwnBytes(t *testing.T) {
 		}
 	}
 }
+
+func TestAReaderBorrowsALargeBufferOnlyForMuchInput(t *testing.T) {
+	ping := []byte{0xc0, 0}
+	var source bytes.Buffer
+	r := NewReader(&source, 1<<20)
+	for _, step := range []struct{ pings, buffer int }{
+		{1, idleBuffer}, {1, idleBuffer}, {idleBuffer, busyBuffer}, {1, busyBuffer}, {1, idleBuffer},
+	} {
+		source.Write(bytes.Repeat(ping, step.pings))
+		for range step.pings {
+			if _, err := r.Next(); err != nil {
+				t.Fatal(err)
+			}
+		}
+		if len(r.buf) != step.buffer {
+			t.Fatalf("%d pings were read into %d bytes, want %d", step.pings, len(r.buf), step.buffer)
+		}
+		if _, err := r.Next(); err == nil {
+			t.Fatal("there is a frame too many")
+		}
+		r.Release()
+	}
+}

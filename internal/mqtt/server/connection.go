@@ -67,11 +67,12 @@ func (c *connection) logsIn() bool {
 // Resume handles packets until the socket is parked or the connection is over.
 func (c *connection) Resume() {
 	for {
-		if cause := c.readPackets(); cause != nil {
+		cause := c.readPackets()
+		c.reader.Release() // also at the end, which a whole fleet may reach at once
+		if cause != nil {
 			go c.end(cause) // it waits for the last packets to leave
 			return
 		}
-		c.reader.Release()
 		if c.socket.Park(c) {
 			return // c may be running on another goroutine already
 		}
