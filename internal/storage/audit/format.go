@@ -10,7 +10,7 @@ import (
 // The stored format, version 1. The bucket "meta" holds "version". The bucket
 // "rows" holds one row for each subject and hour, with big-endian numbers:
 //
-//	key    shelf (16 bytes) | hours since 1970 (4) | hash of the subject (12)
+//	key    hash of the owner (16 bytes) | hours since 1970 (4) | hash of the subject (12)
 //	value  account (8) | count (8) | first (8) | last (8) | subject
 //
 // Times are Unix seconds. The subject is its texts in the order of
@@ -25,44 +25,44 @@ var (
 )
 
 const (
-	shelfSize  = 16
+	prefixSize = 16
 	hourSize   = 4
 	keySize    = 32
 	headerSize = 32
 )
 
-// A shelf is the key prefix under which one owner's rows lie together.
-type shelf [shelfSize]byte
+// An ownerPrefix starts the keys of one owner's rows, so that they lie together.
+type ownerPrefix [prefixSize]byte
 
 type rowKey [keySize]byte
 
-// operatorShelf holds the operator's policy changes, which every owner sees.
-var operatorShelf shelf
+// operatorPrefix holds the operator's policy changes, which every owner sees.
+var operatorPrefix ownerPrefix
 
-func shelfOf(owner string) shelf {
+func prefixOf(owner string) ownerPrefix {
 	sum := sha256.Sum256([]byte(owner))
-	return shelf(sum[:shelfSize])
+	return ownerPrefix(sum[:prefixSize])
 }
 
 func hourOf(t time.Time) uint32 { return uint32(max(t.Unix(), 0) / 3600) }
 
-func (k *rowKey) hour() uint32 { return binary.BigEndian.Uint32(k[shelfSize:]) }
+func (k *rowKey) hour() uint32 { return binary.BigEndian.Uint32(k[prefixSize:]) }
 
-func (s shelf) startOf(hour uint32) rowKey {
+func (p ownerPrefix) startOf(hour uint32) rowKey {
 	var k rowKey
-	copy(k[:], s[:])
-	binary.BigEndian.PutUint32(k[shelfSize:], hour)
+	copy(k[:], p[:])
+	binary.BigEndian.PutUint32(k[prefixSize:], hour)
 	return k
 }
 
 func (e *Entry) key() rowKey {
-	place := shelfOf(e.Owner)
+	place := prefixOf(e.Owner)
 	if e.Event == PolicyChange && e.Owner == "" {
-		place = operatorShelf
+		place = operatorPrefix
 	}
 	k := place.startOf(hourOf(e.First))
 	sum := sha256.Sum256(e.appendTexts(make([]byte, 0, 256)))
-	copy(k[shelfSize+hourSize:], sum[:])
+	copy(k[prefixSize+hourSize:], sum[:])
 	return k
 }
 

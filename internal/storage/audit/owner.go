@@ -16,7 +16,7 @@ func (r *Record) Of(owner string) iter.Seq2[Entry, error] {
 		for hour := int64(math.MaxUint32); owner != "" && hour >= 0; {
 			var found []Entry
 			err := r.table.db.View(func(tx *bbolt.Tx) (err error) {
-				rows := readBackFrom(tx.Bucket(rowsBucket), shelfOf(owner), uint32(hour))
+				rows := readBackFrom(tx.Bucket(rowsBucket), prefixOf(owner), uint32(hour))
 				if hour = rows.hour(); hour >= 0 {
 					found, err = rows.take(hour, &Query{Owner: owner}, nil)
 				}

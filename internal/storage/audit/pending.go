@@ -149,7 +149,7 @@ func (p *pending) take() []sum {
 
 	batch := make([]sum, len(taken))
 	for i, w := range taken {
-		place := shelfOf(w.count.owner)
+		place := prefixOf(w.count.owner)
 		batch[i] = sum{w.count, w.count.n.Swap(0), w.since, binary.BigEndian.Uint64(place[:])}
 	}
 	slices.SortStableFunc(batch, func(a, b sum) int { return cmp.Compare(a.place, b.place) })

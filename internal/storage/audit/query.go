@@ -83,7 +83,7 @@ func (r *Record) Each(q Query, visit func(Entry) bool) error {
 
 	return r.table.db.View(func(tx *bbolt.Tx) error {
 		rows := tx.Bucket(rowsBucket)
-		own, operators := readBack(rows, shelfOf(q.Owner)), readBack(rows, operatorShelf)
+		own, operators := readBack(rows, prefixOf(q.Owner)), readBack(rows, operatorPrefix)
 		for { // an hour at a time, so that no more is kept in memory
 			hour := max(own.hour(), operators.hour())
 			// A row can reach a few seconds into the next hour.
@@ -107,19 +107,21 @@ func (r *Record) Each(q Query, visit func(Entry) bool) error {
 	})
 }
 
-// A reader goes through one shelf, from the newest row.
+// A reader goes through one owner's rows, from the newest.
 type reader struct {
 	cursor     *bbolt.Cursor
-	shelf      shelf
+	prefix     ownerPrefix
 	key, value []byte
 }
 
-func readBack(rows *bbolt.Bucket, s shelf) *reader { return readBackFrom(rows, s, math.MaxUint32) }
+func readBack(rows *bbolt.Bucket, p ownerPrefix) *reader {
+	return readBackFrom(rows, p, math.MaxUint32)
+}
 
 // readBackFrom starts with the newest row before an hour.
-func readBackFrom(rows *bbolt.Bucket, s shelf, hour uint32) *reader {
-	r := &reader{cursor: rows.Cursor(), shelf: s}
-	end := s.startOf(hour)
+func readBackFrom(rows *bbolt.Bucket, p ownerPrefix, hour uint32) *reader {
+	r := &reader{cursor: rows.Cursor(), prefix: p}
+	end := p.startOf(hour)
 	r.cursor.Seek(end[:])
 	r.key, r.value = r.cursor.Prev()
 	return r
@@ -127,7 +129,7 @@ func readBackFrom(rows *bbolt.Bucket, s shelf, hour uint32) *reader {
 
 // hour is that of the next row, or -1 at the end.
 func (r *reader) hour() int64 {
-	if len(r.key) != keySize || !bytes.HasPrefix(r.key, r.shelf[:]) {
+	if len(r.key) != keySize || !bytes.HasPrefix(r.key, r.prefix[:]) {
 		return -1
 	}
 	return int64((*rowKey)(r.key).hour())

@@ -108,7 +108,7 @@ func (t *table) allowRow(a account) bool {
 }
 
 func hasRows(rows *bbolt.Bucket, owner string) bool {
-	prefix := shelfOf(owner)
+	prefix := prefixOf(owner)
 	key, _ := rows.Cursor().Seek(prefix[:])
 	return bytes.HasPrefix(key, prefix[:])
 }
