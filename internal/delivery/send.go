@@ -165,7 +165,7 @@ func (s *session) mayStillSend(it *item, review *guard.Review, now time.Time) bo
 		s.dropped(Revoked)
 		return false
 	}
-	if it.Allowed.CheckText() != nil { // format 1 could store such a message
+	if it.stored && it.Allowed.CheckText() != nil { // format 1 could store such a message
 		s.dropped(BadTopic)
 		return false
 	}

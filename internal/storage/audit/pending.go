@@ -143,7 +143,9 @@ func (p *pending) take() []sum {
 	p.mu.Lock()
 	taken := p.waiting
 	if len(taken) > 0 {
-		p.waiting, p.byRow, p.shares = nil, map[row]*count{}, map[account]int{}
+		expected := min(len(taken), crowded) // growing step by step would leave as much again in garbage
+		p.waiting, p.byRow = make([]waiting, 0, expected), make(map[row]*count, expected)
+		p.shares = make(map[account]int, min(len(p.shares), crowded))
 	}
 	p.mu.Unlock()
 

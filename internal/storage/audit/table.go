@@ -52,12 +52,13 @@ func (t *table) add(batch []Entry, now time.Time) ([]Entry, error) {
 	var growth int64
 	err := t.db.Update(func(tx *bbolt.Tx) error {
 		rows := tx.Bucket(rowsBucket)
-		grouped := t.group(rows, batch)
+		cursor := rows.Cursor()
+		grouped := t.group(cursor, batch)
 		// bbolt inserts in key order much faster than at random.
 		for _, key := range slices.SortedFunc(maps.Keys(grouped), compareKeys) {
 			e := *grouped[key]
 			filed = append(filed, e)
-			if old := rows.Get(key[:]); old != nil {
+			if old := find(cursor, key[:]); old != nil {
 				growth -= cost(old)
 				if earlier, err := decode(old); err == nil {
 					e.absorb(earlier)
@@ -79,12 +80,12 @@ func (t *table) add(batch []Entry, now time.Time) ([]Entry, error) {
 }
 
 // group sums a batch by row, merging what goes beyond an account's allowance. It changes the batch.
-func (t *table) group(rows *bbolt.Bucket, batch []Entry) map[rowKey]*Entry {
+func (t *table) group(rows *bbolt.Cursor, batch []Entry) map[rowKey]*Entry {
 	grouped := make(map[rowKey]*Entry, len(batch))
 	for i := range batch {
 		e := &batch[i]
 		key := e.key()
-		if grouped[key] == nil && rows.Get(key[:]) == nil && !t.allowRow(e.account()) {
+		if grouped[key] == nil && find(rows, key[:]) == nil && !t.allowRow(e.account()) {
 			// Real owners still learn who wrote to them. Invented ones get no row.
 			e.Subject = e.merged(!e.account().writer || hasRows(rows, e.Owner))
 			key = e.key()
@@ -107,10 +108,17 @@ func (t *table) allowRow(a account) bool {
 	return t.made[a] <= allowance
 }
 
-func hasRows(rows *bbolt.Bucket, owner string) bool {
+func hasRows(rows *bbolt.Cursor, owner string) bool {
 	prefix := prefixOf(owner)
-	key, _ := rows.Cursor().Seek(prefix[:])
-	return bytes.HasPrefix(key, prefix[:])
+	return find(rows, prefix[:]) != nil
+}
+
+// find returns the first row whose key starts with prefix, or nil. Bucket.Get would make a cursor each time.
+func find(rows *bbolt.Cursor, prefix []byte) []byte {
+	if key, value := rows.Seek(prefix); bytes.HasPrefix(key, prefix) {
+		return value
+	}
+	return nil
 }
 
 func compareKeys(a, b rowKey) int { return bytes.Compare(a[:], b[:]) }
