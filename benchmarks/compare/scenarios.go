@@ -135,6 +135,7 @@ func tune(ctx context.Context, name string, b *broker, load bench.Load) (best be
 	}
 	trial, bestRate := load, 0.0
 	trial.Duration /= 3
+	trial.Topics = 0 // each trial would leave the broker with as many topics again
 	for _, trial.Pause = range []time.Duration{0, time.Millisecond} {
 		var rates strings.Builder
 		for _, trial.Window = range windows {
@@ -150,7 +151,7 @@ func tune(ctx context.Context, name string, b *broker, load bench.Load) (best be
 		progress(name, b, "pause %v, by window%s", trial.Pause, &rates)
 	}
 	progress(name, b, "best: pause %v, window %d", best.Pause, best.Window)
-	best.Duration = load.Duration
+	best.Duration, best.Topics = load.Duration, load.Topics
 	return best, nil
 }
 
