@@ -51,11 +51,11 @@ func (v *version) includes(e Edit) bool {
 // versions are those of one record that no other has replaced, the latest first.
 type versions []*version
 
-// UnmarshalCBOR refuses a list with a gap, which nothing else here expects.
+// UnmarshalCBOR refuses a null version, and one that has not seen its own edit: no later one would replace that.
 func (vs *versions) UnmarshalCBOR(data []byte) error {
 	err := cbor.Unmarshal(data, (*[]*version)(vs))
-	if err == nil && slices.Contains(*vs, nil) {
-		return errors.New("a version is missing")
+	if err == nil && slices.ContainsFunc(*vs, func(v *version) bool { return v == nil || !v.includes(v.Edit) }) {
+		return errors.New("a version is missing or incomplete")
 	}
 	return err
 }
