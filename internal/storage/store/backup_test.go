@@ -137,6 +137,7 @@ func FuzzRestore(f *testing.F) {
 		{format, {name: "a/../../out"}},
 		{format, {name: restoring + "/format"}},
 		{format, {name: "lock.db/x"}},
+		{format, {name: "caf\xe9/x"}},
 	} {
 		zipped, err := gzip.NewReader(bytes.NewReader(archiveOf(f, entries...)))
 		must(f, err)

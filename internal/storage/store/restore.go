@@ -10,6 +10,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"unicode/utf8"
 
 	"github.com/mqttguard/mqttguard/internal/files/locate"
 )
@@ -125,6 +126,8 @@ func unpackEntry(header *tar.Header, contents io.Reader, folder *os.Root, owner 
 	switch {
 	case !filepath.IsLocal(header.Name):
 		return fmt.Errorf("the archive's entry %.200q leads out of the data folder", header.Name)
+	case !utf8.ValidString(header.Name): // no later backup could read it
+		return fmt.Errorf("the name of the archive's entry %.200q is not UTF-8", header.Name)
 	case header.Typeflag == tar.TypeDir:
 		return nil
 	case header.Typeflag != tar.TypeReg && header.Typeflag != tar.TypeGNUSparse:
